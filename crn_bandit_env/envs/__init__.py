@@ -1,0 +1,1 @@
+"""The model behind the interfaces that RL libraries expect."""

@@ -1,0 +1,198 @@
+"""What a user observes, how it is laid out in a flat vector, and the reader that decodes it."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import NDArray
+
+from crn_bandit_env.checks import MAX_SLOTS, allowed
+from crn_bandit_env.compiling import Record, Table, compiled
+from crn_bandit_env.network.state import LastSlot
+
+Vector = NDArray[np.float32]
+ObservationKind = Annotated[Literal["last", "summary"], allowed("'last' or 'summary'")]
+
+# A vector is these scalars, the last action one-hot (K + 1), and then, for "summary", K values
+# of each statistic. Every entry lies in [0, 1].
+PRESENT, FIRST, LOG_AGE, AGE_REST, REWARD, COLLIDED, SENSED, SAMPLE, ACTION = range(9)
+STATISTICS = ("mean", "uncertainty", "collision_rate", "solo_use", "staleness")
+N_STATISTICS = len(STATISTICS)
+
+# The log of the age is what a policy can learn from. Its remainder makes it exact in float32.
+_LOG_OLDEST = math.log(MAX_SLOTS + 1)
+_AGE_MODULUS = 2**20
+
+_COLLISION_WEIGHT = 0.25  # Of the latest try, in a channel's collision rate.
+_SOLO_WEIGHT = 0.1  # Of the latest slot, in a channel's solo use.
+
+
+class Observation(NamedTuple):
+    """An observation by name. The last five fields are ``None`` for the ``"last"`` kind.
+
+    Attributes:
+        present: Whether the seat has a user in the coming slot.
+        first: Whether that is the first slot of the stay. There is then no last slot to report.
+        age: The user's own clock: 1 for its first slot, 0 when absent.
+        action: The channel used in the last slot, or K for silence.
+        reward: What it earned.
+        collided: The collision flag. Always false under ``feedback="reward"``.
+        sensed: Whether ``sample`` holds a reading of the channel.
+        sample: That reading.
+        mean: For each channel, (1 + sum of readings) / (2 + n), with n readings.
+        uncertainty: 1 / sqrt(n + 1).
+        collision_rate: A moving average of the flag over the user's tries of the channel.
+        solo_use: A moving average, over all slots, of having used it without a collision.
+        staleness: The share of the user's life that has passed since it last tried it.
+    """
+
+    present: bool
+    first: bool
+    age: int
+    action: int
+    reward: float
+    collided: bool
+    sensed: bool
+    sample: float
+    mean: Vector | None = None
+    uncertainty: Vector | None = None
+    collision_rate: Vector | None = None
+    solo_use: Vector | None = None
+    staleness: Vector | None = None
+
+
+def read_observation(observation: Vector, n_channels: int) -> Observation:
+    """Decode one user's observation, of either kind.
+
+    >>> import crn_bandit_env
+    >>> env = crn_bandit_env.parallel_env(means=[1.0, 0.0], n_users=1)
+    >>> _ = env.reset(seed=0)
+    >>> seen = read_observation(env.step({"user_0": 0})[0]["user_0"], n_channels=2)
+    >>> seen.age, seen.action, seen.reward, seen.collided
+    (2, 0, 1.0, False)
+    """
+    observation = as_vector(observation, n_channels)
+    end = ACTION + n_channels + 1
+    statistics = observation[end:].reshape(-1, n_channels)
+    return Observation(*decode(observation[:end].tolist(), n_channels), *statistics)
+
+
+def as_vector(observation: Vector, n_channels: int) -> Vector:
+    """Return ``observation`` as a float32 vector, or raise if it is not one for K channels."""
+    vector = np.ascontiguousarray(observation, np.float32)
+    last, summary = vector_size("last", n_channels), vector_size("summary", n_channels)
+    if vector.shape not in ((last,), (summary,)):
+        raise ValueError(
+            f"an observation of {n_channels} channels must have shape ({last},) or ({summary},), "
+            f"not {vector.shape}: does n_channels match the scenario?"
+        )
+    return vector
+
+
+def vector_size(kind: str, n_channels: int) -> int:
+    """Return the length of an observation."""
+    return ACTION + n_channels + 1 + (N_STATISTICS * n_channels if kind == "summary" else 0)
+
+
+def observation_space(kind: str, n_channels: int) -> Box:
+    """Return the space of an observation."""
+    return Box(0.0, 1.0, (vector_size(kind, n_channels),), np.float32)
+
+
+@functools.cache
+def columns(n_channels: int) -> dict[str, slice]:
+    """Return where each named part lies in a vector, to cut up batches and tensors.
+
+    >>> columns(3)["mean"]
+    slice(12, 15, None)
+    """
+    scalars = ("present", "first", "log_age", "age_rest", "reward", "collided", "sensed", "sample")
+    widths = dict.fromkeys(scalars, 1) | {"action": n_channels + 1}
+    widths |= dict.fromkeys(STATISTICS, n_channels)
+    ends = np.cumsum(list(widths.values())).tolist()
+    return {name: slice(end - widths[name], end) for name, end in zip(widths, ends, strict=True)}
+
+
+class History(Record):
+    """A user's own experience of one channel."""
+
+    n: int
+    total: float
+    collision_rate: float
+    solo_use: float
+    last_try: int
+
+
+@compiled
+def remember(history: Table[History], last: LastSlot) -> None:
+    """Add the last slot to a user's history, which a new stay wipes."""
+    for k, channel in enumerate(history):
+        if last.age <= 1:
+            channel.n = channel.last_try = 0
+            channel.total = channel.collision_rate = channel.solo_use = 0.0
+        solo = k == last.action and not last.collided
+        channel.solo_use = _average(channel.solo_use, solo, _SOLO_WEIGHT)
+    if last.action < len(history):
+        channel = history[last.action]
+        channel.n += last.sensed
+        channel.total += last.sample
+        channel.collision_rate = _average(channel.collision_rate, last.collided, _COLLISION_WEIGHT)
+        channel.last_try = last.age - 1
+
+
+@compiled
+def _average(average: float, latest: bool, weight: float) -> float:
+    average += weight * (latest - average)
+    return average if average > 1e-9 else 0.0  # Subnormal numbers would slow everything down.
+
+
+@compiled
+def statistics(channel: History, age: int) -> tuple[float, float, float, float, float]:
+    """Return a channel's `STATISTICS`."""
+    return (
+        (1 + channel.total) / (2 + channel.n),
+        1 / math.sqrt(channel.n + 1),
+        channel.collision_rate,
+        channel.solo_use,
+        1 - channel.last_try / max(age - 1, 1),
+    )
+
+
+@compiled
+def log_age(age: int) -> float:
+    """Return the age on the scale of an observation: 0 at age 1, and 1 at 10^10."""
+    return math.log(max(age, 1)) / _LOG_OLDEST
+
+
+@compiled
+def encode(last: LastSlot, history: Table[History], n_channels: int, vector: Vector) -> None:
+    """Write an observation. For the ``"last"`` kind, ``history`` is empty."""
+    vector[PRESENT], vector[FIRST] = last.present, last.first
+    vector[LOG_AGE], vector[AGE_REST] = log_age(last.age), last.age % _AGE_MODULUS / _AGE_MODULUS
+    vector[REWARD], vector[COLLIDED] = last.reward, last.collided
+    vector[SENSED], vector[SAMPLE] = last.sensed, last.sample
+    for action in range(n_channels + 1):
+        vector[ACTION + action] = action == last.action
+    for k, channel in enumerate(history):
+        for i, value in enumerate(statistics(channel, last.age)):
+            vector[ACTION + 1 + (i + 1) * n_channels + k] = value
+
+
+@compiled
+def decode(
+    vector: Vector | Sequence[float], n_channels: int
+) -> tuple[bool, bool, int, int, float, bool, bool, float]:
+    """Return the fields of `LastSlot`, in order."""
+    action = 0
+    while action < n_channels and vector[ACTION + action] == 0:
+        action += 1
+    rest = round(vector[AGE_REST] * _AGE_MODULUS)
+    age = rest + _AGE_MODULUS * round(
+        (math.exp(vector[LOG_AGE] * _LOG_OLDEST) - rest) / _AGE_MODULUS
+    )
+    present, first = vector[PRESENT] > 0, vector[FIRST] > 0
+    collided, sensed = vector[COLLIDED] > 0, vector[SENSED] > 0
+    return present, first, age, action, vector[REWARD], collided, sensed, vector[SAMPLE]

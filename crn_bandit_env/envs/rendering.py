@@ -1,0 +1,83 @@
+"""The channel-by-time picture of who sent and who collided."""
+
+import string
+
+import numpy as np
+from numpy.typing import NDArray
+
+IDLE, COLLISION = -1, -2
+
+# Paul Tol's muted scheme, which is colour-blind safe; its colours repeat from the tenth seat on.
+_SEATS = ["88CCEE", "CC6677", "DDCC77", "117733", "AA4499", "44AA99", "999933", "882255", "6F63C0"]
+_COLOURS = np.array([list(bytes.fromhex(rgb)) for rgb in [*_SEATS, "000000", "F4F4F4"]], np.uint8)
+_SYMBOLS = string.digits + string.ascii_lowercase
+
+
+def occupancy(actions: NDArray[np.int64], n_channels: int) -> NDArray[np.int64]:
+    """Turn slots x seats actions into channels x slots cells: a seat, `IDLE` or `COLLISION`.
+
+    >>> occupancy(np.array([[0, 0], [1, 2]]), n_channels=2).tolist()
+    [[-2, -1], [-1, 0]]
+    """
+    cells = np.full((n_channels + 1, len(actions)), IDLE)
+    slots = np.arange(len(actions))
+    for seat, chosen in enumerate(actions.T):
+        cells[chosen, slots] = np.where(cells[chosen, slots] == IDLE, seat, COLLISION)
+    return cells[:n_channels]
+
+
+def colours(cells: NDArray[np.int64]) -> NDArray[np.uint8]:
+    """Colour cells by seat; collisions are black and idle cells pale."""
+    return _COLOURS[np.where(cells < 0, cells, cells % len(_SEATS))]
+
+
+def as_pixels(cells: NDArray[np.int64]) -> NDArray[np.uint8]:
+    """Enlarge cells to an RGB image, with channel 0 on top and the latest slot on the right."""
+    height = max(1, min(24, 480 // len(cells)))
+    return colours(cells).repeat(height, axis=0).repeat(8, axis=1)
+
+
+def as_text(cells: NDArray[np.int64], means: NDArray[np.float64], title: str) -> str:
+    """Write cells as a line for each channel: the seat in base 36, ``*`` for a collision."""
+    marks = {IDLE: ".", COLLISION: "*"}
+    lines = [
+        f"{k:>4} {mean:.2f} " + "".join(marks.get(c) or _SYMBOLS[c % 36] for c in row.tolist())
+        for k, (mean, row) in enumerate(zip(means, cells, strict=True))
+    ]
+    return "\n".join([title, *lines])
+
+
+class Window:
+    """Shows frames in a matplotlib window, or prints them where there is no display."""
+
+    def __init__(self) -> None:
+        self._number: int | None = None
+
+    def __getstate__(self) -> dict[str, None]:
+        return {"_number": None}  # A copy of the environment opens its own.
+
+    def show(self, cells: NDArray[np.int64], means: NDArray[np.float64], title: str) -> None:
+        """Show one frame."""
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(self._number, layout="constrained") if self._number is None else None
+        figure = figure or pyplot.figure(self._number)
+        self._number = figure.number
+        if figure.canvas.required_interactive_framework is None:
+            print(as_text(cells, means, title))
+            return
+        if not figure.axes:
+            axes = figure.add_subplot(xlabel="slots ago (black: collision)", ylabel="channel")
+            extent = (cells.shape[1], 0, len(cells) - 0.5, -0.5)
+            axes.imshow(colours(cells), aspect="auto", interpolation="nearest", extent=extent)
+        figure.axes[0].images[0].set_data(colours(cells))
+        figure.axes[0].set_title(title)
+        pyplot.pause(0.001)
+
+    def close(self) -> None:
+        """Close the window, if one was opened."""
+        if self._number is not None:
+            from matplotlib import pyplot
+
+            pyplot.close(self._number)
+            self._number = None

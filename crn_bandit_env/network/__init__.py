@@ -1,0 +1,1 @@
+"""The model: what a scenario is, and what happens in one slot."""

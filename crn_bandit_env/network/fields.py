@@ -1,0 +1,147 @@
+"""The types of a scenario's nested fields. Each takes lists or arrays and gives tuples."""
+
+import reprlib
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from crn_bandit_env.checks import (
+    MAX_CHANNELS,
+    MAX_SEATS,
+    MAX_SLOTS,
+    Probability,
+    Real,
+    Slots,
+    Whole,
+    allowed,
+    check,
+    refuse_unknown,
+)
+from crn_bandit_env.network.trace import Trace
+
+MeanTable = Sequence[float] | Sequence[Sequence[float]]
+_Slot = Annotated[Whole, Field(ge=0, le=MAX_SLOTS), allowed("a whole number from 0 to 10^10")]
+_Duration = Annotated[Real, Field(ge=1, le=MAX_SLOTS), allowed("a number from 1 to 10^10")]
+
+
+class Churn(NamedTuple):
+    """Random arrivals and departures: a seat's stays and the gaps between them are geometric.
+
+    Attributes:
+        mean_stay: The mean length of a stay, in slots.
+        mean_gap: The mean time for which a seat is empty, in slots.
+    """
+
+    mean_stay: float
+    mean_gap: float
+
+
+def _is_list(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, Sequence) and not isinstance(value, str | bytes)
+
+
+def _items(field: str, value: Any, what: str, least: int = 0, most: int = MAX_SLOTS) -> Any:
+    """Return ``value`` if it is a list of a fitting length; its items are not looked at."""
+    if not _is_list(value):
+        raise ValueError(f"{field} must be {what}, not {reprlib.repr(value)}")
+    if not least <= len(value) <= most:
+        raise ValueError(f"{field} must be {what}, but it has {len(value):,} items")
+    return value
+
+
+def _mean_row(field: str, row: Any) -> tuple[float, ...]:
+    _items(field, row, "a list of 1 to 1,024 numbers from 0 to 1", 1, MAX_CHANNELS)
+    return tuple(check(f"{field}[{k}]", mean, Probability) for k, mean in enumerate(row))
+
+
+def _mean_table(field: str, table: Any) -> MeanTable:
+    if not (_is_list(table) and len(table) and _is_list(table[0])):
+        return _mean_row(field, table)
+    _items(field, table, "a matrix with a row for each of 1 to 1,024 seats", 1, MAX_SEATS)
+    rows = tuple(_mean_row(f"{field}[{seat}]", row) for seat, row in enumerate(table))
+    for seat, row in enumerate(rows):
+        _items(f"{field}[{seat}]", row, f"as long as {field}[0]", len(rows[0]), len(rows[0]))
+    return rows
+
+
+def means(value: Any) -> MeanTable | str:
+    """Check a list of means, a seats x channels matrix of them, or ``"random"``."""
+    if isinstance(value, str):
+        if value != "random":
+            raise ValueError(f"means must be 'random' or numbers from 0 to 1, not {value!r}")
+        return value
+    return _mean_table("means", value)
+
+
+def schedule(value: Any) -> tuple[tuple[tuple[int, int], ...], ...]:
+    """Check each seat's ``(join, leave)`` stays, and put them in order."""
+    seats = []
+    _items("schedule", value, "a list of stays for each of 1 to 1,024 seats", 1, MAX_SEATS)
+    for seat, given in enumerate(value):
+        field = f"schedule: seat {seat}"
+        stays = []
+        for stay in _items(field, given, "a list of (join, leave) stays"):
+            join, leave = _items(f"{field}: a stay", stay, "a (join, leave) pair", 2, 2)
+            join, leave = (
+                check(f"{field}: join", join, _Slot),
+                check(f"{field}: leave", leave, _Slot),
+            )
+            if leave <= join:
+                raise ValueError(f"{field} has the stay {join, leave}; join must be before leave")
+            stays.append((join, leave))
+        stays.sort()
+        for earlier, later in pairwise(stays):
+            if later[0] < earlier[1]:
+                raise ValueError(f"{field} has stays {earlier} and {later}; they must not overlap")
+        seats.append(tuple(stays))
+    return tuple(seats)
+
+
+def changes(value: Any) -> tuple[tuple[int, MeanTable], ...]:
+    """Check a list of ``(slot, means)`` pairs."""
+    result: list[tuple[int, MeanTable]] = []
+    for i, change in enumerate(_items("changes", value, "a list of (slot, means) pairs")):
+        slot, table = _items(f"changes[{i}]", change, "a (slot, means) pair", 2, 2)
+        slot = check(f"changes[{i}]: slot", slot, Slots)
+        if result and slot <= result[-1][0]:
+            raise ValueError(f"changes[{i}]: slot must be after {result[-1][0]}, not {slot}")
+        result.append((slot, _mean_table(f"changes[{i}]: means", table)))
+    return tuple(result)
+
+
+def markov(value: Any) -> tuple[tuple[float, ...], ...]:
+    """Check each channel's ``(idle to busy, busy to idle)`` probabilities."""
+    pair = "a pair of probabilities (idle to busy, busy to idle)"
+    _items("markov", value, f"{pair} for each of 1 to 1,024 channels", 1, MAX_CHANNELS)
+    rows = tuple(
+        _mean_row(f"markov[{k}]", _items(f"markov[{k}]", row, pair, 2, 2))
+        for k, row in enumerate(value)
+    )
+    if (0, 0) in rows:
+        raise ValueError(f"markov[{rows.index((0, 0))}] must have a probability above 0")
+    return rows
+
+
+def churn(value: Any) -> Churn:
+    """Check a `Churn`, or its fields as a pair or a dict."""
+    if isinstance(value, Mapping):
+        refuse_unknown("churn field", value, Churn._fields)
+        value = [value.get(name) for name in Churn._fields]
+    stay, gap = _items("churn", value, "a (mean_stay, mean_gap) pair", 2, 2)
+    return Churn(check("churn.mean_stay", stay, _Duration), check("churn.mean_gap", gap, _Duration))
+
+
+def trace(value: Any) -> Trace:
+    """Check a `Trace`, or a boolean array that is true where idle."""
+    shape = np.shape(value.idle if isinstance(value, Trace) else value)
+    if len(shape) == 2 and shape[1] > MAX_CHANNELS:
+        raise ValueError(
+            f"trace must have at most 1,024 channels, not {shape[1]:,}: "
+            "read it with a narrower band or a wider channel_width"
+        )
+    return value if isinstance(value, Trace) else Trace(value)

@@ -1,0 +1,102 @@
+"""The best assignment of channels to the users present: what regret is measured against.
+
+It is also the best under partial collisions. Users who share or capture a channel can expect,
+together, the average of their means for it, and the keenest of them alone does no worse.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crn_bandit_env.compiling import allocating, compiled
+from crn_bandit_env.network.state import NOBODY, Network, mean_of
+
+
+@compiled
+def assign_optimum(network: Network) -> None:
+    """Set each channel's ``best_seat``, each seat's ``best_action``, and ``best_total``."""
+    for channel in network.channels:
+        channel.best_seat = NOBODY
+    if len(network.means) == 1:
+        _deal_best_channels(network)
+    else:
+        _match_users(network)
+    network.world.best_total = 0.0
+    for seat in network.seats:
+        seat.best_action = len(network.channels)
+    for k, channel in enumerate(network.channels):
+        if channel.best_seat != NOBODY:
+            network.seats[channel.best_seat].best_action = k
+            network.world.best_total += mean_of(network, channel.best_seat, k)
+
+
+@compiled
+def _deal_best_channels(network: Network) -> None:
+    means = network.means[0]
+    for seat, last in enumerate(network.last):
+        if last.present:
+            best = NOBODY
+            for k, channel in enumerate(network.channels):
+                if channel.best_seat == NOBODY and (best == NOBODY or means[k] > means[best]):
+                    best = k
+            if best != NOBODY:
+                network.channels[best].best_seat = seat
+
+
+@allocating
+def _match_users(network: Network) -> None:
+    n_channels, n_present = len(network.channels), network.world.n_present
+    seats = np.empty(n_present, np.int64)
+    values = np.zeros((n_present, max(n_present, n_channels)))  # Extra columns are silence.
+    row = 0
+    for seat, last in enumerate(network.last):
+        if last.present:
+            seats[row] = seat
+            for k in range(n_channels):
+                values[row, k] = network.means[seat, k]
+            row += 1
+    rows = best_matching(values)
+    for k, channel in enumerate(network.channels):
+        if rows[k] != NOBODY:
+            channel.best_seat = seats[rows[k]]
+
+
+@allocating
+def best_matching(values: NDArray[np.float64]) -> NDArray[np.int64]:
+    """Give each row its own column so that the total is largest; return each column's row.
+
+    This is the Hungarian method, by shortest augmenting paths. SciPy's cannot be called from
+    compiled code, and under churn the matching changes in the middle of the compiled loop.
+
+    >>> best_matching(np.array([[0.9, 0.8, 0.1], [0.7, 0.2, 0.1]])).tolist()
+    [1, 0, -1]
+    """
+    n_rows, n_columns = values.shape
+    start = n_columns  # A made-up column that holds the row being placed.
+    owner = np.full(n_columns + 1, NOBODY, np.int64)
+    came_from = np.full(n_columns + 1, start, np.int64)
+    profit, price = np.zeros(n_rows), np.zeros(n_columns + 1)
+    slack, reached = np.zeros(n_columns + 1), np.zeros(n_columns + 1)
+    for new_row in range(n_rows):
+        owner[start], column = new_row, start
+        for j in range(n_columns + 1):
+            slack[j], reached[j] = np.inf, 0
+        while owner[column] != NOBODY:
+            reached[column], row, nearest = 1, owner[column], start
+            for j in range(n_columns):
+                if not reached[j]:
+                    if profit[row] + price[j] - values[row, j] < slack[j]:
+                        slack[j], came_from[j] = profit[row] + price[j] - values[row, j], column
+                    if slack[j] < slack[nearest]:
+                        nearest = j
+            step = slack[nearest]
+            for j in range(n_columns + 1):
+                if reached[j]:
+                    profit[owner[j]] -= step
+                    price[j] += step
+                else:
+                    slack[j] -= step
+            column = nearest
+        while column != start:
+            owner[column] = owner[came_from[column]]
+            column = came_from[column]
+    return owner[:n_columns]

@@ -1,0 +1,74 @@
+"""Regret, its three parts, and the other figures of a run."""
+
+from crn_bandit_env.compiling import Record, compiled
+from crn_bandit_env.network.state import NOBODY, Network, mean_of
+
+# The same means added in another order may differ by this share. That is not regret.
+_ROUNDING = 1e-13
+
+
+class Metrics(Record):
+    """The figures of a run, from its first slot to the present one."""
+
+    regret: float
+    lost_to_collisions: float
+    lost_to_silence: float
+    lost_to_poor_channels: float
+    reward: float  # Realised, by all users together.
+    collisions: float  # Collided user-slots, divided by the seats.
+    switches: float  # Transmissions on another channel than the user's last, divided by the seats.
+    fairness: float  # Jain's index of the seats' rewards per slot present.
+
+
+@compiled
+def charge_regret(network: Network, expected: float) -> None:
+    """Add a slot's regret, given the total that its actions could expect, to the three parts.
+
+    The best channels that paid nobody are worth ``forgone`` on average. A user who was needlessly
+    silent loses that much, and one who got through on a poor channel loses that much less the
+    channel's mean. Collisions lost the rest.
+    """
+    world = network.world
+    regret = world.best_total - expected
+    if regret <= _ROUNDING * world.best_total:
+        return
+    n_channels, same_view = len(network.channels), len(network.means) == 1
+    n_best = min(world.n_present, n_channels)
+    n_silent, n_good, n_poor, from_poor = 0, 0.0, 0.0, 0.0
+    for i, seat in enumerate(network.seats):
+        if seat.action == n_channels:
+            n_silent += network.last[i].present
+        else:
+            owner = network.channels[seat.action].best_seat
+            poor = seat.share * (owner == NOBODY if same_view else owner != i)
+            n_good += seat.share - poor
+            n_poor += poor
+            from_poor += poor * mean_of(network, i, seat.action)
+    forgone = (regret + from_poor) / max(n_best - n_good, _ROUNDING)
+    to_poor = min(max(n_poor * forgone - from_poor, 0.0), regret)
+    to_silence = min(max(n_silent - (world.n_present - n_best), 0) * forgone, regret - to_poor)
+    rest = regret - to_poor - to_silence
+    if rest > _ROUNDING * world.best_total:
+        world.lost_to_collisions += rest
+    world.lost_to_poor_channels += to_poor
+    world.lost_to_silence += to_silence
+
+
+@compiled
+def measure(network: Network, metrics: Metrics) -> None:
+    """Write the run's figures so far into ``metrics``."""
+    world = network.world
+    metrics.lost_to_collisions = world.lost_to_collisions
+    metrics.lost_to_silence = world.lost_to_silence
+    metrics.lost_to_poor_channels = world.lost_to_poor_channels
+    metrics.regret = world.lost_to_collisions + world.lost_to_silence + world.lost_to_poor_channels
+    metrics.collisions = world.collided / len(network.seats)
+    metrics.switches = world.switches / len(network.seats)
+    metrics.reward = 0.0
+    n, total, squares = 0, 0.0, 0.0
+    for seat in network.seats:
+        metrics.reward += seat.total_reward
+        if seat.slots_present > 0:
+            rate = seat.total_reward / seat.slots_present
+            n, total, squares = n + 1, total + rate, squares + rate * rate
+    metrics.fairness = min(total * total / (n * squares), 1.0) if squares > 0 else 1.0

@@ -1,0 +1,186 @@
+"""The description of a network: its channels, its users and what they are told."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    SkipValidation,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from crn_bandit_env.checks import (
+    Channels,
+    Flag,
+    Probability,
+    Real,
+    Seats,
+    Slots,
+    allowed,
+    explain,
+    refuse_unknown,
+)
+from crn_bandit_env.network import fields
+from crn_bandit_env.network.fields import Churn, MeanTable
+from crn_bandit_env.network.trace import Trace
+
+Feedback = Literal["collision", "sensing", "reward"]
+Collision = Literal["zero", "share", "capture"]
+RewardLaw = Literal["bernoulli", "beta", "constant"]
+
+# When `replace` sets a key's field, the listed ones go back to their defaults.
+_OUTDATES = {
+    "means": ("n_channels", "min_gap", "markov", "trace"),
+    "markov": ("n_channels", "min_gap", "means", "trace"),
+    "trace": ("n_channels", "min_gap", "means", "markov"),
+    "schedule": ("n_users", "churn"),
+    "churn": ("schedule",),
+    "reward_law": ("concentration",),
+}
+
+
+class Scenario(BaseModel):
+    """An immutable, validated description of a network. Every field is optional.
+
+    Attributes:
+        means: Each channel's mean reward; a seats x channels matrix, if users see channels
+            differently; or ``"random"``, drawn at each reset. By default they are evenly
+            spaced over 0.1 to 0.9.
+        n_channels: K. By default 9, or as many as the other fields describe.
+        min_gap: The least distance between two random means.
+        shuffle: Whether each reset deals the means to the channels in a new order. On for the
+            default means, otherwise off.
+        n_users: The number of seats. By default 6, or as many as the other fields describe.
+        max_cycles: The horizon, in slots.
+        schedule: For each seat, its ``(join, leave)`` stays. Slots count from 0 and ``leave``
+            is excluded. By default all are present throughout.
+        feedback: ``"collision"`` gives a user its reward and a collision flag; ``"sensing"``
+            adds the channel's sample in a collision; ``"reward"`` gives no flag.
+        collision: Colliding users earn ``"zero"``, ``"share"`` the sample, or one of them at
+            random gets it (``"capture"``).
+        reward_law: ``"bernoulli"``, ``"beta"`` or ``"constant"``.
+        concentration: a + b of the Beta law; the higher, the less noise.
+        changes: ``(slot, means)`` pairs: from that slot on, those means hold.
+        markov: In place of means, each channel's probabilities of going from idle to busy and
+            from busy to idle. Idle earns 1.
+        trace: In place of means, a recording to replay. Idle earns 1.
+        churn: In place of a schedule, random stays, drawn afresh in each run.
+
+    >>> scenario = Scenario(means=[0.2, 0.5, 0.9], n_users=2)
+    >>> scenario.n_channels, scenario.shuffle, scenario.replace(max_cycles=50).max_cycles
+    (3, False, 50)
+    """
+
+    model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True, defer_build=True)
+
+    means: SkipValidation[MeanTable | Literal["random"] | None] = None
+    n_channels: Channels = 9
+    min_gap: Probability = 0.0
+    shuffle: Flag = False
+    n_users: Seats = 6
+    max_cycles: Slots = 10_000
+    schedule: SkipValidation[Sequence[Sequence[Sequence[int]]] | None] = None
+    feedback: Annotated[Feedback, allowed("'collision', 'sensing' or 'reward'")] = "collision"
+    collision: Annotated[Collision, allowed("'zero', 'share' or 'capture'")] = "zero"
+    reward_law: Annotated[RewardLaw, allowed("'bernoulli', 'beta' or 'constant'")] = "bernoulli"
+    concentration: Annotated[Real, Field(ge=1e-3, le=1e6), allowed("from 0.001 to 10^6")] = 4.0
+    changes: SkipValidation[Sequence[tuple[int, MeanTable]]] = ()
+    markov: SkipValidation[Sequence[Sequence[float]] | None] = None
+    trace: SkipValidation[Trace | None] = None
+    churn: SkipValidation[Churn | None] = None
+
+    def __init__(self, **given: Any) -> None:
+        refuse_unknown("scenario field", given, type(self).model_fields)
+        try:
+            super().__init__(**{name: value for name, value in given.items() if value is not None})
+        except ValidationError as error:
+            raise explain(error) from None
+
+    def replace(self, **changed: Any) -> Self:
+        """Return a copy with some fields changed; those that followed from them follow anew."""
+        outdated = {
+            other
+            for name, value in changed.items()
+            if value is not None and not (isinstance(value, str) and value == "random")
+            for other in _OUTDATES.get(name, ())
+        }
+        kept = {name: getattr(self, name) for name in self.model_fields_set - outdated}
+        return type(self)(**kept | changed)
+
+    def mean_table(self) -> NDArray[np.float64]:
+        """Return the first slot's means before shuffling: one row, or one for each seat.
+
+        For Markov channels and traces these are the long-run shares of idle slots. Random means
+        are NaN.
+        """
+        if self.trace is not None:
+            return self.trace.idle_share[np.newaxis]
+        if self.markov is not None:
+            return np.array([[to_idle / (to_busy + to_idle) for to_busy, to_idle in self.markov]])
+        if self.means == "random":
+            return np.full((1, self.n_channels), np.nan)
+        return np.atleast_2d(np.array(self.means, dtype=np.float64))
+
+    @property
+    def has_fixed_users(self) -> bool:
+        """Whether every seat holds one user from the first slot to the last."""
+        return self.churn is None and all(
+            stays and stays[0][0] == 0 and stays[0][1] >= self.max_cycles
+            for stays in self.schedule or ()
+        )
+
+    @field_validator("means", "schedule", "changes", "markov", "trace", "churn")
+    @classmethod
+    def _check_nested(cls, value: Any, info: ValidationInfo) -> Any:
+        return getattr(fields, str(info.field_name))(value)
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        for rivals in (("means", "markov", "trace"), ("schedule", "churn")):
+            given = [name for name in rivals if getattr(self, name) is not None]
+            if len(given) > 1:
+                raise ValueError(f"give either {given[0]} or {given[1]}, not both")
+        if self.means is None and self.markov is None and self.trace is None:
+            spaced = np.linspace(0.1, 0.9, self.n_channels) if self.n_channels > 1 else [0.5]
+            self.__dict__["means"] = tuple(np.round(spaced, 12).tolist())
+            if "shuffle" not in self.model_fields_set:
+                self.__dict__["shuffle"] = True
+        self._derive("n_channels", self.mean_table().shape[1], "the means, markov or trace")
+        if self.schedule is not None:
+            self._derive("n_users", len(self.schedule), "the schedule")
+        if np.ndim(self.means) == 2:  # type: ignore[arg-type]
+            if self.schedule is not None and len(self.mean_table()) != self.n_users:
+                raise ValueError(f"means must have a row for each of {self.n_users} seats")
+            self._derive("n_users", len(self.mean_table()), "the rows of means")
+        self._check_channels()
+        return self
+
+    def _derive(self, field: str, value: int, source: str) -> None:
+        if field in self.model_fields_set and getattr(self, field) != value:
+            raise ValueError(
+                f"{field} must be {value} to match {source}, not {getattr(self, field)}"
+            )
+        self.__dict__[field] = value
+
+    def _check_channels(self) -> None:
+        if self.min_gap and self.means != "random":
+            raise ValueError("min_gap applies only to means='random'")
+        if self.min_gap * (self.n_channels - 1) > 1 + 1e-12:
+            most = 1 / (self.n_channels - 1)
+            raise ValueError(f"min_gap must be at most {most:.6g} for {self.n_channels} channels")
+        if self.means is None and self.reward_law != "bernoulli":
+            raise ValueError("reward_law must be 'bernoulli' with markov or trace: idle earns 1")
+        if self.reward_law != "beta" and self.concentration != 4:
+            raise ValueError("concentration applies only to reward_law='beta'")
+        if self.changes and not isinstance(self.means, tuple):
+            raise ValueError("changes needs means that are given as numbers")
+        for i, (_, table) in enumerate(self.changes):
+            if np.shape(table) != (shape := np.shape(self.means)):  # type: ignore[arg-type]
+                raise ValueError(f"changes[{i}] must have means of shape {shape}, as means has")

@@ -1,0 +1,48 @@
+"""Users joining and leaving."""
+
+from crn_bandit_env.compiling import compiled
+from crn_bandit_env.network.channels import change_means
+from crn_bandit_env.network.optimum import assign_optimum
+from crn_bandit_env.network.state import NOBODY, LastSlot, Network, Seat
+from crn_bandit_env.network.streams import geometric, uniform
+
+# Odd, so that no two stays of a run get one seed. Twins would collide for ever.
+_SEED_STRIDE = 0x61C88647
+
+
+@compiled
+def turn_over(network: Network) -> None:
+    """Apply the joins, leaves and changes of means that are due before the coming slot."""
+    world = network.world
+    change_means(network)
+    world.next_event = network.events[world.next_change]
+    for i, seat in enumerate(network.seats):
+        if world.slot == 0 and world.mean_stay > 0:  # Churn starts in its stationary law.
+            empty = uniform(seat) < world.mean_gap / (world.mean_gap + world.mean_stay)
+            seat.next_event = geometric(seat, world.mean_gap) if empty else 0
+        while seat.next_event == world.slot:
+            _join_or_leave(network, seat, network.last[i])
+        world.next_event = min(world.next_event, seat.next_event)
+    assign_optimum(network)
+
+
+@compiled
+def _join_or_leave(network: Network, seat: Seat, last: LastSlot) -> None:
+    world = network.world
+    joins = not last.present
+    last.present = last.first = joins
+    last.age = 1 if joins else 0
+    last.action = len(network.channels)
+    last.collided = last.sensed = False
+    last.reward = last.sample = 0
+    world.n_present += 1 if joins else -1
+    if joins:
+        seat.seed = (world.seed_key + world.stays % 2**32 * _SEED_STRIDE) % 2**32
+        seat.joined = world.slot
+        seat.last_channel = NOBODY
+        world.stays += 1
+    if world.mean_stay > 0:
+        seat.next_event += geometric(seat, world.mean_stay if joins else world.mean_gap)
+    else:
+        seat.next_event = network.events[seat.cursor]
+        seat.cursor += 1

@@ -1,0 +1,72 @@
+"""Random numbers for compiled code: SplitMix64 (Steele, Lea and Flood, 2014).
+
+The whole generator is one integer in a record, so it is copied and pickled with its owner.
+"""
+
+import math
+
+import numpy as np
+
+from crn_bandit_env.compiling import Record, compiled
+
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+LARGEST_GAUSSIAN = 8.6  # sqrt(-2 ln 2^-53): `gaussian` cannot go beyond it.
+
+
+class Stream(Record):
+    """A record that owns a stream of random numbers."""
+
+    rng: np.uint64
+
+
+@compiled
+def scramble(bits: np.uint64) -> np.uint64:
+    """Map 64 bits, one to one, to 64 bits that look unrelated."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@compiled
+def uniform(stream: Stream) -> float:
+    """Draw from [0, 1)."""
+    stream.rng += GOLDEN
+    return float(np.int64(scramble(stream.rng) >> np.uint64(11))) * 2.0**-53
+
+
+@compiled
+def below(stream: Stream, n: int) -> int:
+    """Draw from 0, 1, ..., n - 1."""
+    return int(uniform(stream) * n)
+
+
+@compiled
+def gaussian(stream: Stream) -> float:
+    """Draw from the standard normal law, by Box and Muller's method."""
+    radius = math.sqrt(-2 * math.log(1 - uniform(stream)))
+    return radius * math.cos(2 * math.pi * uniform(stream))
+
+
+@compiled
+def geometric(stream: Stream, mean: float) -> int:
+    """Draw from 1, 2, ... with the given mean and no memory."""
+    if mean <= 1:
+        return 1
+    return 1 + int(math.log(1 - uniform(stream)) / math.log1p(-1 / mean))
+
+
+@compiled
+def _log_gamma(stream: Stream, shape: float) -> float:
+    """Draw the log of a gamma variate (Marsaglia and Tsang, 2000); logs keep tiny ones apart."""
+    d = shape + 2 / 3
+    while True:
+        x = gaussian(stream)
+        v = (1 + x / math.sqrt(9 * d)) ** 3
+        if v > 0 and math.log(1 - uniform(stream)) < x * x / 2 + d * (1 - v + math.log(v)):
+            return math.log(d * v) + math.log(1 - uniform(stream)) / shape
+
+
+@compiled
+def beta(stream: Stream, a: float, b: float) -> float:
+    """Draw from Beta(a, b), for positive a and b."""
+    return (1 + math.tanh((_log_gamma(stream, a) - _log_gamma(stream, b)) / 2)) / 2

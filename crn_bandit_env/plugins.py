@@ -1,0 +1,221 @@
+"""What an agent is, and how a spec such as ``mega(beta=0.7)`` finds and builds one."""
+
+import ast
+import functools
+import hashlib
+import importlib
+import importlib.util
+import inspect
+import re
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Protocol
+
+from crn_bandit_env.checks import refuse_unknown
+from crn_bandit_env.envs.observations import Vector
+
+GROUP = "crn_bandit_env.agents"
+
+# A constructor parameter of one of these names asks to be told that fact.
+ASKABLE = {"n_users": "N", "horizon": "T", "clock": "clock", "optimum": "means"}
+# What a class may list in its `needs` attribute.
+DECLARABLE = ("sensing", "clock", "controller")
+
+_SPEC = re.compile(r"(?P<name>.+?\.py:[\w.]+|[\w.:-]+)\s*(?P<arguments>\(.*\))?", re.DOTALL)
+
+
+class Agent(Protocol):
+    """One user's policy. Its class is called as ``Class(n_channels=K, seed=seed, ...)``."""
+
+    def act(self, observation: Vector) -> int:
+        """Return a channel from 0 to K - 1, or K to stay silent."""
+
+
+@dataclass(frozen=True)
+class AgentSpec:
+    """An agent's class, with the parameters that a spec fixes.
+
+    Attributes:
+        name: The registered name, ``module:Class`` or ``file.py:Class``.
+        cls: The class.
+        parameters: Keyword arguments for it.
+        address: A name by which another process finds the class, if it came from one.
+    """
+
+    name: str
+    cls: Callable[..., Any]
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    address: str | None = None
+
+    def __str__(self) -> str:
+        arguments = ", ".join(f"{key}={value!r}" for key, value in self.parameters.items())
+        return f"{self.name}({arguments})" if arguments else self.name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.address is None:
+            return AgentSpec, (self.name, self.cls, self.parameters)
+        return _find_again, (self.name, self.address, self.parameters)
+
+    @functools.cached_property
+    def signature(self) -> Mapping[str, inspect.Parameter]:
+        """The constructor's parameters."""
+        return inspect.signature(self.cls).parameters
+
+    def build(self, n_channels: int, seed: int | None, **facts: Any) -> Any:
+        """Build one agent, handing over only those of ``facts`` that its constructor names."""
+        asked = {name: value for name, value in facts.items() if name in self.signature}
+        arguments = {"n_channels": n_channels, "seed": seed, **asked, **self.parameters}
+        for name, parameter in self.signature.items():
+            variadic = parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
+            if name not in arguments and parameter.default is parameter.empty and not variadic:
+                raise ValueError(f"{self} must be told {name}, as in {self.name}({name}=...)")
+        return self.cls(**arguments)
+
+    def knowledge(self, agent: object) -> frozenset[str]:
+        """Return what an agent of this spec asks for or declares, beyond its own feedback.
+
+        An agent that holds another one as an attribute has that one's needs too.
+        """
+        needs = {ASKABLE[name] for name in self.signature if name in ASKABLE}
+        for part in (agent, *getattr(agent, "__dict__", {}).values()):
+            declared = getattr(part, "needs", ()) if hasattr(part, "act") else ()
+            declared = [declared] if isinstance(declared, str) else list(declared)
+            refuse_unknown(f"need of {self.name}", declared, DECLARABLE)
+            needs.update(declared)
+        return frozenset(needs)
+
+
+AgentLike = str | AgentSpec | Callable[..., Any]
+
+
+@functools.cache
+def registered() -> dict[str, EntryPoint]:
+    """Return the agents that installed packages register, by name, without importing them."""
+    return {entry.name: entry for entry in entry_points(group=GROUP)}
+
+
+def resolve(agent: AgentLike, *, registered_only: bool = False) -> AgentSpec:
+    """Find the class that a spec names, and check the spec's parameters against it.
+
+    Args:
+        agent: ``name``, ``module:Class`` or ``path/to/file.py:Class``, each with optional
+            ``(key=literal, ...)``; or a class. Values are parsed, never evaluated.
+        registered_only: Refuse a spec that would import or load code of its own choosing. For
+            specs that come from files.
+    """
+    if isinstance(agent, AgentSpec):
+        return agent
+    if isinstance(agent, str):
+        name, parameters = _parse(agent)
+        if registered_only and ":" in name:
+            raise ValueError(_NOT_FROM_FILES.format(name))
+        spec = _find(name, parameters)
+        if registered_only and getattr(spec.cls, "loads_code", False):
+            raise ValueError(_NOT_FROM_FILES.format(spec))
+    elif callable(agent):
+        spec = AgentSpec(getattr(agent, "__name__", type(agent).__name__), agent)
+    else:
+        raise ValueError(f"an agent must be given as a spec or a class, not {agent!r}")
+    _check_interface(spec)
+    return spec
+
+
+_NOT_FROM_FILES = (
+    "{} would load code, which a file may not ask for. Name it on the command line with --agent, "
+    "or install it as a plug-in"
+)
+
+
+def make_agent(spec: AgentLike, n_channels: int, seed: int | None = None, **facts: Any) -> Any:
+    """Build one agent.
+
+    Args:
+        spec: A spec, such as ``"mega(beta=0.7)"``, or a class.
+        n_channels: K.
+        seed: For the agent's own random numbers.
+        **facts: ``n_users``, ``horizon`` or ``clock``. The agent gets those that it asks for.
+    """
+    refuse_unknown("fact", facts, ASKABLE)
+    return resolve(spec).build(n_channels, seed, **facts)
+
+
+def _parse(text: str) -> tuple[str, dict[str, Any]]:
+    try:
+        match = _SPEC.fullmatch(text.strip())
+        call = ast.parse("f" + (match["arguments"] or "()"), mode="eval").body if match else None
+        if match and isinstance(call, ast.Call) and isinstance(call.func, ast.Name):
+            parameters = {str(k.arg): ast.literal_eval(k.value) for k in call.keywords if k.arg}
+            if not call.args and len(parameters) == len(call.keywords):
+                return match["name"], parameters
+    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
+        pass
+    raise ValueError(
+        f"cannot read the agent {text!r}. Write name, name(key=literal, ...), module:Class or "
+        "file.py:Class, with text values in quotes"
+    )
+
+
+def _find(name: str, parameters: Mapping[str, Any]) -> AgentSpec:
+    source, colon, attribute = name.rpartition(":")
+    if not colon:
+        refuse_unknown("agent", [name], sorted(registered()))
+    is_file = source.endswith(".py")
+    if is_file:
+        source = str(Path(source).expanduser().resolve())
+        if not Path(source).is_file():
+            raise ValueError(f"cannot load the agent {name}: there is no file {source}")
+    try:
+        if not colon:
+            return AgentSpec(name, registered()[name].load(), parameters, name)
+        found: Any = _import_file(source) if is_file else importlib.import_module(source)
+    except Exception as error:  # Importing runs the plug-in's code, which may raise anything.
+        raise ValueError(
+            f"cannot load the agent {name}: {type(error).__name__}: {error}"
+        ) from error
+    for part in attribute.split("."):
+        if not hasattr(found, part):
+            classes = [key for key, value in vars(found).items() if hasattr(value, "act")]
+            refuse_unknown(f"class of {source}", [part], classes)
+        found = getattr(found, part)
+    if not inspect.isclass(found):
+        raise ValueError(f"{name} is not a class")
+    return AgentSpec(name, found, parameters, f"{source}:{attribute}")
+
+
+def _find_again(name: str, address: str, parameters: Mapping[str, Any]) -> AgentSpec:
+    return AgentSpec(name, _find(address, parameters).cls, parameters, address)
+
+
+def _import_file(path: str) -> ModuleType:
+    name = f"{Path(path).stem}_{hashlib.sha256(path.encode()).hexdigest()[:8]}"
+    if name not in sys.modules:
+        spec = importlib.util.spec_from_file_location(name, path)
+        assert spec
+        assert spec.loader
+        sys.modules[name] = importlib.util.module_from_spec(spec)
+        sys.path.append(str(Path(path).parent))  # So that it can import its neighbours.
+        try:
+            spec.loader.exec_module(sys.modules[name])
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
+
+
+def _check_interface(spec: AgentSpec) -> None:
+    if inspect.isclass(spec.cls) and not callable(getattr(spec.cls, "act", None)):
+        raise ValueError(f"{spec.name} is not an agent: it has no method act(observation)")
+    handed = ("n_channels", "seed")
+    for name in (*handed, "clock", "optimum"):
+        if name in spec.parameters:
+            raise ValueError(f"{spec}: {name} is handed to each agent, so a spec cannot set it")
+    if not any(p.kind is p.VAR_KEYWORD for p in spec.signature.values()):
+        for name in handed:
+            if name not in spec.signature:
+                raise ValueError(f"{spec.name} is not an agent: its __init__ must take {name}")
+        own = [name for name in spec.signature if name not in handed]
+        refuse_unknown(f"parameter of {spec.name}", spec.parameters, own or ["(it has none)"])
