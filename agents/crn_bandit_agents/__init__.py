@@ -1,0 +1,33 @@
+"""Agents for `crn_bandit_env`, and the benchmark that compares them.
+
+Names are imported on first use, so that the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from crn_bandit_agents.benchmark.evaluate import evaluate as evaluate
+    from crn_bandit_agents.benchmark.experiment import Result as Result
+    from crn_bandit_agents.scripted.mega import MEGA as MEGA
+    from crn_bandit_env.plugins import make_agent as make_agent
+    from crn_bandit_env.population import AgentError as AgentError
+
+_HOMES = {
+    "MEGA": "crn_bandit_agents.scripted.mega",
+    "AgentError": "crn_bandit_env.population",
+    "Result": "crn_bandit_agents.benchmark.experiment",
+    "evaluate": "crn_bandit_agents.benchmark.evaluate",
+    "make_agent": "crn_bandit_env.plugins",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

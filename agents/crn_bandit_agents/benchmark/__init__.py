@@ -1,0 +1,1 @@
+"""Playing agents on scenarios, and comparing the results."""

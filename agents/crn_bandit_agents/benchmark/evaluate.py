@@ -1,0 +1,53 @@
+"""The one call that scores an agent."""
+
+import contextlib
+
+from crn_bandit_agents.benchmark import workers
+from crn_bandit_agents.benchmark.experiment import Experiment, Result, Runs, checkpoints
+from crn_bandit_env.checks import Jobs, Index, RunCount, check, checked
+from crn_bandit_env.network.presets import ScenarioLike, as_scenario
+from crn_bandit_env.population import Population, PopulationLike
+
+
+@checked
+def evaluate(
+    agent: PopulationLike,
+    scenario: ScenarioLike | None = None,
+    runs: RunCount = 50,
+    seed: Index = 0,
+    jobs: int | None = None,
+) -> Result:
+    """Play an agent in every seat of a scenario, and return the curves of each run.
+
+    A run depends only on the scenario, the agent, ``seed`` and its own number. All agents meet
+    the same channels and schedules in it.
+
+    Args:
+        agent: A spec such as ``"mega(beta=0.7)"``, a class, or a list with one for each seat.
+        scenario: A `Scenario`, a preset's name or a scenario file.
+        runs: How many runs.
+        seed: From which all of them follow.
+        jobs: How many cores to use. By default all.
+
+    Raises:
+        ValueError: For bad input.
+        AgentError: If an agent raises or picks an action that does not exist.
+
+    >>> from crn_bandit_env import Scenario
+    >>> result = evaluate("oracle", Scenario(means=[0.2, 0.5, 0.9], n_users=2), runs=3)
+    >>> int(result.slots[-1]), result.regret[:, -1].tolist()
+    (10000, [0.0, 0.0, 0.0])
+    """
+    jobs = workers.all_cores() if jobs in (None, -1) else check("jobs", jobs, Jobs)
+    network = as_scenario(scenario)
+    experiment = Experiment(network, Population.of(agent), seed, checkpoints(network.max_cycles))
+    unmet, parts = experiment.unmet_assumptions(), {}
+    blocks = workers.split(experiment, range(runs), jobs)
+    with contextlib.closing(workers.play_locally(blocks, jobs, lambda slots: None)) as finished:
+        for block, outcome in finished:
+            if isinstance(outcome, Exception):
+                raise outcome
+            parts[block.runs.start] = outcome
+    data = Runs.join(parts[start] for start in sorted(parts))
+    sensing = network.feedback == "sensing"
+    return Result.of(str(experiment.population), experiment.slots, data, sensing, unmet)

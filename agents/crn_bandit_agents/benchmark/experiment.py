@@ -1,0 +1,159 @@
+"""One population on one scenario, and the result of playing it."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crn_bandit_agents.kernel import CompiledAgent, CompiledController
+from crn_bandit_env import Scenario
+from crn_bandit_env.checks import refuse_unknown
+from crn_bandit_env.compiling import JIT_DISABLED
+from crn_bandit_env.population import Population
+
+Curves = NDArray[np.float64]
+
+KNOWLEDGE = ("sensing", "N", "T", "clock", "controller", "means")
+
+ASSUMPTIONS: dict[str, Callable[[Scenario], bool]] = {
+    "collision flag": lambda scenario: scenario.feedback != "reward",
+    "fixed users": lambda scenario: scenario.has_fixed_users,
+    "N <= K": lambda scenario: scenario.n_users <= scenario.n_channels,
+    "N < K": lambda scenario: scenario.n_users < scenario.n_channels,
+    "same means": lambda scenario: len(np.unique(scenario.mean_table(), axis=0)) == 1,
+}
+
+
+def checkpoints(horizon: int) -> NDArray[np.int64]:
+    """Return 200 evenly spaced slots and 40 log-spaced ones; fewer where they coincide."""
+    spaced = np.concatenate([np.linspace(0, horizon, 201)[1:], np.geomspace(1, horizon, 40)])
+    return np.unique(spaced.round().clip(min=1).astype(np.int64))
+
+
+class Runs(NamedTuple):
+    """What is kept of some runs."""
+
+    metrics: Any  # `Metrics` records, (runs, checkpoints)
+    seat_reward: Curves  # (runs, seats)
+    seat_slots: NDArray[np.int64]  # (runs, seats)
+    actions: NDArray[np.int16]  # Of run 0 at the checkpoints: (1 or 0, checkpoints, seats)
+    means: Curves  # Of run 0 at its end, averaged over the seats: (1 or 0, channels)
+    knows: NDArray[np.bool_]  # For each entry of `KNOWLEDGE`: (runs, entries)
+
+    @classmethod
+    def join(cls, parts: Iterable["Runs"]) -> "Runs":
+        """Put parts end to end."""
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """A population on a scenario, with the seed from which all its runs follow."""
+
+    scenario: Scenario
+    population: Population
+    seed: int
+    slots: NDArray[np.int64]
+
+    def __post_init__(self) -> None:
+        self.population.teams(range(self.scenario.n_users))  # Refuses a list of the wrong length.
+
+    @property
+    def is_compiled(self) -> bool:
+        """Whether the engine can play it. A subclass with its own ``act`` goes through the env."""
+        acts = [getattr(spec.cls, "act", None) for spec in self.population.specs]
+        return not JIT_DISABLED and set(acts) <= {CompiledAgent.act, CompiledController.act}
+
+    def unmet_assumptions(self) -> tuple[str, ...]:
+        """Return the conditions that the agents were made for and the scenario breaks."""
+        assumed = {a for spec in self.population.specs for a in getattr(spec.cls, "assumes", ())}
+        refuse_unknown("assumption", sorted(assumed), ASSUMPTIONS)
+        return tuple(
+            a for a, holds in ASSUMPTIONS.items() if a in assumed and not holds(self.scenario)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The runs of one agent on one scenario.
+
+    Curves are cumulative and have the shape (runs, checkpoints).
+
+    Attributes:
+        agent: The spec.
+        slots: The checkpoints. The last is the horizon.
+        knows: What the agent was given beyond K and its own feedback.
+        unmet: What it was made for, and did not get in this scenario.
+        data: The arrays behind the properties.
+    """
+
+    agent: str
+    slots: NDArray[np.int64]
+    knows: Sequence[str]
+    unmet: Sequence[str]
+    data: Runs
+
+    @classmethod
+    def of(
+        cls, agent: str, slots: Any, data: Runs, sensing: bool, unmet: Sequence[str]
+    ) -> "Result":
+        """Make a result. ``sensing`` says whether the scenario offered it."""
+        knows = [name for name, on in zip(KNOWLEDGE, data.knows.any(axis=0), strict=True) if on]
+        if "sensing" in knows and not sensing:
+            knows, unmet = knows[1:], ["sensing", *unmet]
+        return cls(agent, np.asarray(slots), tuple(knows), tuple(unmet), data)
+
+    def __repr__(self) -> str:
+        final = self.regret[:, -1]
+        return f"<Result of {self.agent}: {len(final)} runs, mean regret {final.mean():,.1f}>"
+
+    def curve(self, name: str) -> Curves:
+        """Return one of the curves below by its name."""
+        return np.asarray(self.data.metrics[name])
+
+    @property
+    def regret(self) -> Curves:
+        """The system's pseudo-regret: the sum of the next three."""
+        return self.curve("regret")
+
+    @property
+    def lost_to_collisions(self) -> Curves:
+        """The regret of users who collided."""
+        return self.curve("lost_to_collisions")
+
+    @property
+    def lost_to_silence(self) -> Curves:
+        """The regret of users who were silent although there was a channel for them."""
+        return self.curve("lost_to_silence")
+
+    @property
+    def lost_to_poor_channels(self) -> Curves:
+        """The regret of users who got through on a channel outside the best assignment."""
+        return self.curve("lost_to_poor_channels")
+
+    @property
+    def reward(self) -> Curves:
+        """The realised reward of all users together."""
+        return self.curve("reward")
+
+    @property
+    def collisions(self) -> Curves:
+        """Collided user-slots, divided by the seats."""
+        return self.curve("collisions")
+
+    @property
+    def switches(self) -> Curves:
+        """Changes of channel, divided by the seats."""
+        return self.curve("switches")
+
+    @property
+    def fairness(self) -> Curves:
+        """Jain's index of the seats' realised rewards per slot present."""
+        return self.curve("fairness")
+
+    @property
+    def seat_reward(self) -> Curves:
+        """Each seat's realised reward at the horizon: (runs, seats)."""
+        return self.data.seat_reward

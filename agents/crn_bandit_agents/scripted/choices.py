@@ -1,0 +1,42 @@
+"""Empirical means, and picking the best channel with ties broken at random."""
+
+import math
+from typing import Any
+
+from crn_bandit_env.compiling import Record, Table, compiled
+from crn_bandit_env.network.streams import Stream, below
+
+EXCLUDED = -math.inf
+
+
+class Estimate(Record):
+    """A channel's empirical mean, which starts at 0."""
+
+    n: int
+    total: float
+    mean: float
+    score: float  # What `best` compares.
+
+
+@compiled
+def learn(channel: Estimate, sample: float) -> None:
+    """Add a sample to a channel's mean."""
+    channel.n += 1
+    channel.total += sample
+    channel.mean = channel.total / channel.n
+
+
+@compiled
+def best(me: Stream, channels: Table[Any]) -> int:
+    """Return a channel of highest ``score``, or K, for silence, if all are `EXCLUDED`."""
+    top, choice, ties = EXCLUDED, len(channels), 0
+    for k, channel in enumerate(channels):
+        if channel.score > top:
+            top, choice, ties = channel.score, k, 0
+        ties += channel.score == top
+    if ties > 1 and top > EXCLUDED:
+        for _ in range(below(me, ties)):
+            choice += 1
+            while channels[choice].score != top:
+                choice += 1
+    return choice

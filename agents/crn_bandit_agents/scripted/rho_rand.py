@@ -1,0 +1,61 @@
+"""Rho-RAND (Anandkumar, Michael, Tang and Swami, IEEE JSAC, 2011)."""
+
+from typing import Any
+
+from crn_bandit_agents.kernel import CompiledAgent
+from crn_bandit_agents.scripted.indices import (
+    Indexed,
+    IndexName,
+    Ranker,
+    add_sample,
+    at_rank,
+    set_time,
+    start,
+)
+from crn_bandit_env.checks import Seats, checked
+from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_env.network.state import LastSlot
+from crn_bandit_env.network.streams import below
+
+
+class User(Ranker):
+    """The number of users, at most K, and the rank that this one aims at, from 0."""
+
+    N: int
+    rank: int
+
+
+@compiled
+def step(me: User, channels: Table[Any], last: LastSlot) -> int:
+    """Sample each channel once, then play the one at my rank. A collision redraws the rank."""
+    if last.first:
+        start(me, channels)
+    if last.sensed:
+        add_sample(me, channels[last.action], last.sample)
+    if last.first or last.collided:
+        me.rank = below(me, me.N)
+    set_time(me, channels, last.age)
+    return at_rank(me, channels, 0 if me.untried else me.rank)
+
+
+class RhoRand(CompiledAgent):
+    """Aims at a random rank among the best N, and redraws it after a collision.
+
+    Without sensing it discards collided slots, which is an adaptation.
+
+    Args:
+        n_channels: K.
+        seed: For the agent's own random numbers.
+        n_users: N.
+        index: ``"ucb1"`` or ``"kl-ucb"``.
+    """
+
+    kernel = step, User, Indexed
+    needs = ("sensing",)
+    assumes = ("collision flag", "fixed users", "N <= K", "same means")
+
+    @checked
+    def __init__(
+        self, n_channels: int, seed: int | None = None, *, n_users: Seats, index: IndexName = "ucb1"
+    ) -> None:
+        super().__init__(n_channels, seed, N=min(n_users, n_channels), uses_kl=index == "kl-ucb")

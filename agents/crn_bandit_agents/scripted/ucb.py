@@ -1,0 +1,35 @@
+"""UCB1 (Auer et al., 2002) and kl-UCB (Garivier and Cappé, 2011), as if the user were alone."""
+
+from crn_bandit_agents.kernel import CompiledAgent
+from crn_bandit_agents.scripted.indices import Indexed, Ranker, add_sample, at_rank, set_time, start
+from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_env.network.state import LastSlot
+
+
+@compiled
+def step(me: Ranker, channels: Table[Indexed], last: LastSlot) -> int:
+    """Take the largest index."""
+    if last.first:
+        start(me, channels)
+    if last.sensed:
+        add_sample(me, channels[last.action], last.sample)
+    set_time(me, channels, last.age)
+    return at_rank(me, channels, 0)
+
+
+class UCB1(CompiledAgent):
+    """Single-user UCB1; it discards collided slots."""
+
+    kernel = step, Ranker, Indexed
+
+    def __init__(self, n_channels: int, seed: int | None = None) -> None:
+        super().__init__(n_channels, seed, uses_kl=False)
+
+
+class KLUCB(CompiledAgent):
+    """Single-user kl-UCB; it discards collided slots."""
+
+    kernel = step, Ranker, Indexed
+
+    def __init__(self, n_channels: int, seed: int | None = None) -> None:
+        super().__init__(n_channels, seed, uses_kl=True)
