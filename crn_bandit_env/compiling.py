@@ -8,7 +8,7 @@ import hashlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Any, ClassVar, Protocol, TypeVar, cast, get_type_hints, overload
+from typing import Annotated, Any, ClassVar, Protocol, TypeVar, cast, get_type_hints, overload
 
 import numba
 import numpy as np
@@ -21,6 +21,10 @@ R_co = TypeVar("R_co", covariant=True)
 JIT_DISABLED: bool = bool(vars(numba.config)["DISABLE_JIT"])
 
 _COMPILED: set[Callable[..., Any]] = set()
+
+
+# A record's field that is used as an index. Unsigned, it spares numba's test for negatives.
+Position = Annotated[int, np.uint32]
 
 
 class Record:
@@ -72,6 +76,11 @@ def compiled(function: F, **options: Any) -> F:
     register_jitable(error_model="numpy", **defaults | options)(function)
     _COMPILED.add(function)
     return function
+
+
+def out_of_line(function: F) -> F:
+    """Like `compiled`, for rare work that would crowd a hot loop. It must have one signature."""
+    return compiled(function, forceinline=False)
 
 
 def allocating(function: F) -> F:

@@ -97,7 +97,7 @@ class Players:
     """A population's agents, acting on a simulation that has just been reset.
 
     An ordinary agent is built anew for each stay. A controller is built once for each network,
-    and its ``act`` gets a row for each of its seats. A class with ``act_batch(observations,
+    with the seed of its first user, and its ``act`` gets a row for each of its seats. A class with ``act_batch(observations,
     seeds)`` is built once, and gets a row and the stay's seed for each of its seats in each
     network.
 
@@ -143,8 +143,11 @@ class Players:
                 simulation.actions[i, seat] = action
 
     def _control(self, spec: AgentSpec, i: int, seats: list[int], observations: Vector) -> None:
-        if self._slot == 0:
-            seed = controller_seed(self._simulation.networks.worlds[i], seats)
+        present = np.flatnonzero(observations[i, seats, PRESENT])
+        if (i, seats[0]) not in self._agents:
+            if not len(present):
+                return
+            seed = int(self._simulation.networks.seats[i, seats[present[0]]]["seed"])
             self._agents[i, seats[0]] = self._build(spec, i, seats, seed)
         actions = self._agents[i, seats[0]].act(observations[i, seats])
         self._simulation.actions[i, seats] = self._checked(actions, seats)
@@ -183,11 +186,6 @@ class Players:
             for seat, action in zip(seats, actions, strict=True):
                 as_action(action, n_channels, f"user_{seat}")
         return actions
-
-
-def controller_seed(world: Any, seats: Sequence[int]) -> int:
-    """Return the seed, in this run, of the controller of these seats."""
-    return int(world.seed_key) ^ seats[0]
 
 
 @dataclass

@@ -19,7 +19,7 @@ from crn_bandit_env.network.state import LastSlot, Seat
 from crn_bandit_env.network.streams import Stream, below, scramble
 
 Bytes = NDArray[np.uint8]
-Play = Callable[[Bytes, Bytes, NDArray[np.int64], Table[Seat], Table[LastSlot]], None]
+Play = Callable[[Bytes, Bytes, NDArray[np.uint32], Table[Seat], Table[LastSlot]], None]
 
 NO_CLOCK = -1
 
@@ -43,7 +43,7 @@ class Team(NamedTuple):
     play: Play
     users: Bytes
     tables: Bytes
-    seats: NDArray[np.int64]
+    seats: NDArray[np.uint32]
 
 
 class CompiledAgent:
@@ -88,7 +88,10 @@ class CompiledAgent:
         """Return fresh memory with which the engine plays this agent in the given seats."""
         users = np.tile(self._template.view(np.uint8), 1 + len(seats))  # The template comes first.
         return Team(
-            _each_user(*self.kernel), users, self._blank_tables(len(seats)), np.array(seats)
+            _each_user(*self.kernel),
+            users,
+            self._blank_tables(len(seats)),
+            np.array(seats, np.uint32),
         )
 
     def _blank_tables(self, count: int) -> Bytes:
@@ -131,11 +134,12 @@ class CompiledController(CompiledAgent):
         return actions.copy() if np.ndim(observation) == 2 else int(actions[0])
 
     def team(self, seats: list[int]) -> Team:
-        me = self._template.copy()
-        with np.errstate(over="ignore"):
-            me["rng"] = scramble(np.uint64(self.seed))
-        users = np.concatenate([me.view(np.uint8), Member.zeros(len(seats)).view(np.uint8)])
-        return Team(self._function(), users, self._blank_tables(len(seats)), np.array(seats))
+        users = np.concatenate(
+            [a.view(np.uint8) for a in (self._template, Member.zeros(len(seats)))]
+        )
+        return Team(
+            self._function(), users, self._blank_tables(len(seats)), np.array(seats, np.uint32)
+        )
 
     def _function(self) -> Play:
         return _all_users(*self.kernel, self._optimum is not None)
@@ -171,15 +175,19 @@ def _all_users(
     member_type = Member.dtype
 
     def play(users: Any, tables: Any, members: Any, seats: Any, last: Any) -> None:
-        channels, team = tables.view(channel_type), users[size:].view(member_type)
+        me, team = users[:size].view(user_type)[0], users[size:].view(member_type)
+        channels = tables.view(channel_type)
         for i, seat in enumerate(members):
             member, seen = team[i], last[seat]
             member.present, member.first, member.age = seen.present, seen.first, seen.age
             member.action, member.reward, member.collided = seen.action, seen.reward, seen.collided
             member.sensed, member.sample = seen.sensed, seen.sample
+            if seen.first and me.rng == 0:  # Its first user's seed is the controller's.
+                me.rng = scramble(np.uint64(seats[seat].seed)) | np.uint64(1)
             if knows_means:
                 member.best_action = seats[seat].best_action
-        step(users[:size].view(user_type)[0], channels, team)
+        if me.rng != 0:
+            step(me, channels, team)
         for i, seat in enumerate(members):
             _choose(seats[seat], team[i].choice if team[i].present else 0, channels.shape[1])
 

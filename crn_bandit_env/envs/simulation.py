@@ -40,6 +40,7 @@ class Simulation:
         shape, n_channels = (count, scenario.n_users), scenario.n_channels
         self.scenario = scenario
         self.networks = allocate(scenario, count)
+        self._blank = allocate(scenario, 1)
         self.actions = np.zeros(shape, np.int64)
         self.rewards = np.zeros(shape)
         self.outgoing = np.zeros((*shape, vector_size(kind, n_channels)), np.float32)
@@ -48,7 +49,7 @@ class Simulation:
     def reset(self, runs: list[tuple[int, int]]) -> Vector:
         """Start each network on its ``(seed, run)``, and return the first observations."""
         for i, (seed, run) in enumerate(runs):
-            restart(self.networks, i, self.scenario, seed, run)
+            restart(self.networks, i, self._blank, seed, run)
         return self._advance(play=False)
 
     def step(self) -> Vector:

@@ -4,34 +4,73 @@ A sample depends only on the run, the slot and the channel. So every agent meets
 channels, and a channel that nobody uses costs nothing.
 """
 
+import math
+
 import numpy as np
 
 from crn_bandit_env.checks import MAX_CHANNELS
-from crn_bandit_env.compiling import compiled
+from crn_bandit_env.compiling import compiled, out_of_line
 from crn_bandit_env.network.state import BERNOULLI, BETA, CONSTANT, MARKOV, Network, World
-from crn_bandit_env.network.streams import GOLDEN, below, beta, scramble, uniform
+from crn_bandit_env.network.streams import GOLDEN, as_uniform, below, beta, bits, scramble, uniform
 
 
 @compiled
-def _seek(world: World, key: np.uint64, channel: int) -> None:
-    """Move the world's stream to the one draw that belongs to this slot and channel."""
-    world.rng = key + np.uint64(world.slot * MAX_CHANNELS + channel) * GOLDEN
+def deal_channels(network: Network) -> None:
+    """Draw what a run fixes at its start: the channels' order, random means, a trace's offset."""
+    world, channels = network.world, network.channels
+    world.sample_key, world.capture_key = bits(world), bits(world)
+    world.trace_offset = below(world, len(network.trace))
+    for k in range(len(channels)):  # Fisher and Yates' shuffle.
+        other = below(world, k + 1) if world.shuffle else k
+        channels[k].source = channels[other].source
+        channels[other].source = k
+    if world.min_gap >= 0:
+        # Sorted uniforms, from the top down, in the room that the gaps leave.
+        means, share = network.planned_means[0, 0], 1.0
+        room = max(0.0, 1 - world.min_gap * (len(channels) - 1))
+        for k in range(len(channels) - 1, -1, -1):
+            share *= math.pow(uniform(world), 1 / (k + 1))
+            means[k] = min(share * room + k * world.min_gap, 1.0)
+
+
+@compiled
+def change_means(network: Network) -> None:
+    """Put the next of the planned means in force, if its slot has come."""
+    world = network.world
+    if network.events[world.next_change] == world.slot:
+        planned = network.planned_means[world.next_change]
+        for view in range(len(planned)):
+            for k, channel in enumerate(network.channels):
+                network.means[view, k] = planned[view, channel.source]
+        world.next_change += 1
+
+
+@compiled
+def _bits_at(key: np.uint64, slot: int, channel: int) -> np.uint64:
+    """Return the one draw of a stream that belongs to this slot and channel."""
+    return scramble(key + np.uint64(slot * MAX_CHANNELS + channel) * GOLDEN)
 
 
 @compiled
 def sample(network: Network, channel: int, mean: float) -> float:
     """Return this slot's sample of a channel, for a user to whom it has the given mean."""
     world = network.world
-    _seek(world, world.sample_key, channel)
+    drawn = _bits_at(world.sample_key, world.slot, channel)
     if world.law == BERNOULLI:
-        return 1.0 if uniform(world) < mean else 0.0
+        return 1.0 * (int(np.int64(drawn >> np.uint64(11))) < int(mean * 2.0**53))
+    return _sample_otherwise(network, channel, mean, drawn)
+
+
+@out_of_line
+def _sample_otherwise(network: Network, channel: int, mean: float, drawn: np.uint64) -> float:
+    world = network.world
     if world.law == BETA and 0 < mean < 1:
-        world.rng = scramble(world.rng)  # A stream of its own, since it takes many draws.
+        world.rng = drawn  # It takes many draws, so it gets a stream of its own.
         return beta(world, mean * world.concentration, (1 - mean) * world.concentration)
     if world.law in (BETA, CONSTANT):
         return mean
     if world.law == MARKOV:
-        return 1.0 if network.channels[channel].idle else 0.0
+        return 1.0 * network.channels[channel].idle
     row = (world.trace_offset + world.slot) % len(network.trace)
     column = network.channels[channel].source
     return float((network.trace[row, column // 8] >> (column % 8)) & 1)
@@ -40,8 +79,7 @@ def sample(network: Network, channel: int, mean: float) -> float:
 @compiled
 def captor(world: World, channel: int, senders: int) -> int:
     """Return which of a channel's senders, counted in seat order, captures it in this slot."""
-    _seek(world, world.capture_key, channel)
-    return below(world, senders)
+    return int(as_uniform(_bits_at(world.capture_key, world.slot, channel)) * senders)
 
 
 @compiled
@@ -49,23 +87,8 @@ def move_primary_users(network: Network) -> None:
     """Take each Markov channel one step on. They start in their stationary law."""
     world = network.world
     for k, channel in enumerate(network.channels):
-        _seek(world, world.sample_key, k)
+        rates = network.channels[channel.source]
+        chance = 1 - rates.to_busy if channel.idle else rates.to_idle
         if world.slot == 0:
-            channel.idle = uniform(world) < network.means[0, k]
-        else:
-            channel.idle = uniform(world) < (
-                1 - channel.to_busy if channel.idle else channel.to_idle
-            )
-
-
-@compiled
-def change_means(network: Network) -> None:
-    """Put the next of the scenario's later means in force, if its slot has come."""
-    world = network.world
-    if network.events[world.next_change] == world.slot:
-        for view in range(len(network.means)):
-            for k, channel in enumerate(network.channels):
-                network.means[view, k] = network.later_means[
-                    world.next_change, view, channel.source
-                ]
-        world.next_change += 1
+            chance = network.means[0, k]
+        channel.idle = as_uniform(_bits_at(world.sample_key, world.slot, k)) < chance

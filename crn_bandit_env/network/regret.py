@@ -1,7 +1,7 @@
 """Regret, its three parts, and the other figures of a run."""
 
 from crn_bandit_env.compiling import Record, compiled
-from crn_bandit_env.network.state import NOBODY, Network, mean_of
+from crn_bandit_env.network.state import Network
 
 # The same means added in another order may differ by this share. That is not regret.
 _ROUNDING = 1e-13
@@ -21,35 +21,40 @@ class Metrics(Record):
 
 
 @compiled
-def charge_regret(network: Network, expected: float) -> None:
-    """Add a slot's regret, given the total that its actions could expect, to the three parts.
+def charge_regret(
+    network: Network, n_silent: int, n_good: float, n_poor: float, from_poor: float, expected: float
+) -> None:
+    """Add a slot's regret to the three parts.
 
     The best channels that paid nobody are worth ``forgone`` on average. A user who was needlessly
     silent loses that much, and one who got through on a poor channel loses that much less the
     channel's mean. Collisions lost the rest.
+
+    Args:
+        network: The network.
+        n_silent: How many of the users present were silent.
+        n_good: How many got through on a channel of the optimal assignment. Those who share
+            or capture a channel count as a fraction each.
+        n_poor: How many got through on another.
+        from_poor: What the latter could expect to earn.
+        expected: What all users could expect to earn.
     """
     world = network.world
     regret = world.best_total - expected
     if regret <= _ROUNDING * world.best_total:
         return
-    n_channels, same_view = len(network.channels), len(network.means) == 1
-    n_best = min(world.n_present, n_channels)
-    n_silent, n_good, n_poor, from_poor = 0, 0.0, 0.0, 0.0
-    for i, seat in enumerate(network.seats):
-        if seat.action == n_channels:
-            n_silent += network.last[i].present
-        else:
-            owner = network.channels[seat.action].best_seat
-            poor = seat.share * (owner == NOBODY if same_view else owner != i)
-            n_good += seat.share - poor
-            n_poor += poor
-            from_poor += poor * mean_of(network, i, seat.action)
+    if n_silent == 0 and n_poor == 0:  # The two usual cases need no arithmetic.
+        world.lost_to_collisions += regret
+        return
+    if n_good + n_poor == world.n_present:
+        world.lost_to_poor_channels += regret
+        return
+    n_best = min(world.n_present, len(network.channels))
     forgone = (regret + from_poor) / max(n_best - n_good, _ROUNDING)
     to_poor = min(max(n_poor * forgone - from_poor, 0.0), regret)
     to_silence = min(max(n_silent - (world.n_present - n_best), 0) * forgone, regret - to_poor)
     rest = regret - to_poor - to_silence
-    if rest > _ROUNDING * world.best_total:
-        world.lost_to_collisions += rest
+    world.lost_to_collisions += rest * (rest > _ROUNDING * world.best_total)
     world.lost_to_poor_channels += to_poor
     world.lost_to_silence += to_silence
 
@@ -66,9 +71,10 @@ def measure(network: Network, metrics: Metrics) -> None:
     metrics.switches = world.switches / len(network.seats)
     metrics.reward = 0.0
     n, total, squares = 0, 0.0, 0.0
-    for seat in network.seats:
+    for i, seat in enumerate(network.seats):
         metrics.reward += seat.total_reward
-        if seat.slots_present > 0:
-            rate = seat.total_reward / seat.slots_present
+        slots = seat.slots_present + max(network.last[i].age - 1, 0)
+        if slots > 0:
+            rate = seat.total_reward / slots
             n, total, squares = n + 1, total + rate, squares + rate * rate
     metrics.fairness = min(total * total / (n * squares), 1.0) if squares > 0 else 1.0

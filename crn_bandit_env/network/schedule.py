@@ -1,25 +1,25 @@
 """Users joining and leaving."""
 
-from crn_bandit_env.compiling import compiled
-from crn_bandit_env.network.channels import change_means
+from crn_bandit_env.compiling import compiled, out_of_line
+from crn_bandit_env.network.channels import change_means, deal_channels
 from crn_bandit_env.network.optimum import assign_optimum
 from crn_bandit_env.network.state import NOBODY, LastSlot, Network, Seat
-from crn_bandit_env.network.streams import geometric, uniform
+from crn_bandit_env.network.streams import GOLDEN, below, bits, geometric, scramble, uniform
 
 # Odd, so that no two stays of a run get one seed. Twins would collide for ever.
 _SEED_STRIDE = 0x61C88647
 
 
-@compiled
+@out_of_line
 def turn_over(network: Network) -> None:
     """Apply the joins, leaves and changes of means that are due before the coming slot."""
     world = network.world
+    if world.slot == 0:
+        _draw_seeds(network)
+        deal_channels(network)
     change_means(network)
     world.next_event = network.events[world.next_change]
     for i, seat in enumerate(network.seats):
-        if world.slot == 0 and world.mean_stay > 0:  # Churn starts in its stationary law.
-            empty = uniform(seat) < world.mean_gap / (world.mean_gap + world.mean_stay)
-            seat.next_event = geometric(seat, world.mean_gap) if empty else 0
         while seat.next_event == world.slot:
             _join_or_leave(network, seat, network.last[i])
         world.next_event = min(world.next_event, seat.next_event)
@@ -27,9 +27,23 @@ def turn_over(network: Network) -> None:
 
 
 @compiled
+def _draw_seeds(network: Network) -> None:
+    world = network.world
+    world.seed_key = below(world, 2**32)
+    seats_key = bits(world)  # One draw, so that the channels do not depend on the seats.
+    for seat in network.seats:
+        seats_key += GOLDEN
+        seat.rng = scramble(seats_key)
+        if world.mean_stay > 0:  # Churn starts in its stationary law.
+            empty = uniform(seat) < world.mean_gap / (world.mean_gap + world.mean_stay)
+            seat.next_event = geometric(seat, world.mean_gap) if empty else 0
+
+
+@compiled
 def _join_or_leave(network: Network, seat: Seat, last: LastSlot) -> None:
     world = network.world
     joins = not last.present
+    seat.slots_present += max(last.age - 1, 0)
     last.present = last.first = joins
     last.age = 1 if joins else 0
     last.action = len(network.channels)

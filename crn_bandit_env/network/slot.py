@@ -3,7 +3,16 @@
 from crn_bandit_env.compiling import compiled
 from crn_bandit_env.network.channels import captor, move_primary_users, sample
 from crn_bandit_env.network.regret import charge_regret
-from crn_bandit_env.network.state import MARKOV, NOBODY, SHARE, ZERO, Network, mean_of
+from crn_bandit_env.network.state import (
+    MARKOV,
+    NOBODY,
+    SHARE,
+    ZERO,
+    Channel,
+    Network,
+    World,
+    mean_of,
+)
 
 
 @compiled
@@ -13,54 +22,54 @@ def play_slot(network: Network) -> None:
     If ``world.slot`` has then reached ``world.next_event``, `turn_over` is due.
     """
     world, seats, channels = network.world, network.seats, network.channels
-    silent = len(channels)
+    silent, same_view = len(channels), len(network.means) == 1
     if world.law == MARKOV:
         move_primary_users(network)
     for i, seat in enumerate(seats):
         if not network.last[i].present:
             seat.action = silent
-        if seat.action != silent:
+        elif seat.action != silent:
             channels[seat.action].senders += 1
 
-    expected = 0.0
+    n_silent, n_through, n_poor, from_poor, expected = 0, 0.0, 0.0, 0.0, 0.0
     for i, seat in enumerate(seats):
         last, action = network.last[i], seat.action
-        reward, reading, collided = 0.0, 0.0, False
-        if action != silent:
-            mean = mean_of(network, i, action)
-            reward = reading = sample(network, action, mean)
-            collided = channels[action].senders > 1
-            seat.share = 1.0
-            if collided:
-                seat.share, reward = _collide(network, action, reading)
-            expected += seat.share * mean
-            world.collided += collided
-            world.switches += (action != seat.last_channel) & (seat.last_channel != NOBODY)
-            seat.last_channel = action
+        reward, reading, flag, sensed = 0.0, 0.0, False, False
+        if action == silent:
+            n_silent += last.present
+        else:
+            channel, mean = channels[action], mean_of(network, i, action)
+            reading = sample(network, action, mean)
+            share, reward = 1.0, reading
+            if channel.senders > 1:
+                share, reward = _collide(world, channel, action, reading)
+                world.collided += 1
+                flag = world.flagged
+                reading = reading if seat.senses else 0.0 if flag else reward
+            sensed = seat.senses or not flag  # Without a flag, a collision passes for a sample.
+            if action != seat.last_channel:
+                world.switches += seat.last_channel != NOBODY
+                seat.last_channel = action
+            n_through += share
+            expected += share * mean
+            if channel.best_seat == NOBODY or not (same_view or channel.best_seat == i):
+                n_poor += share
+                from_poor += share * mean
         seat.reward = reward
         seat.total_reward += reward
-        seat.slots_present += last.present
-
-        last.first = False
         last.age += last.present
-        last.action = action
-        last.reward = reward
-        last.collided = collided and world.flagged
-        # Without a flag a user cannot tell a collision from a bad sample.
-        last.sensed = action != silent and (seat.senses or not last.collided)
-        last.sample = (reading if seat.senses else reward) if last.sensed else 0.0
+        last.first, last.action, last.reward = False, action, reward
+        last.collided, last.sensed, last.sample = flag, sensed, reading
 
-    charge_regret(network, expected)
-    for seat in seats:
-        if seat.action != silent:
-            channels[seat.action].senders = channels[seat.action].served = 0
+    charge_regret(network, n_silent, n_through - n_poor, n_poor, from_poor, expected)
+    for channel in channels:
+        channel.senders = channel.served = 0
     world.slot += 1
 
 
 @compiled
-def _collide(network: Network, k: int, reading: float) -> tuple[float, float]:
+def _collide(world: World, channel: Channel, k: int, reading: float) -> tuple[float, float]:
     """Return the share of the sample that a collider can expect, and the reward that it gets."""
-    world, channel = network.world, network.channels[k]
     if world.collision == ZERO:
         return 0.0, 0.0
     share = 1 / channel.senders

@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from crn_bandit_env.compiling import Record, Table, by_reference, compiled
+from crn_bandit_env.compiling import Position, Record, Table, by_reference, compiled
 from crn_bandit_env.network.scenario import Collision, RewardLaw, Scenario
 from crn_bandit_env.network.streams import Stream
 
@@ -23,7 +23,7 @@ class LastSlot(Record):
     present: bool  # The seat has a user in the coming slot.
     first: bool  # The coming slot is the first of the stay, so there was no last one.
     age: int  # The user's own clock: 1 in its first slot.
-    action: int  # K if the user was silent.
+    action: Position  # K if the user was silent.
     reward: Float32
     collided: bool
     sensed: bool  # Whether `sample` holds a reading of the channel.
@@ -33,7 +33,7 @@ class LastSlot(Record):
 class Seat(Stream):
     """What the network keeps about a seat. Its stream draws the stays under churn."""
 
-    action: int  # For the coming slot.
+    action: Position  # For the coming slot.
     senses: bool  # Its user is told the sample in a collision.
     seed: int  # For the agent of the present stay.
     joined: int  # The slot at which that stay began.
@@ -41,10 +41,9 @@ class Seat(Stream):
     cursor: int  # Where the event after that is in `Network.events`.
     best_action: int  # Its part in an optimal assignment.
     last_channel: int
-    share: float  # The part of its channel's sample that it could expect in the last slot.
     reward: float
     total_reward: float
-    slots_present: int
+    slots_present: int  # In the stays that have ended.
 
 
 class Channel(Record):
@@ -55,7 +54,7 @@ class Channel(Record):
     served: int  # How many of the senders have had their outcome.
     best_seat: int  # Who has it in an optimal assignment.
     idle: bool
-    to_busy: float
+    to_busy: float  # These two stay in the scenario's order.
     to_idle: float
 
 
@@ -64,11 +63,13 @@ class World(Stream):
 
     slot: int
     next_event: int  # The next slot at which users or means change.
-    next_change: int  # Which of `Network.later_means` comes next.
+    next_change: int  # Which of `Network.planned_means` comes next.
     stays: int  # How many have begun.
     n_present: int
     best_total: float  # The most that those present can expect in a slot.
 
+    shuffle: bool
+    min_gap: float  # Negative unless the means are random.
     flagged: bool  # Users are told of collisions.
     collision: int
     law: int
@@ -95,7 +96,7 @@ class Network(NamedTuple):
     channels: Table[Channel]
     last: Table[LastSlot]
     means: NDArray[np.float64]
-    later_means: NDArray[np.float64]
+    planned_means: NDArray[np.float64]
     events: NDArray[np.int64]
     trace: NDArray[np.uint8]
 
@@ -108,8 +109,8 @@ class Networks(NamedTuple):
     channels: Any  # Channel, (networks, channels)
     last: Any  # LastSlot, (networks, seats)
     means: NDArray[np.float64]  # (networks, 1 or seats, channels)
-    later_means: NDArray[np.float64]  # (changes, 1 or seats, channels)
-    events: NDArray[np.int64]  # Slots of the changes, then of each seat's joins and leaves.
+    planned_means: NDArray[np.float64]  # (1 + changes, 1 or seats, channels)
+    events: NDArray[np.int64]  # Slots of the planned means, then of each seat's joins and leaves.
     trace: NDArray[np.uint8]  # `Trace.bits`
 
 
@@ -122,7 +123,7 @@ def pick(all_: Networks, i: int) -> Network:
         all_.channels[i],
         all_.last[i],
         all_.means[i],
-        all_.later_means,
+        all_.planned_means,
         all_.events,
         all_.trace,
     )
@@ -136,63 +137,40 @@ def mean_of(network: Network, seat: int, channel: int) -> float:
 
 
 def allocate(scenario: Scenario, count: int) -> Networks:
-    """Make room for ``count`` networks. `restart` makes each ready to play."""
-    shape = scenario.mean_table().shape
-    events = [slot for slot, _ in scenario.changes] + [NEVER]
-    seats = Seat.zeros(count, scenario.n_users)
-    seats["senses"] = scenario.feedback == "sensing"
-    for stays in scenario.schedule or [[(0,)]] * scenario.n_users:
-        events += [slot for stay in stays for slot in stay] + [NEVER]
-    return Networks(
-        World.zeros(count),
-        seats,
-        Channel.zeros(count, scenario.n_channels),
-        LastSlot.zeros(count, scenario.n_users),
-        np.zeros((count, *shape)),
-        np.array([table for _, table in scenario.changes], np.float64).reshape(-1, *shape),
-        np.array(events, np.int64),
-        np.zeros((0, 0), np.uint8) if scenario.trace is None else scenario.trace.bits,
-    )
+    """Lay out ``count`` networks as they are before a run has been chosen for them."""
+    means = [scenario.mean_table(), *(np.atleast_2d(table) for _, table in scenario.changes)]
+    worlds = World.zeros(count)
+    worlds["shuffle"] = scenario.shuffle or scenario.means == "random"
+    worlds["min_gap"] = scenario.min_gap if scenario.means == "random" else -1
+    worlds["flagged"] = scenario.feedback != "reward"
+    worlds["collision"] = get_args(Collision).index(scenario.collision)
+    worlds["law"] = get_args(RewardLaw).index(scenario.reward_law)
+    worlds["concentration"] = scenario.concentration
+    worlds["mean_stay"], worlds["mean_gap"] = scenario.churn or (0, 0)
 
-
-def restart(networks: Networks, i: int, scenario: Scenario, seed: int, run: int) -> None:
-    """Put the i-th network before slot 0 of a run. All that is random follows from (seed, run)."""
-    senses = networks.seats[i]["senses"].copy()
-    for table in (networks.worlds, networks.seats, networks.channels, networks.last):
-        table[i : i + 1].view(np.uint8).fill(0)
-    world, seats, channels, last, means, *_ = pick(networks, i)
-    for_means, for_keys, for_seats = (
-        np.random.SeedSequence(seed, spawn_key=(run, stream)) for stream in range(3)
-    )
-
-    rng, n_channels = np.random.default_rng(for_means), scenario.n_channels
-    table = scenario.mean_table()
-    if scenario.means == "random":
-        room = max(0.0, 1 - scenario.min_gap * (n_channels - 1))
-        spaced = np.sort(rng.random(n_channels)) * room + scenario.min_gap * np.arange(n_channels)
-        table = rng.permutation(spaced.clip(max=1))[np.newaxis]
-    source = rng.permutation(n_channels) if scenario.shuffle else np.arange(n_channels)
-    means[:] = table[:, source]
-    channels["source"][:] = source
-
-    world.sample_key, world.capture_key, seed_key, offset = for_keys.generate_state(4, np.uint64)
-    world.seed_key = int(seed_key) % 2**32
-    world.flagged = scenario.feedback != "reward"
-    world.collision = get_args(Collision).index(scenario.collision)
-    world.law = get_args(RewardLaw).index(scenario.reward_law)
-    world.concentration = scenario.concentration
+    channels = Channel.zeros(count, scenario.n_channels)
+    trace = np.zeros((0, 0), np.uint8)
     if scenario.markov is not None:
-        world.law = MARKOV
-        channels["to_busy"][:], channels["to_idle"][:] = np.array(scenario.markov)[source].T
+        worlds["law"] = MARKOV
+        channels["to_busy"], channels["to_idle"] = np.transpose(scenario.markov)
     if scenario.trace is not None:
-        world.law = TRACE
-        world.trace_offset = int(offset) % len(networks.trace)
-    if scenario.churn is not None:
-        world.mean_stay, world.mean_gap = scenario.churn
+        worlds["law"], trace = TRACE, scenario.trace.bits
 
-    starts = np.flatnonzero(networks.events == NEVER)[:-1] + 1
-    seats["next_event"][:] = networks.events[starts]
-    seats["cursor"][:] = starts + 1
-    seats["rng"][:] = for_seats.generate_state(len(seats), np.uint64)
-    seats["senses"][:] = senses
-    last["action"][:] = n_channels
+    seats, last = Seat.zeros(count, scenario.n_users), LastSlot.zeros(count, scenario.n_users)
+    seats["senses"], last["action"] = scenario.feedback == "sensing", scenario.n_channels
+    events = [0, *(slot for slot, _ in scenario.changes), NEVER]
+    for seat, stays in enumerate(scenario.schedule or [[(0,)]] * scenario.n_users):
+        start = len(events)
+        events += [slot for stay in stays for slot in stay] + [NEVER]
+        seats["next_event"][:, seat], seats["cursor"][:, seat] = events[start], start + 1
+
+    now = np.zeros((count, *means[0].shape))
+    return Networks(worlds, seats, channels, last, now, np.array(means), np.array(events), trace)
+
+
+def restart(networks: Networks, i: int, blank: Networks, seed: int, run: int) -> None:
+    """Put the i-th network before slot 0 of a run. All that is random follows from (seed, run)."""
+    for table, fresh in zip(networks[:4], blank[:4], strict=True):
+        table.view(np.uint8).reshape(len(table), -1)[i] = fresh.view(np.uint8).ravel()
+    sequence = np.random.SeedSequence(seed, spawn_key=(run,))
+    networks.worlds["rng"][i] = sequence.generate_state(1, np.uint64)[0]

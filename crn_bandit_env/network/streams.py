@@ -20,18 +20,30 @@ class Stream(Record):
 
 
 @compiled
-def scramble(bits: np.uint64) -> np.uint64:
+def scramble(word: np.uint64) -> np.uint64:
     """Map 64 bits, one to one, to 64 bits that look unrelated."""
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
+
+
+@compiled
+def bits(stream: Stream) -> np.uint64:
+    """Draw 64 bits."""
+    stream.rng += GOLDEN
+    return scramble(stream.rng)
+
+
+@compiled
+def as_uniform(word: np.uint64) -> float:
+    """Turn 64 random bits into a draw from [0, 1)."""
+    return float(np.int64(word >> np.uint64(11))) * 2.0**-53
 
 
 @compiled
 def uniform(stream: Stream) -> float:
     """Draw from [0, 1)."""
-    stream.rng += GOLDEN
-    return float(np.int64(scramble(stream.rng) >> np.uint64(11))) * 2.0**-53
+    return as_uniform(bits(stream))
 
 
 @compiled

@@ -18,7 +18,7 @@ from crn_bandit_env.network.regret import Metrics, measure
 from crn_bandit_env.network.schedule import turn_over
 from crn_bandit_env.network.slot import play_slot
 from crn_bandit_env.network.state import LastSlot, Networks, Seat, allocate, pick, restart
-from crn_bandit_env.population import AgentError, Players, controller_seed
+from crn_bandit_env.population import AgentError, Players
 
 # Called every tenth of a second or so with the slots played since. It may raise, to stop.
 Tick = Callable[[int], None]
@@ -62,7 +62,7 @@ def _blank(experiment: Experiment, runs: range) -> Runs:
 
 def _finish(data: Runs, rows: slice, networks: Networks, knows: set[str]) -> None:
     data.seat_reward[rows] = networks.seats["total_reward"]
-    data.seat_slots[rows] = networks.seats["slots_present"]
+    data.seat_slots[rows] = networks.seats["slots_present"] + (networks.last["age"] - 1).clip(0)
     data.knows[rows] = [name in knows for name in KNOWLEDGE]
     if rows.start == 0:
         data.means[:] = networks.means[0].mean(axis=0)
@@ -90,7 +90,7 @@ def _seat_teams(experiment: Experiment, networks: Networks) -> tuple[list[Team],
         # The kernel's wrapper gives each stay its own seed and clock, and reads the optimum.
         agent = spec.build(
             scenario.n_channels,
-            controller_seed(networks.worlds[0], seats),
+            0,
             n_users=scenario.n_users,
             horizon=scenario.max_cycles,
             clock=0,
@@ -105,12 +105,14 @@ def _seat_teams(experiment: Experiment, networks: Networks) -> tuple[list[Team],
 
 def _play_compiled(experiment: Experiment, runs: range, tick: Tick) -> Runs:
     scenario, data = experiment.scenario, _blank(experiment, runs)
-    networks, acting = allocate(scenario, 1), np.zeros(1, np.int64)
+    blank, networks, acting = allocate(scenario, 1), allocate(scenario, 1), np.zeros(1, np.int64)
+    teams, knows = _seat_teams(experiment, blank)
+    plays, users, tables, members = zip(*teams, strict=True)
     stride = 1 + 2**16 // (scenario.n_users * scenario.n_channels)
     for row, run in enumerate(runs):
-        restart(networks, 0, scenario, experiment.seed, run)
-        teams, knows = _seat_teams(experiment, networks)
-        loop = functools.partial(_compiled_loop(len(teams)), networks, *zip(*teams, strict=True))
+        restart(networks, 0, blank, experiment.seed, run)
+        memory = [tuple(array.copy() for array in arrays) for arrays in (users, tables)]
+        loop = functools.partial(_compiled_loop(len(teams)), networks, plays, *memory, members)
         actions = data.actions[: int(run == 0)]
         slot = 0
         while slot < scenario.max_cycles:
@@ -164,7 +166,7 @@ def _loop(
 def _play_type() -> Any:
     with warnings.catch_warnings(action="ignore", category=numba.NumbaExperimentalFeatureWarning):
         rows = [numba.typeof(record.zeros(1)) for record in (Seat, LastSlot)]
-        play = numba.void(numba.uint8[::1], numba.uint8[:, ::1], numba.int64[::1], *rows)
+        play = numba.void(numba.uint8[::1], numba.uint8[:, ::1], numba.uint32[::1], *rows)
         return numba.types.FunctionType(play)
 
 

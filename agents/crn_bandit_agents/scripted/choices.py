@@ -30,10 +30,11 @@ def learn(channel: Estimate, sample: float) -> None:
 def best(me: Stream, channels: Table[Any]) -> int:
     """Return a channel of highest ``score``, or K, for silence, if all are `EXCLUDED`."""
     top, choice, ties = EXCLUDED, len(channels), 0
-    for k, channel in enumerate(channels):
-        if channel.score > top:
-            top, choice, ties = channel.score, k, 0
-        ties += channel.score == top
+    for k, channel in enumerate(channels):  # Without branches, which would be mispredicted.
+        higher = channel.score > top
+        choice = k if higher else choice
+        ties = 1 if higher else ties + (channel.score == top)
+        top = channel.score if higher else top
     if ties > 1 and top > EXCLUDED:
         for _ in range(below(me, ties)):
             choice += 1

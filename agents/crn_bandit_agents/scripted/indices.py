@@ -11,7 +11,8 @@ from typing import Annotated, Any, Literal
 from crn_bandit_agents.kernel import Memory
 from crn_bandit_agents.scripted.choices import Estimate, learn
 from crn_bandit_env.checks import allowed
-from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_env.compiling import Position, Table, compiled
+from crn_bandit_env.network.state import LastSlot
 from crn_bandit_env.network.streams import below
 
 IndexName = Annotated[Literal["ucb1", "kl-ucb"], allowed("'ucb1' or 'kl-ucb'")]
@@ -34,7 +35,7 @@ class Indexed(Estimate):
     low: float
     high: float
     growth: float  # high = mean + growth * (ln t for kl-UCB, sqrt(ln t) for UCB1)
-    ranked: int
+    ranked: Position
 
 
 @compiled
@@ -98,6 +99,16 @@ def add_sample(me: Ranker, channel: Indexed, sample: float) -> None:
     channel.low = _OUTDATED
     if not me.uses_kl:
         channel.growth = math.sqrt(2 / channel.n)
+
+
+@compiled
+def observe(me: Ranker, channels: Table[Any], last: LastSlot) -> None:
+    """Do a slot's bookkeeping for a user who learns from every sample that it senses."""
+    if last.first:
+        start(me, channels)
+    if last.sensed:
+        add_sample(me, channels[last.action], last.sample)
+    set_time(me, channels, last.age)
 
 
 @compiled

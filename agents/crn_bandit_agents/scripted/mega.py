@@ -1,33 +1,32 @@
 """MEGA: Algorithm 1 of Avner and Mannor, "Concurrent bandits and cognitive radio networks"."""
 
-from crn_bandit_agents.kernel import CompiledAgent, Memory
-from crn_bandit_agents.scripted.choices import EXCLUDED, Estimate, best, learn
-from crn_bandit_env.checks import Fraction, Positive, checked
+from crn_bandit_agents.kernel import CompiledAgent
+from crn_bandit_agents.scripted.availability import (
+    Channel,
+    Chooser,
+    any_available,
+    best_available,
+    update_mean,
+)
+from crn_bandit_env.checks import Channels, Fraction, Positive, checked
 from crn_bandit_env.compiling import Table, compiled
 from crn_bandit_env.network.state import LastSlot
 from crn_bandit_env.network.streams import below, uniform
 
 
-class User(Memory):
+class User(Chooser):
     """The parameters, and the probability p of persisting after a collision."""
 
-    c: float
-    d: float
+    m: float  # epsilon_t = min(1, m / t)
     p0: float
     alpha: float
     beta: float
     p: float
 
 
-class Channel(Estimate):
-    """A channel's mean over collision-free slots, and the time until which it counts as taken."""
-
-    t_next: int
-
-
 @compiled
 def step(me: User, channels: Table[Channel], last: LastSlot) -> int:
-    """Choose a(t), given a(t - 1) and its outcome."""
+    """Choose a(t), given a = a(t - 1) and its outcome. Action K is silence."""
     K, t, a = len(channels), last.age, last.action
 
     if last.collided:
@@ -37,14 +36,12 @@ def step(me: User, channels: Table[Channel], last: LastSlot) -> int:
         me.p = me.p0
     elif a != K:
         me.p = me.p * me.alpha + (1 - me.alpha)
-        learn(channels[a], last.reward)
+        update_mean(me, channels, a, last.reward)
 
-    # With probability min(1, c K^2 / (d^2 (K - 1) t)); written so that K = 1 needs no division.
-    explore = uniform(me) * me.d**2 * (K - 1) * t < me.c * K**2
-    for channel in channels:
-        available = channel.t_next <= t
-        channel.score = EXCLUDED if not available else 0.0 if explore else channel.mean
-    choice = best(me, channels)  # Uniform among the tied; silence if none is available.
+    if uniform(me) < me.m / t:
+        choice = any_available(me, channels, t)  # Explore.
+    else:
+        choice = best_available(me, channels, t)  # Exploit.
 
     if choice != a or t == 1:
         me.p = me.p0
@@ -70,7 +67,7 @@ class MEGA(CompiledAgent):
     @checked
     def __init__(
         self,
-        n_channels: int,
+        n_channels: Channels,
         seed: int | None = None,
         *,
         c: Positive = 0.1,
@@ -79,4 +76,6 @@ class MEGA(CompiledAgent):
         alpha: Fraction = 0.5,
         beta: Fraction = 0.8,
     ) -> None:
-        super().__init__(n_channels, seed, c=c, d=d, p0=p0, alpha=alpha, beta=beta)
+        K = n_channels
+        m = c * K**2 / d / d / max(K - 1, 1)  # With one channel, exploring is exploiting.
+        super().__init__(K, seed, m=m, p0=p0, alpha=alpha, beta=beta)

@@ -1,17 +1,7 @@
 """Rho-RAND (Anandkumar, Michael, Tang and Swami, IEEE JSAC, 2011)."""
 
-from typing import Any
-
 from crn_bandit_agents.kernel import CompiledAgent
-from crn_bandit_agents.scripted.indices import (
-    Indexed,
-    IndexName,
-    Ranker,
-    add_sample,
-    at_rank,
-    set_time,
-    start,
-)
+from crn_bandit_agents.scripted.indices import Indexed, IndexName, Ranker, at_rank, observe
 from crn_bandit_env.checks import Seats, checked
 from crn_bandit_env.compiling import Table, compiled
 from crn_bandit_env.network.state import LastSlot
@@ -26,15 +16,11 @@ class User(Ranker):
 
 
 @compiled
-def step(me: User, channels: Table[Any], last: LastSlot) -> int:
+def step(me: User, channels: Table[Indexed], last: LastSlot) -> int:
     """Sample each channel once, then play the one at my rank. A collision redraws the rank."""
-    if last.first:
-        start(me, channels)
-    if last.sensed:
-        add_sample(me, channels[last.action], last.sample)
+    observe(me, channels, last)
     if last.first or last.collided:
         me.rank = below(me, me.N)
-    set_time(me, channels, last.age)
     return at_rank(me, channels, 0 if me.untried else me.rank)
 
 

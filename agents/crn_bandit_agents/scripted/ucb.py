@@ -1,7 +1,7 @@
 """UCB1 (Auer et al., 2002) and kl-UCB (Garivier and Cappé, 2011), as if the user were alone."""
 
 from crn_bandit_agents.kernel import CompiledAgent
-from crn_bandit_agents.scripted.indices import Indexed, Ranker, add_sample, at_rank, set_time, start
+from crn_bandit_agents.scripted.indices import Indexed, Ranker, at_rank, observe
 from crn_bandit_env.compiling import Table, compiled
 from crn_bandit_env.network.state import LastSlot
 
@@ -9,11 +9,7 @@ from crn_bandit_env.network.state import LastSlot
 @compiled
 def step(me: Ranker, channels: Table[Indexed], last: LastSlot) -> int:
     """Take the largest index."""
-    if last.first:
-        start(me, channels)
-    if last.sensed:
-        add_sample(me, channels[last.action], last.sample)
-    set_time(me, channels, last.age)
+    observe(me, channels, last)
     return at_rank(me, channels, 0)
 
 

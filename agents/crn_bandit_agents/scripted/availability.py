@@ -1,0 +1,65 @@
+"""MEGA's choice among the channels that it has not marked as taken."""
+
+from crn_bandit_agents.kernel import Memory
+from crn_bandit_agents.scripted.choices import EXCLUDED, best
+from crn_bandit_env.compiling import Position, Record, Table, compiled
+from crn_bandit_env.network.state import NEVER
+from crn_bandit_env.network.streams import below
+
+
+class Channel(Record):
+    """A channel's collision-free rewards. It is available from time ``t_next`` on."""
+
+    n: int
+    total: float
+    t_next: int
+    score: float
+
+
+class Chooser(Memory):
+    """A user who remembers its last search, which mostly still holds a slot later."""
+
+    leader: Position
+    runner_up: float  # No other available channel has a higher mean,
+    next_release: int  # and none becomes available before this time.
+
+
+@compiled
+def update_mean(me: Chooser, channels: Table[Channel], k: int, reward: float) -> None:
+    """Add a reward to a channel's mean."""
+    channels[k].n += 1
+    channels[k].total += reward
+    if k != me.leader:
+        me.runner_up = max(me.runner_up, channels[k].total / channels[k].n)
+
+
+@compiled
+def any_available(me: Chooser, channels: Table[Channel], t: int) -> int:
+    """Return a uniform available channel, or K, for silence, if there is none."""
+    for _ in range(8):  # A few blind tries usually find one.
+        k = below(me, len(channels))
+        if channels[k].t_next <= t:
+            return k
+    for channel in channels:
+        channel.score = 0.0 if channel.t_next <= t else EXCLUDED
+    return best(me, channels)
+
+
+@compiled
+def best_available(me: Chooser, channels: Table[Channel], t: int) -> int:
+    """Return an available channel of best mean (0 if untried), or K, for silence, if there is none."""
+    leader = channels[me.leader]
+    if leader.t_next <= t < me.next_release and leader.total > (me.runner_up + 1e-12) * leader.n:
+        return me.leader
+    choice, top, second, next_release = len(channels), EXCLUDED, EXCLUDED, NEVER
+    for k, channel in enumerate(channels):
+        taken = channel.t_next > t
+        channel.score = score = EXCLUDED if taken else channel.total / max(channel.n, 1)
+        next_release = min(next_release, channel.t_next if taken else NEVER)
+        choice = k if score > top else choice
+        top, second = max(top, score), max(second, min(top, score))
+    if top == second:
+        choice = best(me, channels)
+    if choice < len(channels):
+        me.leader, me.runner_up, me.next_release = choice, max(second, 0.0), next_release
+    return choice
