@@ -40,6 +40,13 @@ PRESETS = {
             "max_cycles": 7 * _PHASE,
         },
     ),
+    **{
+        f"besson-{n}-of-9": Preset(
+            "The setting of Besson's published figures",
+            {"n_channels": 9, "n_users": n, "max_cycles": 10_000, "feedback": "sensing"},
+        )
+        for n in (3, 6, 9)
+    },
 }
 
 

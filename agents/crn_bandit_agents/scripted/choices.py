@@ -1,10 +1,10 @@
-"""Empirical means, and picking the best channel with ties broken at random."""
+"""Empirical means, and picking a channel by its score with ties broken at random."""
 
 import math
 from typing import Any
 
 from crn_bandit_env.compiling import Record, Table, compiled
-from crn_bandit_env.network.streams import Stream, below
+from crn_bandit_env.network.streams import Stream, below, uniform
 
 EXCLUDED = -math.inf
 
@@ -41,3 +41,17 @@ def best(me: Stream, channels: Table[Any]) -> int:
             while channels[choice].score != top:
                 choice += 1
     return choice
+
+
+@compiled
+def draw(me: Stream, channels: Table[Any]) -> int:
+    """Draw a channel with probability proportional to ``score``; uniformly if all are 0."""
+    total = 0.0
+    for channel in channels:
+        total += channel.score
+    left = uniform(me) * total
+    for k, channel in enumerate(channels):
+        left -= channel.score
+        if left < 0:
+            return k
+    return below(me, len(channels))

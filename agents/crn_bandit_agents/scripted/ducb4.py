@@ -1,0 +1,104 @@
+"""dUCB4 (Kalathil, Nayyar and Jain, IEEE Transactions on Information Theory, 2014)."""
+
+import math
+from typing import Any
+
+from crn_bandit_agents.kernel import CompiledController, Member, Memory
+from crn_bandit_agents.scripted.choices import Estimate, learn
+from crn_bandit_env.checks import Fraction, checked
+from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_env.network.state import NOBODY
+from crn_bandit_env.network.streams import below
+
+
+class Controller(Memory):
+    """The precision, the users present, and the slots since the matching last changed."""
+
+    epsilon: float
+    N: int
+    counter: int
+    sweep: int  # The slots left of a collision-free sweep, which gives newcomers their samples.
+
+
+class Channel(Estimate):
+    """A user's mean and index (``score``) of a channel. The first user's row holds the market."""
+
+    price: float
+    holder: int
+
+
+@compiled
+def step(me: Controller, tables: Any, members: Table[Member]) -> None:
+    """Keep the matching, except that an auction is held when the counter is a power of two."""
+    K, N, newcomer = tables.shape[1], 0, False
+    for i, member in enumerate(members):
+        N += member.present
+        newcomer |= member.first
+        for channel in tables[i, : K if member.first else 0]:
+            channel.n, channel.total, channel.mean = 0, 0.0, 0.0
+        if member.sensed:
+            learn(tables[i, member.action], member.sample)
+    if newcomer or N != me.N:
+        me.N, me.counter = N, 1
+        me.sweep = max(N, K) if newcomer else me.sweep
+
+    if me.sweep > 0:
+        me.sweep -= 1
+        place = me.sweep
+        for member in members:
+            member.choice = min(place % max(N, K), K)
+            place += member.present
+        return
+    if me.counter & (me.counter - 1) == 0:
+        _auction(me, tables, members)
+        for member in members:
+            if member.present and member.choice != member.action:
+                me.counter = 0
+    me.counter += 1
+
+
+@compiled
+def _auction(me: Controller, tables: Any, members: Table[Member]) -> None:
+    """Bertsekas' auction. Silence is always to be had, for a profit of 0."""
+    K, market = tables.shape[1], tables[0]
+    for channel in market:
+        channel.price, channel.holder = 0.0, NOBODY
+    for i, member in enumerate(members):
+        level = (me.N + 2) * math.log(max(member.age - 1, 1))
+        for channel in tables[i]:
+            channel.score = channel.mean + math.sqrt(level / max(channel.n, 1))
+    for i, member in enumerate(members):
+        bidder = i if member.present else NOBODY
+        while bidder != NOBODY:
+            choice, top, second = K, 0.0, 0.0
+            ties = 0
+            for k in range(K):
+                profit = tables[bidder, k].score - market[k].price
+                if profit >= top:
+                    ties = ties + 1 if profit == top else 1
+                    choice = k if ties == 1 or below(me, ties) == 0 else choice
+                top, second = max(top, profit), max(second, min(top, profit))
+            members[bidder].choice = choice
+            if choice == K:
+                break
+            market[choice].price += top - second + me.epsilon / me.N
+            market[choice].holder, bidder = bidder, market[choice].holder
+
+
+class DUCB4(CompiledController):
+    """Matches users to channels by auction on their own indices. Its messages cost nothing here.
+
+    Args:
+        n_channels: K.
+        seed: For breaking ties.
+        epsilon: The auction's matching is within this of the best.
+    """
+
+    kernel = step, Controller, Channel
+    assumes = ("fixed users", "N <= K")
+
+    @checked
+    def __init__(
+        self, n_channels: int, seed: int | None = None, *, epsilon: Fraction = 0.05
+    ) -> None:
+        super().__init__(n_channels, seed, epsilon=epsilon)
