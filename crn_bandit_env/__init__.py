@@ -1,15 +1,31 @@
 """Multi-player bandits in cognitive radio networks, as a PettingZoo environment."""
 
+import gymnasium
 import pettingzoo
 
+from crn_bandit_env.agent_check import check_agent
 from crn_bandit_env.envs.aec import CognitiveRadioAEC as env
+from crn_bandit_env.envs.factories import sb3_vec_env
 from crn_bandit_env.envs.observations import Observation, read_observation
 from crn_bandit_env.envs.parallel import CognitiveRadioEnv as parallel_env
 from crn_bandit_env.network.fields import Churn
 from crn_bandit_env.network.scenario import Scenario
 from crn_bandit_env.network.trace import Trace
+from crn_bandit_env.reading.traces import read_trace
 
-__all__ = ["Churn", "Observation", "Scenario", "Trace", "env", "parallel_env", "read_observation"]
+__all__ = [
+    "Churn",
+    "Observation",
+    "Scenario",
+    "Trace",
+    "check_agent",
+    "env",
+    "parallel_env",
+    "read_observation",
+    "read_trace",
+    "sb3_vec_env",
+]
 
+gymnasium.register("crn_bandit_env/Seat-v0", "crn_bandit_env.envs.seat:SeatEnv")
 pettingzoo.register("parallel", "crn_bandit_env/Network-v0", parallel_env)
 pettingzoo.register("aec", "crn_bandit_env/Network-v0", env)

@@ -22,8 +22,8 @@ def allowed(description: str) -> WrapValidator:
     """Annotate a type so that any failure reads "must be <description>, not <value>"."""
 
     def validate(value: Any, handler: Callable[[Any], Any]) -> Any:
-        if isinstance(value, np.generic):
-            value = value.item()
+        if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.size <= 2):
+            value = value.tolist()
         try:
             return handler(value)
         except ValidationError:

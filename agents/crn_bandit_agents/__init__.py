@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from crn_bandit_agents.benchmark.evaluate import evaluate as evaluate
     from crn_bandit_agents.benchmark.experiment import Result as Result
     from crn_bandit_agents.scripted.mega import MEGA as MEGA
+    from crn_bandit_env.agent_check import check_agent as check_agent
     from crn_bandit_env.plugins import make_agent as make_agent
     from crn_bandit_env.population import AgentError as AgentError
 
@@ -17,6 +18,7 @@ _HOMES = {
     "MEGA": "crn_bandit_agents.scripted.mega",
     "AgentError": "crn_bandit_env.population",
     "Result": "crn_bandit_agents.benchmark.experiment",
+    "check_agent": "crn_bandit_env.agent_check",
     "evaluate": "crn_bandit_agents.benchmark.evaluate",
     "make_agent": "crn_bandit_env.plugins",
 }

@@ -14,7 +14,7 @@ from crn_bandit_env.checks import Index, Slots, allowed, check, refuse_unknown
 from crn_bandit_env.envs import rendering
 from crn_bandit_env.envs.observations import Vector, log_age, observation_space
 from crn_bandit_env.envs.simulation import Simulation, as_action
-from crn_bandit_env.network.presets import ScenarioLike, as_scenario
+from crn_bandit_env.reading.scenarios import ScenarioLike, as_scenario
 
 RenderMode = Annotated[
     Literal["ansi", "rgb_array", "human"] | None, allowed("'ansi', 'rgb_array', 'human' or None")

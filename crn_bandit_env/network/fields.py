@@ -106,6 +106,9 @@ def changes(value: Any) -> tuple[tuple[int, MeanTable], ...]:
     """Check a list of ``(slot, means)`` pairs."""
     result: list[tuple[int, MeanTable]] = []
     for i, change in enumerate(_items("changes", value, "a list of (slot, means) pairs")):
+        if isinstance(change, Mapping):
+            refuse_unknown("field of a change", change, ["slot", "means"])
+            change = change.get("slot"), change.get("means")
         slot, table = _items(f"changes[{i}]", change, "a (slot, means) pair", 2, 2)
         slot = check(f"changes[{i}]: slot", slot, Slots)
         if result and slot <= result[-1][0]:

@@ -1,13 +1,9 @@
 """Scenarios that have a name."""
 
 from collections.abc import Mapping
-from os import PathLike
 from typing import Any, NamedTuple
 
-from crn_bandit_env.checks import refuse_unknown
-from crn_bandit_env.network.scenario import Scenario
-
-ScenarioLike = Scenario | str | PathLike[str]
+import numpy as np
 
 
 class Preset(NamedTuple):
@@ -18,16 +14,23 @@ class Preset(NamedTuple):
 
 
 _PHASE = 20_000
+_SIX_OF_NINE: dict[str, Any] = {"n_channels": 9, "n_users": 6, "max_cycles": 100_000}
+_VIEWS = (
+    "563749812",
+    "394715862",
+    "916538724",
+    "384796521",
+    "875934612",
+    "236915874",
+)  # Six uniformly drawn orders, in tenths.
+_PERIODS = np.array([90, 20, 70, 40, 10, 60, 30, 80, 120])
 
 PRESETS = {
     "paper-pair": Preset(
         "Two users on two channels",
         {"means": [0.3, 0.8], "n_users": 2, "max_cycles": 100_000},
     ),
-    "paper-6-of-9": Preset(
-        "Fewer users than channels",
-        {"n_channels": 9, "n_users": 6, "max_cycles": 100_000},
-    ),
+    "paper-6-of-9": Preset("Fewer users than channels", _SIX_OF_NINE),
     "paper-12-of-12": Preset(
         "As many users as channels",
         {"n_channels": 12, "n_users": 12, "max_cycles": 100_000},
@@ -47,18 +50,55 @@ PRESETS = {
         )
         for n in (3, 6, 9)
     },
+    "handover": Preset(
+        "The first user leaves the one good channel to a second",
+        {
+            "means": [0.9, 0.1, 0.1, 0.1],
+            "schedule": [[(0, 20_000)], [(10_000, 30_000)]],
+            "max_cycles": 30_000,
+        },
+    ),
+    "fifo-dynamic": Preset(
+        "1, 2, 3, 4, 3, 2, 1 users; first in, first out",
+        {
+            "n_channels": 12,
+            "schedule": [[(i * _PHASE, (4 + i) * _PHASE)] for i in range(4)],
+            "max_cycles": 7 * _PHASE,
+        },
+    ),
+    "churn": Preset(
+        "Random stays and gaps of 10,000 slots on average",
+        {"n_channels": 12, "n_users": 8, "churn": (10_000, 10_000), "max_cycles": 100_000},
+    ),
+    "small-gaps": Preset(
+        "Means 0.01 apart",
+        {"means": [(46 + k) / 100 for k in range(9)], "n_users": 4, "max_cycles": 100_000},
+    ),
+    "no-flag": Preset("Users are not told of collisions", _SIX_OF_NINE | {"feedback": "reward"}),
+    "share": Preset("Colliders split the sample", _SIX_OF_NINE | {"collision": "share"}),
+    "capture": Preset("One collider gets the sample", _SIX_OF_NINE | {"collision": "capture"}),
+    "beta-rewards": Preset("Rewards anywhere in [0, 1]", _SIX_OF_NINE | {"reward_law": "beta"}),
+    "constant-rewards": Preset("Rewards without noise", _SIX_OF_NINE | {"reward_law": "constant"}),
+    "unequal-views": Preset(
+        "Each user has the means in an order of its own",
+        {
+            "means": [[int(tenths) / 10 for tenths in view] for view in _VIEWS],
+            "max_cycles": 100_000,
+        },
+    ),
+    "markov": Preset(
+        "Primary users come in bursts",
+        {"markov": [((9 - k) / 100, (1 + k) / 100) for k in range(9)], "max_cycles": 100_000},
+    ),
+    "changing-means": Preset(
+        "The order of the means is reversed half way",
+        _SIX_OF_NINE | {"changes": [(50_000, [(9 - k) / 10 for k in range(9)])]},
+    ),
+    "duty-cycles": Preset(
+        "A made-up recording: each primary user has its own period",
+        {
+            "trace": np.arange(5040)[:, None] % _PERIODS < _PERIODS * np.arange(1, 10) // 10,
+            "max_cycles": 100_000,
+        },
+    ),
 }
-
-
-def as_scenario(scenario: ScenarioLike | None = None, **fields: Any) -> Scenario:
-    """Return a `Scenario`, or the preset of that name, with ``fields`` overriding its own.
-
-    >>> as_scenario("paper-pair", max_cycles=500).means
-    (0.3, 0.8)
-    """
-    if scenario is None:
-        return Scenario(**fields)
-    if not isinstance(scenario, Scenario):
-        refuse_unknown("preset", [scenario], PRESETS)
-        scenario = Scenario(shuffle=True, **PRESETS[str(scenario)].fields)
-    return scenario.replace(**fields) if fields else scenario

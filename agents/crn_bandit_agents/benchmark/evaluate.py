@@ -4,9 +4,9 @@ import contextlib
 
 from crn_bandit_agents.benchmark import workers
 from crn_bandit_agents.benchmark.experiment import Experiment, Result, Runs, checkpoints
-from crn_bandit_env.checks import Jobs, Index, RunCount, check, checked
-from crn_bandit_env.network.presets import ScenarioLike, as_scenario
+from crn_bandit_env.checks import Index, Jobs, RunCount, check, checked
 from crn_bandit_env.population import Population, PopulationLike
+from crn_bandit_env.reading.scenarios import ScenarioLike, as_scenario
 
 
 @checked

@@ -1,0 +1,32 @@
+"""Builds the environments that need optional packages, without importing those before."""
+
+from typing import TYPE_CHECKING, Any
+
+from crn_bandit_env.extras import require
+from crn_bandit_env.reading.scenarios import ScenarioLike, as_scenario
+
+if TYPE_CHECKING:
+    from crn_bandit_env.envs.vec_env import NetworkVecEnv
+
+
+def sb3_vec_env(
+    scenario: ScenarioLike | None = None,
+    n_networks: int = 16,
+    *,
+    observation: str = "summary",
+    reward: str = "own",
+    **fields: Any,
+) -> "NetworkVecEnv":
+    """Return a stable-baselines3 ``VecEnv`` with a row for each seat of each network.
+
+    Args:
+        scenario: A `Scenario`, a preset's name or a scenario file.
+        n_networks: How many networks are stepped together.
+        observation: ``"last"`` or ``"summary"``.
+        reward: ``"own"``, or ``"team"`` for the mean reward of the users present.
+        **fields: Fields of `Scenario`, which override the scenario's own.
+    """
+    require("stable_baselines3", "sb3_vec_env")
+    from crn_bandit_env.envs.vec_env import NetworkVecEnv
+
+    return NetworkVecEnv(as_scenario(scenario, **fields), n_networks, observation, reward)

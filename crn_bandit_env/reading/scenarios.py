@@ -1,0 +1,64 @@
+"""Getting a `Scenario` from a preset's name or a TOML file."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from crn_bandit_env.checks import refuse_unknown
+from crn_bandit_env.network.presets import PRESETS
+from crn_bandit_env.network.scenario import Scenario
+from crn_bandit_env.network.trace import Trace
+from crn_bandit_env.reading.toml_files import read_toml
+from crn_bandit_env.reading.traces import read_trace
+
+ScenarioLike = Scenario | str | PathLike[str]
+
+
+def as_scenario(scenario: ScenarioLike | None = None, **fields: Any) -> Scenario:
+    """Return a `Scenario`, a preset or a file's scenario, with ``fields`` overriding its own.
+
+    >>> as_scenario("paper-pair", max_cycles=500).means
+    (0.3, 0.8)
+    """
+    if scenario is None:
+        return Scenario(**fields)
+    if not isinstance(scenario, Scenario | str | PathLike):
+        raise ValueError(
+            f"scenario must be a Scenario, a preset's name or a TOML file, not {scenario!r:.60}"
+        )
+    if isinstance(scenario, PathLike) or (isinstance(scenario, str) and names_a_file(scenario)):
+        with read_toml(Path(scenario)) as table:
+            scenario = from_table(table, Path(scenario).parent)
+    elif isinstance(scenario, str):
+        scenario = _preset(scenario)
+    return scenario.replace(**fields) if fields else scenario
+
+
+def names_a_file(text: str) -> bool:
+    """Whether some text is a path rather than a name."""
+    return text not in PRESETS and (text.lower().endswith(".toml") or Path(text).is_file())
+
+
+def from_table(table: dict[str, Any], folder: Path) -> Scenario:
+    """Build a scenario from a TOML table. ``preset`` names one to start from."""
+    refuse_unknown("key", table, ["preset", *Scenario.model_fields, "version"])
+    fields = dict(table)
+    if "trace" in fields:
+        fields["trace"] = _trace(fields["trace"], folder)
+    if "preset" in fields:
+        return _preset(fields.pop("preset")).replace(**fields)
+    return Scenario(**fields)
+
+
+def _preset(name: Any) -> Scenario:
+    refuse_unknown("preset", [name], PRESETS)
+    return Scenario(shuffle=True, **PRESETS[name].fields)
+
+
+def _trace(given: Any, folder: Path) -> Trace:
+    options = dict(given) if isinstance(given, dict) else {"path": given}
+    refuse_unknown("trace key", options, ["path", "ones", "threshold_db", "band", "channel_width"])
+    path = options.pop("path", None)
+    if not isinstance(path, str):
+        raise ValueError("trace must be a path, or a table with a path")
+    return read_trace(folder / path.replace("\\", "/"), **options)

@@ -1,0 +1,46 @@
+"""Versioned TOML files, whose errors name the file and the line."""
+
+import contextlib
+import re
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from crn_bandit_env.reading.text import encoding_of, size_of
+
+VERSION = 1
+_MOST_BYTES = 2**20
+
+
+@contextlib.contextmanager
+def read_toml(path: Path) -> Iterator[dict[str, Any]]:
+    """Give a file's content, less its version. A ValueError raised meanwhile gains its place."""
+    if size_of(path) > _MOST_BYTES:
+        raise ValueError(f"{path} is larger than 1 MiB, which is the limit")
+    raw = path.read_bytes()
+    text = re.sub(r"\r\n?", "\n", raw.decode(encoding_of(raw[:1024]), errors="replace"))
+    try:
+        content = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is not valid TOML: {error}") from None
+    try:
+        version = content.pop("version", VERSION)
+        if isinstance(version, bool) or version != VERSION:
+            raise ValueError(
+                f"version must be {VERSION}, which this release reads, not {version!r}"
+            )
+        yield content
+    except ValueError as error:
+        raise ValueError(f"{path}{_place_of(str(error), text)}: {error}") from None
+
+
+def _place_of(message: str, text: str) -> str:
+    """Find the line that sets the key, or holds the value, that a message speaks of first."""
+    unknown = re.search(r"unknown [^']*'([^']*)'", message)
+    for word in [unknown[1]] if unknown else re.findall(r"\w+", message)[:6]:
+        name = re.escape(word)
+        key = rf"""^[^#\n]*?(?<![\w-])(["']?{name}["']?\s*[=.]|(?<=\[){name}\]|["']{name}["'(])"""
+        if found := re.search(key, text, re.MULTILINE):
+            return f", line {text.count(chr(10), 0, found.start()) + 1}"
+    return ""
