@@ -1,9 +1,12 @@
 """Which agent sits in which seat, and playing them on a simulation from Python."""
 
 import re
+import sys
+import traceback
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,10 +21,15 @@ class AgentError(RuntimeError):
     """An agent raised, or chose an action that does not exist."""
 
     @classmethod
-    def at(cls, spec: AgentSpec, run: object, slot: int, cause: Exception) -> "AgentError":
-        """Describe a failure by the agent's name, the run and the slot."""
+    def at(cls, spec: AgentSpec, run: object, slot: int, cause: BaseException) -> "AgentError":
+        """Describe a failure by the agent's name, the run, the slot and the plug-in's line."""
         kind = _RefusedError if isinstance(cause, ValueError) else cls
-        return kind(f"{spec} failed in run {run}, slot {slot}: {type(cause).__name__}: {cause}")
+        home = getattr(sys.modules.get(spec.cls.__module__), "__file__", None)
+        frames = [f for f in traceback.extract_tb(cause.__traceback__) if f.filename == home]
+        place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+        return kind(
+            f"{spec} failed in run {run}, slot {slot}: {type(cause).__name__}: {cause}{place}"
+        )
 
 
 class _RefusedError(AgentError, ValueError):
@@ -125,7 +133,7 @@ class Players:
             ):
                 try:
                     (self._act_in_batch if batched else act)(spec, i, seats, observations)
-                except Exception as error:  # A plug-in may raise anything.
+                except (Exception, SystemExit) as error:  # A plug-in may raise anything.
                     raise AgentError.at(spec, run, self._slot, error) from error
         self._slot += 1
 

@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from crn_bandit_agents.benchmark.evaluate import evaluate as evaluate
     from crn_bandit_agents.benchmark.experiment import Result as Result
+    from crn_bandit_agents.benchmark.frames import load_results as load_results
+    from crn_bandit_agents.benchmark.runner import run_study as run_study
+    from crn_bandit_agents.benchmark.study import Study as Study
     from crn_bandit_agents.scripted.mega import MEGA as MEGA
     from crn_bandit_env.agent_check import check_agent as check_agent
     from crn_bandit_env.plugins import make_agent as make_agent
@@ -18,9 +21,12 @@ _HOMES = {
     "MEGA": "crn_bandit_agents.scripted.mega",
     "AgentError": "crn_bandit_env.population",
     "Result": "crn_bandit_agents.benchmark.experiment",
+    "Study": "crn_bandit_agents.benchmark.study",
     "check_agent": "crn_bandit_env.agent_check",
     "evaluate": "crn_bandit_agents.benchmark.evaluate",
+    "load_results": "crn_bandit_agents.benchmark.frames",
     "make_agent": "crn_bandit_env.plugins",
+    "run_study": "crn_bandit_agents.benchmark.runner",
 }
 __all__ = list(_HOMES)
 

@@ -32,7 +32,7 @@ def play(experiment: Experiment, runs: range, tick: Tick = lambda slots: None) -
     if experiment.is_compiled:
         return _play_compiled(experiment, runs, tick)
     size = 1
-    if any(hasattr(spec.cls, "act_batch") for spec in experiment.population.specs):
+    if experiment.is_batched:
         scenario = experiment.scenario
         size = max(1, _MOST_BATCHED_ENTRIES // (scenario.n_users * scenario.n_channels))
     starts = range(0, len(runs), size)

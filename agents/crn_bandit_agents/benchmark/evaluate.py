@@ -3,8 +3,8 @@
 import contextlib
 
 from crn_bandit_agents.benchmark import workers
-from crn_bandit_agents.benchmark.experiment import Experiment, Result, Runs, checkpoints
-from crn_bandit_env.checks import Index, Jobs, RunCount, check, checked
+from crn_bandit_agents.benchmark.experiment import Experiment, Result, Runs
+from crn_bandit_env.checks import Index, RunCount, checked
 from crn_bandit_env.population import Population, PopulationLike
 from crn_bandit_env.reading.scenarios import ScenarioLike, as_scenario
 
@@ -38,9 +38,9 @@ def evaluate(
     >>> int(result.slots[-1]), result.regret[:, -1].tolist()
     (10000, [0.0, 0.0, 0.0])
     """
-    jobs = workers.all_cores() if jobs in (None, -1) else check("jobs", jobs, Jobs)
+    jobs = workers.job_count(jobs)
     network = as_scenario(scenario)
-    experiment = Experiment(network, Population.of(agent), seed, checkpoints(network.max_cycles))
+    experiment = Experiment(network, Population.of(agent), seed)
     unmet, parts = experiment.unmet_assumptions(), {}
     blocks = workers.split(experiment, range(runs), jobs)
     with contextlib.closing(workers.play_locally(blocks, jobs, lambda slots: None)) as finished:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,10 @@ from crn_bandit_env.population import Population
 
 Curves = NDArray[np.float64]
 
+# Raise this whenever a change alters the numbers that a seed gives, so that old and new runs
+# are never mixed in one folder or on one cluster.
+NUMBERS = 1
+
 KNOWLEDGE = ("sensing", "N", "T", "clock", "controller", "means")
 
 ASSUMPTIONS: dict[str, Callable[[Scenario], bool]] = {
@@ -26,10 +31,13 @@ ASSUMPTIONS: dict[str, Callable[[Scenario], bool]] = {
 }
 
 
-def checkpoints(horizon: int) -> NDArray[np.int64]:
-    """Return 200 evenly spaced slots and 40 log-spaced ones; fewer where they coincide."""
-    spaced = np.concatenate([np.linspace(0, horizon, 201)[1:], np.geomspace(1, horizon, 40)])
-    return np.unique(spaced.round().clip(min=1).astype(np.int64))
+def checkpoints(scenario: Scenario) -> NDArray[np.int64]:
+    """Return 200 evenly spaced slots, 40 log-spaced ones, and the scenario's first 60 events."""
+    horizon = scenario.max_cycles
+    events = {slot for stays in scenario.schedule or () for stay in stays for slot in stay}
+    events |= {slot for slot, _ in scenario.changes}
+    slots = np.linspace(0, horizon, 201), np.geomspace(1, horizon, 40), sorted(events)[:60]
+    return np.unique(np.concatenate(slots).round().clip(1, horizon).astype(np.int64))
 
 
 class Runs(NamedTuple):
@@ -55,10 +63,19 @@ class Experiment:
     scenario: Scenario
     population: Population
     seed: int
-    slots: NDArray[np.int64]
 
     def __post_init__(self) -> None:
         self.population.teams(range(self.scenario.n_users))  # Refuses a list of the wrong length.
+
+    @cached_property
+    def slots(self) -> NDArray[np.int64]:
+        """The checkpoints."""
+        return checkpoints(self.scenario)
+
+    @property
+    def is_batched(self) -> bool:
+        """Whether an agent acts for many runs at once."""
+        return any(hasattr(spec.cls, "act_batch") for spec in self.population.specs)
 
     @property
     def is_compiled(self) -> bool:

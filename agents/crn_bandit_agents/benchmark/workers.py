@@ -2,15 +2,20 @@
 
 import contextlib
 import math
+import os
+import pickle
 import signal
 import threading
+import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from crn_bandit_agents.benchmark import engine
 from crn_bandit_agents.benchmark.engine import Tick
 from crn_bandit_agents.benchmark.experiment import Experiment, Runs
+from crn_bandit_env.checks import Jobs, check
 
 # In user-slots: a second or less of work, which is the most that an interruption loses.
 _COMPILED_BLOCK = 4_000_000
@@ -33,8 +38,10 @@ class Block(NamedTuple):
 Finished = Generator[tuple[Block, Runs | Exception], None, None]
 
 
-def all_cores() -> int:
-    """Return the number of cores that this process may use."""
+def job_count(jobs: int | None) -> int:
+    """Check a number of jobs. None or -1 means every core that this process may use."""
+    if jobs is not None and jobs != -1:
+        return int(check("jobs", jobs, Jobs))
     import loky
 
     return int(loky.cpu_count())
@@ -43,7 +50,7 @@ def all_cores() -> int:
 def split(experiment: Experiment, runs: range, jobs: int) -> list[Block]:
     """Cut runs into blocks that are short, and many enough to keep all workers busy."""
     scenario = experiment.scenario
-    if any(hasattr(spec.cls, "act_batch") for spec in experiment.population.specs):
+    if experiment.is_batched:
         size = _BATCHED_ROWS // scenario.n_users
     else:
         budget = _COMPILED_BLOCK if experiment.is_compiled else _PYTHON_BLOCK
@@ -75,9 +82,11 @@ def play_locally(blocks: Sequence[Block], jobs: int, tick: Tick) -> Finished:
         yield from drain(python, lambda block: _play_now(block, tick), 1, failed)
         return
     with _processes(jobs) as submit:
-        for block, outcome in drain(python, submit, 2 * jobs, failed):
-            tick(block.slots)
-            yield block, outcome
+        # One experiment at a time, so that one whose process dies takes no other with it.
+        for _, own in groupby(python, lambda block: block.experiment):
+            for block, outcome in drain(own, submit, 2 * jobs, failed):
+                tick(block.slots)
+                yield block, outcome
 
 
 def drain(
@@ -85,8 +94,9 @@ def drain(
     submit: Callable[[Block], Future[Runs]],
     in_flight: int,
     failed: set[Experiment],
+    watch: Callable[[], None] = lambda: None,
 ) -> Finished:
-    """Keep ``in_flight`` blocks submitted, and yield them as they finish."""
+    """Keep ``in_flight`` blocks submitted, and yield them as they finish. ``watch`` may raise."""
     waiting = (block for block in blocks if block.experiment not in failed)
     running: dict[Future[Runs], Block] = {}
     while True:
@@ -94,7 +104,9 @@ def drain(
             running[submit(block)] = block
         if not running:
             return
-        for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+        done = wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done
+        watch()
+        for future in done:
             block = running.pop(future)
             try:
                 outcome: Runs | Exception = future.result()
@@ -102,6 +114,18 @@ def drain(
                 failed.add(block.experiment)
                 outcome = error
             yield block, outcome
+
+
+def pack(block: Block) -> bytes:
+    """Serialise a block. Unpacked by `play_packed`, a plug-in that won't load fails only itself."""
+    import cloudpickle
+
+    return bytes(cloudpickle.dumps(block))
+
+
+def play_packed(block: bytes) -> Runs:
+    """Play a block in another process."""
+    return engine.play(*pickle.loads(block))
 
 
 def _play_now(block: Block, tick: Tick) -> Future[Runs]:
@@ -142,10 +166,10 @@ def _processes(jobs: int) -> Iterator[Callable[[Block], Future[Runs]]]:
 
     def submit(block: Block) -> Future[Runs]:
         try:
-            future: Future[Runs] = pools[-1].submit(engine.play, *block)
+            future: Future[Runs] = pools[-1].submit(play_packed, pack(block))
         except loky.BrokenProcessPool:  # A plug-in took its process down.
             pools.append(start())
-            future = pools[-1].submit(engine.play, *block)
+            future = pools[-1].submit(play_packed, pack(block))
         return future
 
     pools = [start()]
@@ -158,3 +182,11 @@ def _processes(jobs: int) -> Iterator[Callable[[Block], Future[Runs]]]:
 
 def _serve_parent() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent answers Ctrl-C, and ends us.
+    parent = os.getppid()
+
+    def end_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()

@@ -24,7 +24,10 @@ def _tower(*widths: int) -> nn.Sequential:
 
 
 class ChannelNetworks(nn.Module):
-    """The actor scores each channel; the critic pools what it makes of them."""
+    """The actor scores each channel; the critic pools what it makes of them.
+
+    The actor is never silent: given the choice, it learns to give up for good after a collision.
+    """
 
     def __init__(self, n_channels: int) -> None:
         super().__init__()
@@ -32,7 +35,6 @@ class ChannelNetworks(nn.Module):
         self.latent_dim_pi, self.latent_dim_vf = n_channels + 1, 64
         self.actor = _tower(INPUTS, HIDDEN, HIDDEN)
         self.score = nn.Linear(HIDDEN, 1, bias=False)
-        self.silence = nn.Parameter(torch.zeros(1))
         self.embed = _tower(INPUTS, HIDDEN)
         self.critic = _tower(3 * HIDDEN, 64, 64)
 
@@ -50,7 +52,7 @@ class ChannelNetworks(nn.Module):
     def forward_actor(self, observations: Tensor) -> Tensor:
         inputs, real = self.inputs(observations)
         scores = self.score(self.actor(inputs)).squeeze(2).masked_fill(~real, -1e3)
-        return _SCORE_SCALE * torch.cat([scores, self.silence.expand(len(scores), 1)], dim=1)
+        return _SCORE_SCALE * torch.cat([scores, torch.full_like(scores[:, :1], -1e3)], dim=1)
 
     def forward_critic(self, observations: Tensor) -> Tensor:
         inputs, real = self.inputs(observations)
@@ -88,7 +90,6 @@ class ChannelPolicy(ActorCriticPolicy):
             "w2": second.weight.T,
             "b2": second.bias,
             "w3": _SCORE_SCALE * networks.score.weight[0],
-            "silence": _SCORE_SCALE * networks.silence[0],
         }
         return {name: value.detach().cpu().numpy().copy() for name, value in weights.items()}
 

@@ -29,7 +29,6 @@ class User(Memory):
     w2: Annotated[Any, (np.float32, (HIDDEN, HIDDEN))]
     b2: Layer
     w3: Layer
-    silence: float
     first: Layer
     second: Layer
 
@@ -74,17 +73,15 @@ def logit(me: User, channel: History, was_choice: bool, last: LastSlot) -> float
 
 @compiled
 def step(me: User, channels: Table[Any], last: LastSlot) -> int:
-    """Draw an action from the softmax of the channels' scores and that of silence."""
+    """Draw a channel from the softmax of their scores."""
     remember(channels, last)
-    top, total = me.silence, 0.0
+    top = -math.inf
     for k, channel in enumerate(channels):
         channel.score = logit(me, channel, k == last.action, last)
         top = max(top, channel.score)
     for channel in channels:
         channel.score = math.exp(channel.score - top) if channel.score > top - 40 else 0.0
-        total += channel.score
-    silence = math.exp(me.silence - top)
-    return len(channels) if uniform(me) * (total + silence) < silence else draw(me, channels)
+    return draw(me, channels)
 
 
 _shipped = functools.cache(lambda: load_weights(SHIPPED))

@@ -16,14 +16,13 @@ SHIPPED = Path(__file__).with_name("ppo.json")
 # A channel's inputs: its five statistics, whether it was the last choice, and the collision flag
 # if it was, and if it was not.
 INPUTS, HIDDEN = 8, 16
-# score = relu(relu(x w1 + b1) w2 + b2) . w3; silence has a constant score.
+# score = relu(relu(x w1 + b1) w2 + b2) . w3
 SHAPES = {
     "w1": (INPUTS, HIDDEN),
     "b1": (HIDDEN,),
     "w2": (HIDDEN, HIDDEN),
     "b2": (HIDDEN,),
     "w3": (HIDDEN,),
-    "silence": (),
 }
 _MOST_BYTES = 2**20
 

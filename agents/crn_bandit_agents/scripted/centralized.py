@@ -31,7 +31,7 @@ def step(me: Controller, tables: Any, members: Table[Member]) -> None:
     """Give out the N largest indices. A user whose channel is among them keeps it."""
     channels, K, N = tables[0], tables.shape[1], 0
     if me.t == 0:
-        start(me, channels)
+        start(channels)
     for member in members:
         N += member.present
         if member.sensed:

@@ -26,7 +26,6 @@ class Ranker(Memory):
 
     uses_kl: bool  # kl-UCB; otherwise UCB1.
     level: float  # ln t
-    untried: int  # How many channels have no sample.
 
 
 class Indexed(Estimate):
@@ -84,9 +83,8 @@ def index(me: Ranker, total: float, n: int, level: float) -> float:
 
 
 @compiled
-def start(me: Ranker, channels: Table[Any]) -> None:
+def start(channels: Table[Any]) -> None:
     """Mark all channels untried. Call it in a user's first slot."""
-    me.untried = len(channels)
     for k, channel in enumerate(channels):
         channel.ranked, channel.low = k, math.inf
 
@@ -94,7 +92,6 @@ def start(me: Ranker, channels: Table[Any]) -> None:
 @compiled
 def add_sample(me: Ranker, channel: Indexed, sample: float) -> None:
     """Add a sample to a channel."""
-    me.untried -= channel.n == 0
     learn(channel, sample)
     channel.low = _OUTDATED
     if not me.uses_kl:
@@ -105,7 +102,7 @@ def add_sample(me: Ranker, channel: Indexed, sample: float) -> None:
 def observe(me: Ranker, channels: Table[Any], last: LastSlot) -> None:
     """Do a slot's bookkeeping for a user who learns from every sample that it senses."""
     if last.first:
-        start(me, channels)
+        start(channels)
     if last.sensed:
         add_sample(me, channels[last.action], last.sample)
     set_time(me, channels, last.age)

@@ -46,7 +46,7 @@ def step(me: User, channels: Table[Channel], last: LastSlot) -> int:
             me.n = min(me.n + 1, len(channels))
             for channel in channels:
                 channel.collisions = 0
-    return at_rank(me, channels, 0 if me.untried else me.rank)
+    return at_rank(me, channels, 0 if last.age <= len(channels) else me.rank)
 
 
 class RhoEst(CompiledAgent):

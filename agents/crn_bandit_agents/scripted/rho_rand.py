@@ -17,11 +17,15 @@ class User(Ranker):
 
 @compiled
 def step(me: User, channels: Table[Indexed], last: LastSlot) -> int:
-    """Sample each channel once, then play the one at my rank. A collision redraws the rank."""
+    """Spend K slots on untried channels, then play the one at my rank. A collision redraws it.
+
+    The first stage must not wait for a sample of each: without sensing, two users who lack the
+    same one would collide on it for ever.
+    """
     observe(me, channels, last)
     if last.first or last.collided:
         me.rank = below(me, me.N)
-    return at_rank(me, channels, 0 if me.untried else me.rank)
+    return at_rank(me, channels, 0 if last.age <= len(channels) else me.rank)
 
 
 class RhoRand(CompiledAgent):

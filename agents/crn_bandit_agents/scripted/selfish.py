@@ -19,7 +19,7 @@ from crn_bandit_env.network.state import LastSlot
 def observe_reward(me: Ranker, channels: Table[Indexed], last: LastSlot) -> None:
     """Learn from what was received, so that a collision counts as a sample of 0."""
     if last.first:
-        start(me, channels)
+        start(channels)
     if last.action != len(channels):
         add_sample(me, channels[last.action], last.reward)
     set_time(me, channels, last.age)

@@ -24,7 +24,7 @@ def step(me: User, channels: Table[Indexed], last: LastSlot) -> int:
     me.collided_in_cycle |= last.collided
     if last.first or (turn == 0 and me.collided_in_cycle):
         me.offset, me.collided_in_cycle = below(me, me.N), False
-    return at_rank(me, channels, 0 if me.untried else (turn + me.offset) % me.N)
+    return at_rank(me, channels, 0 if last.age <= len(channels) else (turn + me.offset) % me.N)
 
 
 class TDFS(CompiledAgent):

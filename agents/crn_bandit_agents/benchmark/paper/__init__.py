@@ -1,0 +1,1 @@
+"""The experiments of Avner and Mannor (2014), their claims, and their bounds."""

@@ -1,0 +1,81 @@
+"""The report: one HTML page that works offline, with its figures as PDF and its tables as LaTeX."""
+
+import base64
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+from matplotlib.figure import Figure
+
+from crn_bandit_agents.benchmark.paper.bounds import bounds_table, exponents_table
+from crn_bandit_agents.benchmark.paper.claims import claims_table
+from crn_bandit_agents.benchmark.paper.experiments import TITLE, paper_figures
+from crn_bandit_agents.benchmark.report import figures, tables
+from crn_bandit_agents.benchmark.report.tables import Table
+from crn_bandit_agents.benchmark.results import Results
+from crn_bandit_agents.files import write_text
+
+
+class Section(NamedTuple):
+    """A part of the page."""
+
+    title: str
+    about: str
+    tables: list[Table]
+    images: list[tuple[str, str]]  # Each one's description, and the PNG in base 64.
+
+
+def write_report(results: Results) -> list[Section]:
+    """Write ``report.html``, ``tables.tex`` and ``figures/``, and return what the page shows."""
+
+    def images(drawn: Iterator[tuple[str, Figure]]) -> list[tuple[str, str]]:
+        with figures.styled():
+            saved = [(name, figures.save(f, results.path / "figures" / name)) for name, f in drawn]
+        return [(name, base64.b64encode(png).decode()) for name, png in saved]
+
+    sections = []
+    if results.manifest["title"] == TITLE and not results.failures:
+        judged = [claims_table(results), bounds_table(results), exponents_table(results)]
+        about = "Lines are means, and bands hold the middle 80% of the runs."
+        sections.append(Section("The paper", about, judged, images(paper_figures(results))))
+    elif overview := tables.leaderboard(results):
+        sections.append(Section("Leaderboard", "", overview, []))
+    for name in results.by_scenario:
+        own = [tables.scenario_table(results, name), *tables.seat_tables(results, name)]
+        about = _describe(results.manifest["scenarios"][name])
+        sections.append(Section(name, about, own, images(_scenario_figures(results, name))))
+
+    latex = [tables.as_latex(table) for section in sections for table in section.tables]
+    write_text(results.path / "tables.tex", "\n".join(["% Needs booktabs and graphicx.", *latex]))
+    source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+    page = jinja2.Template(source, autoescape=True, trim_blocks=True).render(
+        manifest=results.manifest, failures=results.failures, sections=sections
+    )
+    write_text(results.path / "report.html", page)
+    return sections
+
+
+def _scenario_figures(results: Results, scenario: str) -> Iterator[tuple[str, Figure]]:
+    ranked = sorted(results.by_scenario[scenario].values(), key=lambda r: r.regret[:, -1].mean())
+    agents = {result.agent: result for result in ranked[: figures.MOST_AGENTS]}
+    order = list(dict.fromkeys(row["agent"] for row in results.manifest["entries"]))
+    order = order if len(order) <= figures.MOST_AGENTS else list(agents)
+    stem, title = figures.file_name(scenario), figures.short(scenario)
+    if len(agents) < len(ranked):
+        title += f", best {len(agents)} of {len(ranked)}"
+    yield f"{stem}-regret", figures.curves(f"{title}: regret", agents, "regret", order)
+    yield f"{stem}-collisions", figures.curves(f"{title}: collisions", agents, "collisions", order)
+    yield f"{stem}-parts", figures.regret_parts(f"{title}: parts of regret", agents)
+    yield f"{stem}-fairness", figures.fairness(f"{title}: fairness", agents)
+    yield f"{stem}-run", figures.first_run(f"{title}: channels in run 0", agents)
+
+
+def _describe(fields: dict[str, Any]) -> str:
+    facts = [f"{fields['n_channels']} channels", f"{fields['n_users']} seats"]
+    facts += [f"{key} {fields[key]!r}" for key in ("feedback", "collision", "reward_law")]
+    facts += [key for key in ("schedule", "churn", "changes", "markov", "trace") if fields[key]]
+    about = ", ".join(facts) + "."
+    if fields["markov"] or fields["trace"]:
+        about += " Regret is against the channels' long-run idle shares; see also the reward."
+    return about

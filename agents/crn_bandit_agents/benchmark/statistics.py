@@ -1,0 +1,73 @@
+"""Statistics over runs."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import stdtrit
+
+from crn_bandit_agents.benchmark.experiment import Curves
+
+_RESAMPLES = 1000
+
+
+class Interval(NamedTuple):
+    """An estimate with its 95% confidence interval, which is NaN for a single run."""
+
+    value: float
+    low: float
+    high: float
+
+
+def mean_interval(values: ArrayLike) -> Interval:
+    """Return the mean with Student's interval.
+
+    >>> [round(x, 2) for x in mean_interval([1, 2, 3])]
+    [2.0, -0.48, 4.48]
+    """
+    sample = np.asarray(values, np.float64)
+    n, mean = len(sample), float(sample.mean())
+    half = float(stdtrit(n - 1, 0.975) * sample.std(ddof=1)) / math.sqrt(n) if n > 1 else math.nan
+    return Interval(mean, mean - half, mean + half)
+
+
+def paired_difference(values: Curves, others: Curves) -> Interval:
+    """Return the mean of ``values - others`` over the runs that both have.
+
+    Runs of one number share their channels and schedules, so that noise cancels.
+    """
+    n = min(len(values), len(others))
+    return mean_interval(values[:n] - others[:n])
+
+
+def growth_exponent(slots: NDArray[np.int64], curves: Curves) -> float:
+    """Fit mean(curves) = a t^b over the last decade of slots, and return b.
+
+    It is 1 for linear growth and tends to 0 for logarithmic. It is NaN if the mean is 0 there.
+    """
+    mean = curves.mean(axis=0)
+    t = np.geomspace(max(slots[-1] / 10, 1), slots[-1], 20)
+    if slots[-1] < 2 or np.interp(t[0], slots, mean) <= 0:
+        return math.nan
+    grown = mean > 0
+    logs = np.interp(np.log(t), np.log(slots[grown]), np.log(mean[grown]))
+    return float(np.polyfit(np.log(t), logs, 1)[0])
+
+
+def bootstrap(statistic: Callable[..., float], *samples: Curves) -> Interval:
+    """Return a statistic of paired samples, with a percentile interval from resampling runs."""
+    n = min(map(len, samples))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        value = float(statistic(*(sample[:n] for sample in samples)))
+        if n < 2:
+            return Interval(value, math.nan, math.nan)
+        picks = np.random.default_rng(0).integers(n, size=(_RESAMPLES, n))
+        values = [statistic(*(sample[pick] for sample in samples)) for pick in picks]
+        return Interval(value, *np.percentile(values, [2.5, 97.5]).tolist())
+
+
+def geometric_mean(regrets: ArrayLike) -> float:
+    """Average over scenarios so that each weighs the same. A regret below 1 counts as 1."""
+    return float(np.exp(np.log(np.maximum(regrets, 1)).mean()))

@@ -1,0 +1,172 @@
+"""A study: agents on scenarios, from a TOML file or from the command line."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from crn_bandit_agents.benchmark.experiment import Experiment
+from crn_bandit_env import Scenario
+from crn_bandit_env.checks import Index, RunCount, check, refuse_unknown
+from crn_bandit_env.network.presets import PRESETS
+from crn_bandit_env.plugins import resolve
+from crn_bandit_env.population import Population, PopulationLike
+from crn_bandit_env.reading.scenarios import as_scenario, from_table, names_a_file
+from crn_bandit_env.reading.toml_files import read_toml
+
+SHIPPED = {path.stem: path for path in sorted(Path(__file__).with_name("studies").glob("*.toml"))}
+MOST_ENTRIES = 10_000
+
+_STUDY_KEYS = ("scenarios", "agents", "runs", "seed", "choose_on", "about")
+
+
+class Entry(NamedTuple):
+    """A row of a study's table."""
+
+    scenario: str
+    experiment: Experiment
+    runs: int
+
+    @property
+    def agent(self) -> str:
+        """The agent's spec."""
+        return str(self.experiment.population)
+
+
+@dataclass(frozen=True)
+class Study:
+    """What is to be played.
+
+    Attributes:
+        title: Its name.
+        seed: From which all runs follow.
+        entries: Its rows.
+        choose_on: If not 0, the best agent is chosen on that many runs and scored on the rest.
+    """
+
+    title: str
+    seed: int
+    entries: Sequence[Entry]
+    choose_on: int = 0
+
+    @classmethod
+    def of(
+        cls,
+        *sources: str | PathLike[str],
+        agents: Sequence[PopulationLike] = (),
+        runs: int | None = None,
+        seed: int | None = None,
+        fields: Mapping[str, Any] | None = None,
+    ) -> "Study":
+        """Play every agent on every scenario.
+
+        Args:
+            *sources: Presets, scenario files, study files or the names of shipped studies.
+            agents: Played beside those that a study names. With none at all, MEGA is played.
+            runs: By default what a study says, or 50.
+            seed: By default what a study says, or 0.
+            fields: Override these fields in every scenario.
+        """
+        plan = _Plan()
+        for source in map(str, sources):
+            plan.add_source(source)
+        plan.populations += map(Population.of, agents)
+        populations = {str(p): p for p in plan.populations or [Population.of("mega")]}
+        if len({id(spec.cls) for p in plan.populations for spec in p.specs}) > len(
+            {spec.name for p in plan.populations for spec in p.specs}
+        ):
+            raise ValueError("two different agents have the same name; rename one")
+        if not plan.scenarios:
+            raise ValueError("name at least one scenario or study")
+        _limit(len(plan.scenarios) * len(populations))
+        runs = check("runs", plan.settings.get("runs", 50) if runs is None else runs, RunCount)
+        seed = check("seed", plan.settings.get("seed", 0) if seed is None else seed, Index)
+        choose_on = plan.settings.get("choose_on", 0)
+        if choose_on >= runs:
+            raise ValueError(f"runs must be more than choose_on, {choose_on}, not {runs}")
+        scenarios = {name: as_scenario(s, **fields or {}) for name, s in plan.scenarios.items()}
+        entries = [
+            Entry(name, Experiment(scenario, population, seed), runs)
+            for name, scenario in scenarios.items()
+            for population in populations.values()
+        ]
+        return cls(" ".join(Path(source).stem for source in sources), seed, entries, choose_on)
+
+
+@dataclass
+class _Plan:
+    scenarios: dict[str, Scenario] = dataclasses.field(default_factory=dict)
+    populations: list[Population] = dataclasses.field(default_factory=list)
+    settings: dict[str, int] = dataclasses.field(default_factory=dict)
+
+    def add_source(self, source: str) -> None:
+        if source not in SHIPPED and not names_a_file(source):
+            refuse_unknown("scenario or study", [source], [*PRESETS, *SHIPPED])
+            return self._add_scenario(source, as_scenario(source))
+        path = SHIPPED.get(source, Path(source))
+        with read_toml(path) as table:
+            if "scenarios" in table or "agents" in table:
+                return self._add_study(table, path.parent)
+            return self._add_scenario(path.stem, from_table(table, path.parent))
+
+    def _add_study(self, table: dict[str, Any], folder: Path) -> None:
+        refuse_unknown("key", table, _STUDY_KEYS)
+        for key, kind in (("runs", RunCount), ("seed", Index), ("choose_on", Index)):
+            if key in table:
+                self.settings[key] = check(key, table[key], kind)
+        for item in _list(table, "scenarios"):
+            if isinstance(item, str):
+                is_file = item not in PRESETS and item.lower().endswith(".toml")
+                given = (
+                    as_scenario(folder / item) if is_file else from_table({"preset": item}, folder)
+                )
+                self._add_scenario(Path(item).stem if is_file else item, given)
+                continue
+            name = item.pop("name", item.get("preset"))
+            if not isinstance(name, str) or not name:
+                raise ValueError("scenarios must each have a name, or a preset to take it from")
+            for point in _grid(item.pop("grid", {})):
+                values = ", ".join(f"{key}={value!r}" for key, value in point.items())
+                self._add_scenario(
+                    f"{name}({values})" if point else name, from_table(item | point, folder)
+                )
+        for item in _list(table, "agents"):
+            if isinstance(item, str):
+                self.populations.append(Population.of(item, registered_only=True))
+                continue
+            refuse_unknown("key of an agent", item, ["agent", "grid"])
+            if not isinstance(item.get("agent"), str):
+                raise ValueError("agents must each be a spec, or a table with an agent and a grid")
+            spec = resolve(item["agent"], registered_only=True)
+            for point in _grid(item.get("grid", {})):
+                text = str(dataclasses.replace(spec, parameters={**spec.parameters, **point}))
+                self.populations.append(Population.of(text, registered_only=True))
+                _limit(len(self.populations))
+
+    def _add_scenario(self, name: str, scenario: Scenario) -> None:
+        if self.scenarios.setdefault(name, scenario) != scenario:
+            raise ValueError(f"two different scenarios have the name {name!r}; rename one")
+        _limit(len(self.scenarios))
+
+
+def _list(table: dict[str, Any], key: str) -> list[Any]:
+    items = table.get(key, [])
+    if not isinstance(items, list) or not all(isinstance(item, str | dict) for item in items):
+        raise ValueError(f"{key} must be a list of names and tables")
+    return items
+
+
+def _grid(grid: Any) -> Iterator[dict[str, Any]]:
+    if not isinstance(grid, dict) or not all(isinstance(v, list) and v for v in grid.values()):
+        raise ValueError("grid must be a table with a list of values for each key")
+    _limit(math.prod(map(len, grid.values())))
+    return (dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values()))
+
+
+def _limit(entries: int) -> None:
+    if entries > MOST_ENTRIES:
+        raise ValueError(f"a study must have at most 10,000 rows, not {entries:,}")

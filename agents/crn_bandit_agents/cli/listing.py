@@ -1,0 +1,49 @@
+"""What `list` shows."""
+
+import inspect
+import tomllib
+
+from crn_bandit_agents.benchmark.experiment import KNOWLEDGE
+from crn_bandit_agents.benchmark.report.tables import Table
+from crn_bandit_agents.benchmark.study import SHIPPED
+from crn_bandit_agents.cli.display import show
+from crn_bandit_env.network.presets import PRESETS
+from crn_bandit_env.plugins import ASKABLE, registered, resolve
+from crn_bandit_env.reading.scenarios import as_scenario
+
+
+def show_all() -> None:
+    """Print the agents, the presets and the studies."""
+    header = ["agent", "must know", "what it does", "parameters"]
+    notes = [
+        "Every agent knows K and its own feedback. N is the number of seats, T the horizon, and "
+        "clock a common clock or start. Sensing is used where the scenario gives it."
+    ]
+    show(Table("Agents", header, [_agent(name) for name in sorted(registered())], notes, header))
+    scenarios = {name: as_scenario(name) for name in PRESETS}
+    rows = [
+        [name, str(s.n_users), str(s.n_channels), f"{s.max_cycles:,}", PRESETS[name].about]
+        for name, s in scenarios.items()
+    ]
+    show(
+        Table("Presets", ["preset", "seats", "K", "slots", "about"], rows, (), ["preset", "about"])
+    )
+    rows = [
+        [name, tomllib.loads(path.read_text("utf-8"))["about"]] for name, path in SHIPPED.items()
+    ]
+    show(Table("Studies", ["study", "about"], rows, (), ["study", "about"]))
+
+
+def _agent(name: str) -> list[str]:
+    try:
+        spec = resolve(name)
+        knows = spec.knowledge(spec.cls)
+    except ValueError as error:  # A broken plug-in must not hide the others.
+        return [name, "", str(error), ""]
+    parameters = [
+        key if parameter.default is parameter.empty else f"{key}={parameter.default!r}"
+        for key, parameter in spec.signature.items()
+        if key not in ("n_channels", "seed", *ASKABLE)
+    ]
+    about = (inspect.getdoc(spec.cls) or "").partition("\n")[0]
+    return [name, ", ".join(k for k in KNOWLEDGE if k in knows), about, ", ".join(parameters)]

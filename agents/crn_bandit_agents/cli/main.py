@@ -1,0 +1,176 @@
+"""The commands and their options."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import App, Parameter
+
+app = App(
+    name="crn-bandit",
+    help="Multi-player bandits in cognitive radio networks. Start with `crn-bandit reproduce`.",
+    default_parameter=Parameter(negative=()),
+    result_action="return_value",
+    suppress_keyboard_interrupt=False,
+)
+
+
+@app.command(sort_key=1)
+def reproduce(
+    *,
+    out: Path = Path("results/paper"),
+    runs: int | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> int:
+    """Rerun the experiments of Avner and Mannor (2014), draw its plots and judge its claims.
+
+    Args:
+        out: The results folder.
+        runs: Runs of each experiment. By default the paper's 50 or 20.
+        seed: From which all runs follow.
+        jobs: Cores to use. By default all.
+        scheduler: The address of a Dask scheduler to play on.
+    """
+    from crn_bandit_agents.benchmark.paper.experiments import paper_study
+    from crn_bandit_agents.cli import studies
+
+    return studies.play(paper_study(seed, runs), out, jobs, scheduler, _command(), brief=True)
+
+
+@app.command(sort_key=2)
+def run(
+    *scenario: Annotated[str, Parameter(required=True)],
+    agent: list[str] | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    out: Path | None = None,
+    set_: Annotated[list[str] | None, Parameter(name="--set")] = None,
+    scheduler: str | None = None,
+) -> int:
+    """Compare agents on scenarios, or run a study. The same command resumes or extends it.
+
+    For example: `crn-bandit run paper-6-of-9 --agent mega --agent "rho-rand(index='kl-ucb')"`
+
+    Args:
+        scenario: A preset, a shipped study, or a TOML file of either kind. See `crn-bandit list`.
+        agent: `name`, `name(key=value)`, `module:Class` or `file.py:Class`, once for each agent.
+            `"selfish + 5*mega"` mixes them. They are added to a study's own. By default mega.
+        runs: Runs of each agent. By default what the study says, or 50.
+        seed: From which all runs follow. By default what the study says, or 0.
+        jobs: Cores to use. By default all.
+        out: The results folder. By default `results/SCENARIO`.
+        set_: Override a scenario field, as in `--set max_cycles=5000`; once for each.
+        scheduler: The address of a Dask scheduler to play on.
+    """
+    from crn_bandit_agents.benchmark.study import Study
+    from crn_bandit_agents.cli import studies
+
+    fields = studies.read_fields(set_ or [])
+    study = Study.of(*scenario, agents=agent or [], runs=runs, seed=seed, fields=fields)
+    return studies.play(study, out, jobs, scheduler, _command(), brief=False)
+
+
+@app.command(sort_key=3)
+def report(folder: Path, /) -> int:
+    """Write a results folder's HTML page, figures and tables again.
+
+    Args:
+        folder: The results folder.
+    """
+    from crn_bandit_agents.cli import studies
+
+    return studies.report(folder)
+
+
+@app.command(name="list", sort_key=4)
+def list_() -> None:
+    """Show the agents with what each must know, the presets and the studies."""
+    from crn_bandit_agents.cli.listing import show_all
+
+    show_all()
+
+
+@app.command(sort_key=5)
+def train(
+    *,
+    out: Path,
+    algo: Literal["ppo", "dqn", "recurrent-ppo"] = "ppo",
+    scenario: str | None = None,
+    portable: bool = False,
+    steps: int | None = None,
+    seed: int = 0,
+    reward: Literal["own", "team"] = "own",
+    resume: bool = False,
+    set_: Annotated[list[str] | None, Parameter(name="--set")] = None,
+) -> None:
+    """Train a shared policy by self-play with stable-baselines3. Ctrl-C saves a checkpoint.
+
+    Args:
+        out: The model file, for `--agent "sb3(path='FILE')"`. The learning curve goes beside it.
+        algo: The algorithm.
+        scenario: A preset or a scenario file. By default 6 users on 9 channels, 1,000 slots.
+        portable: Train as the shipped `ppo` was: on random networks, for any K. The file is then
+            for `--agent "ppo(path='FILE')"`, which needs no torch.
+        steps: User-slots to train for, in all. By default a few minutes' worth.
+        seed: For the networks and the weights.
+        reward: Train on each user's own reward, or on the mean over the users present.
+        resume: Go on from the checkpoint in the file.
+        set_: Override a scenario field, as in `--set n_users=3`; once for each.
+    """
+    from crn_bandit_agents.cli.learning import train
+
+    train(out, algo, scenario, portable, steps, seed, reward, resume, set_ or [])
+
+
+@app.command(sort_key=6)
+def inspect(
+    file: Path,
+    /,
+    *,
+    ones: Literal["idle", "busy"] | None = None,
+    threshold_db: float | None = None,
+    band: tuple[float, float] | None = None,
+    channel_width: float | None = None,
+    out: Path | None = None,
+) -> None:
+    """Say what a spectrum recording holds, and draw its waterfall and idle shares.
+
+    Args:
+        file: An rtl_power, hackrf_sweep or soapy_power file, or a 0/1 table; gzipped or not.
+        ones: For a table, what 1 means.
+        threshold_db: Idle is at or below this level. By default 6 dB above the noise floor.
+        band: Keep only this range, as in `--band 88e6 108e6`.
+        channel_width: Group bins into channels this many Hz wide.
+        out: The picture. By default `FILE-waterfall.png` in this folder.
+    """
+    from crn_bandit_agents.cli.inspection import show_trace
+
+    show_trace(
+        file, out, ones=ones, threshold_db=threshold_db, band=band, channel_width=channel_width
+    )
+
+
+def _command() -> str:
+    return shlex.join(["crn-bandit", *sys.argv[1:]])
+
+
+def main() -> int:
+    """Run the command in ``sys.argv``. A user's mistake gives a sentence, not a traceback."""
+    sys.path.append(str(Path.cwd()))  # So that module:Class finds a module in this folder.
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        return int(app() or 0)
+    except KeyboardInterrupt as interruption:
+        print(f"\nInterrupted. {interruption}", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        return 1
+    except (ValueError, ImportError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2

@@ -1,0 +1,86 @@
+"""What `run`, `reproduce` and `report` do in the terminal."""
+
+import ast
+import errno
+import functools
+from pathlib import Path
+from typing import Any
+
+from crn_bandit_agents.benchmark.folder import Folder
+from crn_bandit_agents.benchmark.report.figures import file_name
+from crn_bandit_agents.benchmark.report.page import write_report
+from crn_bandit_agents.benchmark.results import Results
+from crn_bandit_agents.benchmark.runner import run_study
+from crn_bandit_agents.benchmark.study import Study
+from crn_bandit_agents.cli.display import messages, progress_bar, show
+
+_RESUMES = "Finished runs are saved, and the same command resumes."
+
+
+def read_fields(assignments: list[str]) -> dict[str, Any]:
+    """Read ``key=value`` pairs. A value is a literal, or else text."""
+    fields = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals:
+            raise ValueError(f"--set must be key=value, as in max_cycles=5000, not {assignment!r}")
+        try:
+            fields[key] = ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
+        except (ValueError, SyntaxError, TypeError):
+            fields[key] = text
+    return fields
+
+
+def play(
+    study: Study,
+    out: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+    command: str,
+    brief: bool,
+) -> int:
+    """Play a study and report on it. Return the exit status."""
+    try:
+        results = run_study(
+            study,
+            out or Path("results", file_name(study.title)),
+            jobs=jobs,
+            scheduler=scheduler,
+            command=command,
+            progress=functools.partial(progress_bar, "Playing"),
+            then=functools.partial(_present, brief=brief),
+        )
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(_RESUMES) from None
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise OSError(f"cannot write the results: {error.strerror}. {_RESUMES}") from None
+        raise
+    return 1 if results.failures else 0
+
+
+def report(path: Path) -> int:
+    """Report on a folder as it stands."""
+    Folder(path).manifest()  # Refuses any other folder before it is touched.
+    with Folder(path).locked():
+        results = Results.load(path)
+        results.write_summary()
+        _present(results, brief=True)
+    return 0
+
+
+def _present(results: Results, brief: bool) -> None:
+    if len(results.summary) > 8:
+        messages.print("Drawing the report.")
+    sections = write_report(results)
+    overview, each = (
+        sections[: len(sections) - len(results.by_scenario)],
+        sections[-len(results.by_scenario) :],
+    )
+    for section in overview if overview and (brief or len(each) > 2) else [*each, *overview]:
+        for table in section.tables:
+            show(table)
+    for failure in results.failures:
+        messages.print(f"Error: {failure}")
+    print(f"\nReport: {results.path / 'report.html'}")
+    print(f"Beside it are summary.csv, tables.tex and the plots in {results.path / 'figures'}.")
