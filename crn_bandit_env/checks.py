@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from typing import Annotated, Any, ParamSpec, TypeVar
 
 import numpy as np
-from pydantic import Field, Strict, TypeAdapter, ValidationError, WrapValidator
+from pydantic import BeforeValidator, Field, Strict, TypeAdapter, ValidationError, WrapValidator
 
 MAX_CHANNELS = 1024
 MAX_SEATS = 1024
@@ -32,7 +32,11 @@ def allowed(description: str) -> WrapValidator:
     return WrapValidator(validate)
 
 
-Whole = Annotated[int, Strict()]
+def _as_whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value  # As 1e6 is.
+
+
+Whole = Annotated[int, Strict(), BeforeValidator(_as_whole)]
 Real = Annotated[float, Strict(), Field(allow_inf_nan=False)]
 Flag = Annotated[bool, Strict(), allowed("true or false")]
 Count = Annotated[Whole, Field(ge=1, lt=2**62), allowed("a whole number, 1 or more")]
@@ -105,7 +109,8 @@ def refuse_unknown(what: str, names: Iterable[object], known: Iterable[str]) -> 
     known = list(known)
     for name in names:
         if name not in known:
-            close = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.5)
-            hint = f" Did you mean {close[0]!r}?" if close else ""
+            spelt = {option.lower(): option for option in known}
+            close = difflib.get_close_matches(str(name).lower(), spelt, n=1, cutoff=0.5)
+            hint = f" Did you mean {spelt[close[0]]!r}?" if close else ""
             choices = ", ".join(known if len(known) <= 40 else [*known[:3], "...", known[-1]])
             raise ValueError(f"unknown {what} {reprlib.repr(name)}.{hint} Choose from: {choices}")

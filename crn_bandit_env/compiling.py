@@ -27,6 +27,15 @@ _COMPILED: set[Callable[..., Any]] = set()
 Position = Annotated[int, np.uint32]
 
 
+class _Fields(np.record):  # type: ignore[misc]
+    """One record, seen from Python. Its fields come first, even one called ``mean``."""
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in (super().__getattribute__("dtype").names or ()):
+            return self[name]
+        return super().__getattribute__(name)
+
+
 class Record:
     """Named state for compiled code. A subclass's annotations become a NumPy record type.
 
@@ -49,7 +58,7 @@ class Record:
             for name, kind in get_type_hints(cls, include_extras=True).items()
             if name != "dtype"
         ]
-        cls.dtype = np.dtype((np.record, np.dtype(fields, align=True)))
+        cls.dtype = np.dtype((_Fields, np.dtype(fields, align=True)))
 
     @classmethod
     def zeros(cls, *shape: int) -> Any:
@@ -102,13 +111,14 @@ def entry_point(function: F, *callees: Callable[..., Any]) -> F:
     if JIT_DISABLED:
         return np.errstate(over="ignore")(function)  # The random streams wrap around by design.
     sources: dict[str, bytes] = {}
+    roots: list[Any] = [function, *callees]
     try:
-        for root in (function, *callees):
+        for root in roots:
             _collect_sources(getattr(root, "py_func", root).__globals__, sources)
     except (KeyError, OSError):  # Typed at a prompt: there is no file to watch.
         sources.clear()
     digest = hashlib.sha256(b"".join(sources.values())).hexdigest()[:16]
-    function.__qualname__ = "_".join([f.__name__ for f in (function, *callees)] + [digest])
+    function.__qualname__ = "_".join([f.__name__ for f in roots] + [digest])
     options: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy"}
     try:
         return cast(F, numba.njit(cache=bool(sources), **options)(function))

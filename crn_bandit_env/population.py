@@ -105,9 +105,9 @@ class Players:
     """A population's agents, acting on a simulation that has just been reset.
 
     An ordinary agent is built anew for each stay. A controller is built once for each network,
-    with the seed of its first user, and its ``act`` gets a row for each of its seats. A class with ``act_batch(observations,
-    seeds)`` is built once, and gets a row and the stay's seed for each of its seats in each
-    network.
+    with the seed of its first user, and its ``act`` gets a row for each of its seats. A class with
+    ``act_batch(observations, seeds)`` is built once, and gets a row and the stay's seed for each
+    of its seats in each network.
 
     Attributes:
         knows: What the agents built so far asked for or declared.
@@ -198,7 +198,7 @@ class Players:
 
 @dataclass
 class _Optimum:
-    """Gives, when called, the seats' actions in an optimal assignment. Unlike a lambda it pickles."""
+    """Gives the seats' actions in an optimal assignment. Unlike a lambda, it pickles."""
 
     table: Any
     network: int | slice

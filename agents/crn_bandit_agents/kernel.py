@@ -57,7 +57,7 @@ class CompiledAgent:
         assumes: The conditions that the algorithm was made for. Tables mark where one fails.
     """
 
-    kernel: ClassVar[tuple[Callable[..., Any], type[Memory], type[Record]]]
+    kernel: ClassVar[tuple[Any, Any, Any]]
     needs: ClassVar[tuple[str, ...]] = ()
     assumes: ClassVar[tuple[str, ...]] = ()
 

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -31,7 +31,7 @@ _SOLO_WEIGHT = 0.1  # Of the latest slot, in a channel's solo use.
 
 
 class Observation(NamedTuple):
-    """An observation by name. The last five fields are ``None`` for the ``"last"`` kind.
+    """An observation by name. The last five fields are empty for the ``"last"`` kind.
 
     Attributes:
         present: Whether the seat has a user in the coming slot.
@@ -57,11 +57,11 @@ class Observation(NamedTuple):
     collided: bool
     sensed: bool
     sample: float
-    mean: Vector | None = None
-    uncertainty: Vector | None = None
-    collision_rate: Vector | None = None
-    solo_use: Vector | None = None
-    staleness: Vector | None = None
+    mean: Vector
+    uncertainty: Vector
+    collision_rate: Vector
+    solo_use: Vector
+    staleness: Vector
 
 
 def read_observation(observation: Vector, n_channels: int) -> Observation:
@@ -76,7 +76,7 @@ def read_observation(observation: Vector, n_channels: int) -> Observation:
     """
     observation = as_vector(observation, n_channels)
     end = ACTION + n_channels + 1
-    statistics = observation[end:].reshape(-1, n_channels)
+    statistics = observation[end:].reshape(N_STATISTICS, -1)
     return Observation(*decode(observation[:end].tolist(), n_channels), *statistics)
 
 
@@ -97,7 +97,7 @@ def vector_size(kind: str, n_channels: int) -> int:
     return ACTION + n_channels + 1 + (N_STATISTICS * n_channels if kind == "summary" else 0)
 
 
-def observation_space(kind: str, n_channels: int) -> Box:
+def observation_space(kind: str, n_channels: int) -> Any:
     """Return the space of an observation."""
     return Box(0.0, 1.0, (vector_size(kind, n_channels),), np.float32)
 

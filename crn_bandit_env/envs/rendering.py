@@ -60,9 +60,8 @@ class Window:
         """Show one frame."""
         from matplotlib import pyplot
 
-        figure = pyplot.figure(self._number, layout="constrained") if self._number is None else None
-        figure = figure or pyplot.figure(self._number)
-        self._number = figure.number
+        figure = pyplot.figure(self._number)
+        self._number = int(figure.number)
         if figure.canvas.required_interactive_framework is None:
             print(as_text(cells, means, title))
             return

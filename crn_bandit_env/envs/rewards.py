@@ -14,7 +14,7 @@ RewardKind = Annotated[Literal["own", "team"], allowed("'own' or 'team'")]
 def training_rewards(
     simulation: Simulation, kind: str, played: NDArray[np.bool_]
 ) -> NDArray[np.float64]:
-    """Return the last slot's rewards: each user's own, or the mean over the users who ``played``."""
+    """Return the last slot's rewards: each user's own, or the mean of those who ``played``."""
     if kind == "own":
         return simulation.rewards
     total = simulation.rewards.sum(axis=1, keepdims=True)

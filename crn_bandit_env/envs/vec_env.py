@@ -29,6 +29,9 @@ class NetworkVecEnv(VecEnv):
     recurrent state is touched by it.
 
     After ``seed(s)``, the networks play runs 0, 1, ... of seed s, and then the following ones.
+
+    Attributes:
+        n_played: How many rows had a user in the last step.
     """
 
     def __init__(self, scenario: Scenario, n_networks: int, observation: str, reward: str) -> None:
@@ -41,7 +44,7 @@ class NetworkVecEnv(VecEnv):
         self.simulation = Simulation(scenario, observation, n_networks)
         self._reward = check("reward", reward, RewardKind)
         self._run: tuple[int, int] | None = None
-        self._slot = 0
+        self._slot = self.n_played = 0
         seen = observation_space(observation, scenario.n_channels)
         super().__init__(n_networks * scenario.n_users, seen, Discrete(scenario.n_channels + 1))
         self._present = np.zeros(self.num_envs, np.bool_)
@@ -80,6 +83,7 @@ class NetworkVecEnv(VecEnv):
         )
         self._returns += simulation.rewards.ravel()
         self._slot += 1
+        self.n_played = int(np.count_nonzero(played))
         self._present = observations[:, PRESENT] > 0
         turned = (self._present != played) | (observations[:, FIRST] > 0)
         at_horizon = self._slot >= self.scenario.max_cycles

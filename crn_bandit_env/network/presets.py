@@ -26,6 +26,7 @@ _VIEWS = (
 _PERIODS = np.array([90, 20, 70, 40, 10, 60, 30, 80, 120])
 
 PRESETS = {
+    "default": Preset("What parallel_env() gives", {}),
     "paper-pair": Preset(
         "Two users on two channels",
         {"means": [0.3, 0.8], "n_users": 2, "max_cycles": 100_000},

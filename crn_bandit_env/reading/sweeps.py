@@ -179,7 +179,7 @@ def read_sweeps(
             flat += sweep.get(piece) or [math.nan] * piece.n_bins
         levels = np.array(flat)[bins]
         lost = ~np.isfinite(levels)
-        missing += np.count_nonzero(lost)
+        missing += int(lost.sum())
         levels[lost] = np.inf
         if channel_width is None:
             idle[slot] = levels <= threshold_db
@@ -224,7 +224,7 @@ def _survey(reader: _Reader, find_floor: bool) -> tuple[int, list[Slice], float]
 def _channels(
     file: DelimitedFile, slices: list[Slice], band: tuple[float, float] | None, width: float | None
 ) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
-    """Return the bins to keep by frequency, where each channel's begin, and the channels' centres."""
+    """Return the bins to keep, in order; where each channel's begin; and its centre."""
     centres = np.concatenate(
         [low + (np.arange(n) + 0.5) * (high - low) / n for low, high, n in slices]
     )

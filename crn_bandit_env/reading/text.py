@@ -1,4 +1,4 @@
-"""Text files as people save them: any common encoding, line ending and delimiter, gzipped or not."""
+"""Text files as people save them: any common encoding, line ending and delimiter; or gzipped."""
 
 import codecs
 import csv

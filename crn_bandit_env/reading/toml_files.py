@@ -24,6 +24,8 @@ def read_toml(path: Path) -> Iterator[dict[str, Any]]:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
+    if not content:
+        raise ValueError(f"{path} is empty")
     try:
         version = content.pop("version", VERSION)
         if isinstance(version, bool) or version != VERSION:

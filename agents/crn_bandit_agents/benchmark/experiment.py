@@ -27,7 +27,7 @@ ASSUMPTIONS: dict[str, Callable[[Scenario], bool]] = {
     "fixed users": lambda scenario: scenario.has_fixed_users,
     "N <= K": lambda scenario: scenario.n_users <= scenario.n_channels,
     "N < K": lambda scenario: scenario.n_users < scenario.n_channels,
-    "same means": lambda scenario: len(np.unique(scenario.mean_table(), axis=0)) == 1,
+    "same means": lambda scenario: not np.ptp(scenario.mean_table(), axis=0).max() > 0,
 }
 
 
@@ -117,7 +117,7 @@ class Result:
         cls, agent: str, slots: Any, data: Runs, sensing: bool, unmet: Sequence[str]
     ) -> "Result":
         """Make a result. ``sensing`` says whether the scenario offered it."""
-        knows = [name for name, on in zip(KNOWLEDGE, data.knows.any(axis=0), strict=True) if on]
+        knows = [name for i, name in enumerate(KNOWLEDGE) if data.knows[:, i].any()]
         if "sensing" in knows and not sensing:
             knows, unmet = knows[1:], ["sensing", *unmet]
         return cls(agent, np.asarray(slots), tuple(knows), tuple(unmet), data)

@@ -155,7 +155,7 @@ class Folder:
         for runs, path in self._blocks(row["id"]):
             if runs.start == covered < row["runs"]:
                 wanted = row["runs"] - covered
-                parts.append(Runs(*(array[:wanted] for array in _read_block(path, len(runs)))))
+                parts.append(Runs._make(array[:wanted] for array in _read_block(path, len(runs))))
                 covered = runs.stop
         if not parts or row["error"]:
             return None
@@ -230,6 +230,6 @@ def _read_block(path: Path, n_runs: int) -> Runs:
                 metrics[name] = file[name]
             knows = np.tile(np.isin(KNOWLEDGE, file["knows"]), (n_runs, 1))
             others = (file[name] for name in ("seat_reward", "seat_slots", "actions", "means"))
-            return Runs(metrics, *others, knows)  # type: ignore[call-arg]
+            return Runs._make([metrics, *others, knows])
     except (ValueError, LookupError, EOFError, zipfile.BadZipFile) as error:
         raise ValueError(f"{path} is damaged ({error}); run the study again to redo it") from None

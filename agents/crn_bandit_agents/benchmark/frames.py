@@ -75,5 +75,5 @@ class Frames:
 
 
 def load_results(folder: str | PathLike[str]) -> Frames:
-    """Open a results folder: ``summary``, ``runs``, ``curves``, ``seats`` and ``pairs`` are frames."""
+    """Open a results folder, as frames: summary, runs, curves, seats and pairs."""
     return Frames(Results.load(folder))

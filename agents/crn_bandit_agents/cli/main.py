@@ -165,7 +165,7 @@ def main() -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        return int(app() or 0)
+        return int(app(sys.argv[1:]) or 0)
     except KeyboardInterrupt as interruption:
         print(f"\nInterrupted. {interruption}", file=sys.stderr)
         return 130

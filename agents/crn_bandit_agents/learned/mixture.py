@@ -7,11 +7,10 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from crn_bandit_env import Scenario
-from crn_bandit_env.envs.observations import Vector, columns, vector_size
+from crn_bandit_env.envs.observations import COLLIDED, PRESENT, Vector, columns, vector_size
 from crn_bandit_env.envs.vec_env import NetworkVecEnv
 
 MOST_CHANNELS = 12
-BONUS = 1.5
 _ROWS, _PARTS = 24, 16  # Each part has this many rows, so its N divides them.
 
 
@@ -33,12 +32,7 @@ def draw_scenario(rng: np.random.Generator, slots: int) -> Scenario:
 
 
 class Mixture(NetworkVecEnv):
-    """Several `NetworkVecEnv`, padded to one K. Each is drawn anew when its episode ends.
-
-    The reward is the user's expected contribution to the system's total: the channel's mean if
-    it was alone, and minus that mean if it spoiled one other user's slot. That is far less noisy
-    than the team's reward, and unlike the user's own it does not pay to pick fights.
-    """
+    """Several `NetworkVecEnv`, padded to one K. Each is drawn anew when its episode ends."""
 
     def __init__(self, seed: int) -> None:
         super().__init__(
@@ -49,13 +43,18 @@ class Mixture(NetworkVecEnv):
         self._actions = np.zeros((_PARTS, _ROWS), np.int64)
 
     def reset(self) -> Vector:
+        if self._seeds[0] is not None:
+            self._rng = np.random.default_rng(self._seeds[0])
+            self._reset_seeds()
         self._parts = [self._draw() for _ in range(_PARTS)]
-        return np.concatenate([_padded(part.reset(), part) for part in self._parts])
+        self._seen = [part.reset() for part in self._parts]
+        return np.concatenate(list(map(_padded, self._seen, self._parts)))
 
     def step_async(self, actions: NDArray[Any]) -> None:
         self._actions = actions.reshape(_PARTS, _ROWS)
 
     def step_wait(self) -> VecEnvStepReturn:
+        self.n_played = sum(int(part._present.sum()) for part in self._parts)
         results = [self._step_part(i) for i in range(_PARTS)]
         observations, rewards, dones, infos = zip(*results, strict=True)
         return *map(np.concatenate, (observations, rewards, dones)), [i for p in infos for i in p]  # type: ignore[return-value]
@@ -63,17 +62,15 @@ class Mixture(NetworkVecEnv):
     def _step_part(self, i: int) -> VecEnvStepReturn:
         part = self._parts[i]
         actions = np.minimum(self._actions[i], part.scenario.n_channels)
-        rewards = _contributions(part, np.where(part._present, actions, part.scenario.n_channels))
+        rewards = _shaped_rewards(part, self._seen[i], actions)
         observations: Any
         observations, _, dones, infos = part.step(actions)
-        seen = columns(part.scenario.n_channels)
-        tried = observations[:, seen["action"]][:, :-1] * observations[:, seen["sensed"]]
-        rewards += BONUS * (tried * observations[:, seen["uncertainty"]]).sum(axis=1)
         for row in dones.nonzero()[0]:
             infos[row]["terminal_observation"] = _padded(infos[row]["terminal_observation"], part)
         if part._slot == 0:
             part = self._parts[i] = self._draw()
             observations = part.reset()
+        self._seen[i] = observations
         return _padded(observations, part), rewards, dones, infos
 
     def _draw(self) -> NetworkVecEnv:
@@ -83,14 +80,25 @@ class Mixture(NetworkVecEnv):
         return part
 
 
-def _contributions(part: NetworkVecEnv, actions: NDArray[np.int64]) -> Vector:
-    means = part.simulation.networks.means[:, 0]
-    n_channels = means.shape[1]
-    network = np.arange(_ROWS) // part.scenario.n_users
-    cells = network * (n_channels + 1) + actions
-    senders = np.bincount(cells)[cells]
-    worth = means[network, actions % n_channels] * (actions < n_channels)
-    return np.asarray(worth * ((senders == 1) * 1.0 - (senders == 2)), np.float32)
+def _shaped_rewards(part: NetworkVecEnv, seen: Vector, actions: NDArray[np.int64]) -> Vector:
+    """Return what the policy is trained on, in place of the noisy reward.
+
+    A discount that PPO can learn with looks some thirty slots ahead, so on its own reward a user
+    stops exploring and stays on a fair channel for ever. Getting through therefore pays an
+    optimistic estimate of the channel, and trying one that was long left alone pays a bonus.
+    A collision costs a little, and so does leaving a channel on which there was none.
+    """
+    K, rows = part.scenario.n_channels, np.arange(_ROWS)
+    channel, where = actions % K, columns(K)
+    mean, uncertainty, staleness, stays = (
+        seen[:, where[name]][rows, channel] for name in ("mean", "uncertainty", "staleness", "action")
+    )
+    sends = (seen[:, PRESENT] > 0) & (actions < K)
+    cells = rows // part.scenario.n_users * K + channel
+    alone = np.bincount(cells, sends)[cells] == 1
+    worth = np.where(alone, np.minimum(1, mean + 1.5 * uncertainty), -0.3)
+    restless = (1 - stays) * (1 - seen[:, COLLIDED])
+    return np.asarray(sends * (worth + staleness**2 - 0.1 * restless), np.float32)
 
 
 def _padded(observations: Vector, part: NetworkVecEnv) -> Vector:

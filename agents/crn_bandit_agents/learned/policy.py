@@ -33,10 +33,23 @@ class ChannelNetworks(nn.Module):
         super().__init__()
         self.columns = columns(n_channels)
         self.latent_dim_pi, self.latent_dim_vf = n_channels + 1, 64
-        self.actor = _tower(INPUTS, HIDDEN, HIDDEN)
+        self.actor: Any = _tower(INPUTS, HIDDEN, HIDDEN)
         self.score = nn.Linear(HIDDEN, 1, bias=False)
         self.embed = _tower(INPUTS, HIDDEN)
         self.critic = _tower(3 * HIDDEN, 64, 64)
+
+    @torch.no_grad()
+    def lean_towards_staying(self) -> None:
+        """Start near uniform, except that one unit favours the channel that has just worked.
+
+        While all others hop, staying gains nothing, and self-play can be stuck there for long.
+        """
+        first, _, second, _ = self.actor
+        nn.init.normal_(self.score.weight, std=0.01)
+        for layer in (first, second):
+            layer.weight[0], layer.bias[0] = 0, 0
+        first.weight[0, len(STATISTICS)], first.weight[0, len(STATISTICS) + 1] = 1, -1
+        second.weight[0, 0], self.score.weight[0, 0] = 1, 6 / _SCORE_SCALE
 
     def inputs(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         """Return each channel's inputs, and which channels are real and not padding."""
@@ -73,7 +86,7 @@ class ChannelPolicy(ActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.mlp_extractor = ChannelNetworks(int(self.action_space.n) - 1)  # type: ignore[attr-defined]
-        nn.init.normal_(self.mlp_extractor.score.weight, std=0.01)
+        self.mlp_extractor.lean_towards_staying()
         self.action_net = nn.Identity()
         self.value_net = nn.Linear(self.mlp_extractor.latent_dim_vf, 1)
         self.optimizer = self.optimizer_class(

@@ -15,7 +15,6 @@ from crn_bandit_env.checks import allowed, checked
 from crn_bandit_env.compiling import Table, compiled
 from crn_bandit_env.envs.observations import History, remember, statistics
 from crn_bandit_env.network.state import LastSlot
-from crn_bandit_env.network.streams import uniform
 
 PathText = Annotated[Annotated[str, Strict()] | Path, allowed("a path in quotes")]
 Layer = Annotated[Any, (np.float32, (HIDDEN,))]

@@ -47,7 +47,7 @@ def any_available(me: Chooser, channels: Table[Channel], t: int) -> int:
 
 @compiled
 def best_available(me: Chooser, channels: Table[Channel], t: int) -> int:
-    """Return an available channel of best mean (0 if untried), or K, for silence, if there is none."""
+    """Return an available channel of best mean, 0 if untried; or K if there is none."""
     leader = channels[me.leader]
     if leader.t_next <= t < me.next_release and leader.total > (me.runner_up + 1e-12) * leader.n:
         return me.leader

@@ -162,10 +162,10 @@ def _settle(me: Ranker, channels: Table[Any], rank: int) -> tuple[int, int]:
         mine = channels[k]
         for other in range(len(channels) if me.uses_kl else 0):
             rival = channels[other]
-            if (rival.low <= mine.high) & (mine.low <= rival.high) & (other != k):
-                if rival.low < rival.high or mine.low < mine.high:
-                    solve(me, rival if rival.high - rival.low > mine.high - mine.low else mine)
-                    in_doubt = True
+            overlaps = (rival.low <= mine.high) & (mine.low <= rival.high) & (other != k)
+            if overlaps and (rival.low < rival.high or mine.low < mine.high):
+                solve(me, rival if rival.high - rival.low > mine.high - mine.low else mine)
+                in_doubt = True
     first, end = rank, rank + 1
     while first > 0 and channels[channels[first - 1].ranked].high == mine.high:
         first -= 1

@@ -75,12 +75,11 @@ def _claims(results: Results) -> Iterator[Claim]:
                 yield _lower(
                     preset, f"MEGA collides less than {name}", mega.collisions, rival.collisions
                 )
-                spreads = f"{figure(mega.regret[:, -1].std())} against {figure(rival.regret[:, -1].std())}"
-                ratio = bootstrap(
-                    lambda a, b: a.std() - b.std(), mega.regret[:, -1], rival.regret[:, -1]
-                )
+                finals = mega.regret[:, -1], rival.regret[:, -1]
+                spreads = " against ".join(figure(final.std(ddof=1)) for final in finals)
+                excess = bootstrap(lambda ours, theirs: ours.std() - theirs.std(), *finals)
                 claim = f"MEGA's regret varies less than that of {name}"
-                yield Claim(preset, claim, f"sd {spreads}", verdict(ratio, 0, above=False))
+                yield Claim(preset, claim, f"sd {spreads}", verdict(excess, 0, above=False))
             if preset == FULL:
                 yield _growth(preset, f"{name} has constant average regret", rival, "regret", True)
                 yield _advantage_grows(games, name)

@@ -100,15 +100,17 @@ def curves(
         shown = result.slots >= result.slots[-1] / 200
         slots, values = result.slots[shown], result.curve(metric)[:, shown]
         values = values / slots if per_slot else values
-        dashes, colour = divmod(order.index(name), len(COLOURS))
-        style = {"color": COLOURS[colour], "linestyle": _DASHES[dashes % len(_DASHES)]}
+        place = order.index(name)  # 7 colours and 4 dashes pair up in 28 ways.
+        colour = COLOURS[place % len(COLOURS)]
+        style: dict[str, Any] = {"color": colour, "linestyle": _DASHES[place % len(_DASHES)]}
         (line,) = axes.plot(slots, values.mean(axis=0), marker="o" * (len(slots) == 1), **style)
         lines[name] = values[:, -1].mean(), line
         if len(agents) <= 6:
             band = np.percentile(values, [10, 90], axis=0)
-            axes.fill_between(slots, *band, color=COLOURS[colour], alpha=0.2, linewidth=0)
+            axes.fill_between(slots, *band, color=colour, alpha=0.2, linewidth=0)
     ends = [end for end, _ in lines.values() if end > 0]
-    if ends and max(ends) > 30 * min(ends):
+    logarithmic = len(ends) > 3 and max(ends) > 30 * min(ends)
+    if logarithmic:
         top = axes.get_ylim()[1]
         axes.set_yscale("log")
         axes.set_ylim(min(ends) / 4, top * 1.3)
@@ -121,7 +123,8 @@ def curves(
         handles, labels, loc="upper left", bbox_to_anchor=(1, 1), handlelength=3, labelspacing=0.35
     )
     label = {"regret": "regret R(t)", "collisions": "collisions per user"}[metric]
-    axes.set(xlabel="slot t", ylabel="average regret R(t)/t" if per_slot else label)
+    label = "average regret R(t)/t" if per_slot else label
+    axes.set(xlabel="slot t", ylabel=f"{label}, log scale" if logarithmic else label)
     axes.set_xlim(left=0)
     _thousands(axes.xaxis)
     _thousands(axes.yaxis)

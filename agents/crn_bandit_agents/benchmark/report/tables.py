@@ -150,7 +150,7 @@ def leaderboard(results: Results) -> list[Table]:
     return tables
 
 
-_LATEX = {
+_LATEX: dict[str, str | int | None] = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",

@@ -1,0 +1,41 @@
+"""The stable-baselines3 algorithms that `crn-bandit train` offers, with settings that suit them."""
+
+from typing import Any, NamedTuple
+
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.utils import LinearSchedule
+
+from crn_bandit_agents.learned.policy import ChannelPolicy, PresentOnlyBuffer
+from crn_bandit_env.checks import refuse_unknown
+from crn_bandit_env.extras import require
+
+
+class Recipe(NamedTuple):
+    """How to train with one algorithm."""
+
+    algorithm: Any
+    policy: Any
+    rows: int  # Seats that are stepped together.
+    steps: int  # The default length of training, in user-slots.
+    settings: dict[str, Any]
+
+
+def recipe(name: str) -> Recipe:
+    """Return the recipe for ``ppo``, ``dqn`` or ``recurrent-ppo``."""
+    refuse_unknown("algorithm", [name], ["ppo", "dqn", "recurrent-ppo"])
+    if name == "dqn":
+        settings = {"gamma": 0.9, "learning_rate": 1e-3, "buffer_size": 200_000, "batch_size": 256}
+        settings |= {"train_freq": 1, "target_update_interval": 20_000}
+        settings |= {"exploration_fraction": 0.3, "exploration_final_eps": 0.01}
+        return Recipe(DQN, "MlpPolicy", 96, 2_000_000, settings)
+    on_policy: dict[str, Any] = {"n_steps": 32, "batch_size": 1024, "n_epochs": 2, "gamma": 0.96}
+    on_policy |= {"gae_lambda": 0.8, "ent_coef": 0.002, "vf_coef": 0.05, "max_grad_norm": 10}
+    if name == "ppo":
+        on_policy["learning_rate"] = LinearSchedule(3e-3, 1e-4, end_fraction=1.0)
+        on_policy["rollout_buffer_class"] = PresentOnlyBuffer
+        return Recipe(PPO, ChannelPolicy, 384, 3_000_000, on_policy)
+    require("sb3_contrib", "recurrent-ppo")
+    from sb3_contrib import RecurrentPPO
+
+    on_policy |= {"learning_rate": 2e-3, "policy_kwargs": {"lstm_hidden_size": 64}}
+    return Recipe(RecurrentPPO, "MlpLstmPolicy", 192, 2_000_000, on_policy)

@@ -1,0 +1,158 @@
+"""Training a shared policy, with a learning curve and checkpoints."""
+
+import csv
+import json
+import math
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+
+from crn_bandit_agents.benchmark.report import figures
+from crn_bandit_agents.benchmark.results import as_csv
+from crn_bandit_agents.files import replacing, write_text
+from crn_bandit_agents.learned.algorithms import recipe
+from crn_bandit_agents.learned.mixture import Mixture
+from crn_bandit_agents.learned.validation import validation_regret
+from crn_bandit_agents.learned.weights import save_weights
+from crn_bandit_env import Scenario, sb3_vec_env
+
+PORTABLE_STEPS = 10_000_000
+
+_POINTS, _VALIDATIONS = 100, 10
+_CHECKPOINT_EVERY = 20  # seconds
+
+
+class Training(BaseCallback):
+    """One training run: it builds or reloads the model, and watches it learn.
+
+    Args:
+        out: The model's file. With no scenario, the file of the portable weights.
+        algorithm: ``ppo``, ``dqn`` or ``recurrent-ppo``.
+        scenario: What to train on. With None, random networks of many sizes.
+        steps: User-slots in all, or None for the default.
+        seed: For the networks and the weights.
+        reward: ``own`` or ``team``.
+        resume: Whether to go on from the checkpoint.
+    """
+
+    model: Any
+
+    def __init__(
+        self,
+        out: Path,
+        algorithm: str,
+        scenario: Scenario | None,
+        steps: int | None,
+        seed: int,
+        reward: str,
+        resume: bool,
+    ) -> None:
+        super().__init__()
+        torch.set_num_threads(1)  # More are no faster for such small networks, and change rounding.
+        self.out, self.portable, self.seed = out, scenario is None, seed
+        self.checkpoint = out.with_name(out.name + ".zip") if self.portable else out
+        self.curve_stem = out.with_name(out.stem + "-curve")
+        self._curve_file = out.with_name(out.stem + "-curve.csv")
+        if resume and not self.checkpoint.is_file():
+            raise ValueError(f"there is no checkpoint {self.checkpoint} to resume from")
+        if not resume and (out.exists() or self.checkpoint.exists()):
+            raise ValueError(f"{out} exists. Choose another file, or go on with --resume")
+
+        how = recipe(algorithm)
+        self.steps = steps or (PORTABLE_STEPS if self.portable else how.steps)
+        if scenario is None:
+            env: Any = Mixture(seed)
+        else:
+            env = sb3_vec_env(scenario, math.ceil(how.rows / scenario.n_users), reward=reward)
+        self.curve: list[dict[str, float]] = []
+        if resume:
+            self._reload(how.algorithm, env)
+        else:
+            self.model = how.algorithm(how.policy, env, seed=seed, device="cpu", **how.settings)
+        self._reward, self._slots, self._saved = 0.0, 0, time.monotonic()
+
+    @property
+    def remaining(self) -> int:
+        """The user-slots still to train for."""
+        return max(0, self.steps - int(self.model.num_timesteps))
+
+    def run(self, tick: Callable[[int], None]) -> None:
+        """Train. However it ends, the checkpoint and the learning curve are written."""
+        self._tick = tick
+        self._save()  # Shows at once if the file cannot be written.
+        try:
+            self.model.learn(self.remaining, callback=self, reset_num_timesteps=False)
+            self._add_point(validate=True)
+        finally:
+            self._save()
+            self._draw()
+
+    def _reload(self, algorithm: Any, env: Any) -> None:
+        try:
+            self.model = algorithm.load(self.checkpoint, env=env, device="cpu")
+        except Exception as error:  # Unpickling may raise anything.
+            raise ValueError(
+                f"cannot resume from {self.checkpoint} with this algorithm and scenario: {error}"
+            ) from error
+        self.model.set_random_seed((self.seed + self.model.num_timesteps) % 2**31)  # New networks.
+        if self._curve_file.is_file():
+            rows = csv.DictReader(self._curve_file.read_text(encoding="utf-8").splitlines())
+            self.curve = [{key: float(text or "nan") for key, text in row.items()} for row in rows]
+
+    def _on_step(self) -> bool:
+        env = self.model.env
+        self._tick(env.num_envs)
+        self._reward += float(self.locals["rewards"].sum())
+        self._slots += env.n_played
+        now, before = self.model.num_timesteps, self.model.num_timesteps - env.num_envs
+        if now < self.steps and now * _POINTS // self.steps > before * _POINTS // self.steps:
+            self._add_point(now * _VALIDATIONS // self.steps > before * _VALIDATIONS // self.steps)
+        if time.monotonic() - self._saved > _CHECKPOINT_EVERY:
+            self._save()
+        return True
+
+    def _add_point(self, validate: bool) -> None:
+        point = {
+            "steps": self.model.num_timesteps,
+            "reward": self._reward / (self._slots or math.nan),
+        }
+        self._reward, self._slots = 0.0, 0
+        if self.portable:
+            point["validation"] = self._keep_if_best() if validate else math.nan
+        self.curve.append(point)
+
+    def _keep_if_best(self) -> float:
+        weights = self.model.policy.export()
+        with tempfile.TemporaryDirectory() as folder:
+            save_weights(Path(folder, "candidate.json"), weights, {})
+            score = validation_regret(Path(folder, "candidate.json"))
+        if score < json.loads(self.out.read_bytes())["about"].get("validation", math.inf):
+            about = {"seed": self.seed, "steps": self.model.num_timesteps, "validation": score}
+            save_weights(self.out, weights, about)
+        return score
+
+    def _save(self) -> None:
+        with replacing(self.checkpoint) as file:
+            self.model.save(file)
+        if self.portable and not self.out.exists():
+            save_weights(self.out, self.model.policy.export(), {"seed": self.seed})
+        if self.curve:
+            write_text(self._curve_file, as_csv(self.curve))
+        self._saved = time.monotonic()
+
+    def _draw(self) -> None:
+        name = "validation" if self.portable else "reward"
+        points = [(p["steps"] / 1e6, p[name]) for p in self.curve if not math.isnan(p[name])]
+        with figures.styled():
+            figure, axes = figures.canvas(f"Learning curve: {figures.short(self.out.name)}", 3.0)
+            axes.plot(
+                [x for x, _ in points], [y for _, y in points], ".-", color=figures.COLOURS[0]
+            )
+            label = "regret on validation networks" if self.portable else "reward per user-slot"
+            axes.set(xlabel="millions of user-slots", ylabel=label)
+            figures.save(figure, self.curve_stem)

@@ -1,0 +1,38 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from crn_bandit_agents.benchmark import statistics
+from crn_bandit_agents.benchmark.experiment import checkpoints
+from crn_bandit_env import Scenario
+
+
+def test_the_paired_interval_is_scipys():
+    a, b = np.random.default_rng(0).normal(size=(2, 12)).cumsum(axis=0)
+    interval = statistics.paired_difference(a, np.append(b, 99))
+    assert interval[1:] == pytest.approx(tuple(stats.ttest_rel(a, b).confidence_interval()))
+    assert math.isnan(statistics.mean_interval([3]).low)
+
+
+@pytest.mark.parametrize("exponent", [0, 0.5, 1])
+def test_the_exponent_of_a_power_law(exponent):
+    slots = checkpoints(Scenario())
+    assert statistics.growth_exponent(slots, 3.0 * slots[None] ** exponent) == pytest.approx(
+        exponent
+    )
+
+
+def test_no_regret_has_no_exponent():
+    assert math.isnan(statistics.growth_exponent(np.arange(1, 99), np.zeros((2, 98))))
+
+
+def test_the_bootstrap_of_a_mean_is_near_the_normal_interval():
+    sample = np.random.default_rng(0).normal(size=400)
+    _, low, high = statistics.bootstrap(np.mean, sample)
+    assert high - low == pytest.approx(2 * 1.96 / 20, rel=0.1)
+
+
+def test_geometric_mean():
+    assert statistics.geometric_mean([0, 10, 100]) == pytest.approx(10)

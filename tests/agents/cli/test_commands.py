@@ -1,0 +1,124 @@
+import csv
+import re
+
+import pytest
+
+from crn_bandit_agents.cli.main import main
+from crn_bandit_env.network.presets import PRESETS
+from support import SHIPPED, cli, python
+
+
+@pytest.fixture
+def call(monkeypatch, capsys, tmp_path):
+    """Run a command in this process, and return its status and all that it printed."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["crn-bandit", *map(str, arguments)])
+        return main(), "".join(capsys.readouterr())
+
+    return run
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, crn_bandit_agents.cli.main; print({'numpy', 'numba'} & set(sys.modules))"
+    assert python(code) == "set()"
+    assert all(name in cli("--help").stdout for name in ("reproduce", "run", "train", "inspect"))
+
+
+def test_list(call):
+    status, text = call("list")
+    assert status == 0
+    assert all(
+        re.search(rf"^{name} ", text, re.MULTILINE) for name in [*SHIPPED, *PRESETS, "standard"]
+    )
+    assert re.search(r"^mc-top-m +sensing, N ", text, re.MULTILINE)
+
+
+def test_run_and_report(call, tmp_path):
+    (tmp_path / "mine.toml").write_text("means = [1.0, 0.0]\nn_users = 1")
+    (tmp_path / "lazy.py").write_text(
+        "class Lazy:\n def __init__(self, n_channels, seed): pass\n def act(self, o): return 1\n"
+    )
+    status, text = call(
+        "run",
+        "mine.toml",
+        "--agent",
+        "lazy:Lazy",
+        "--agent",
+        "oracle",
+        "--runs",
+        2,
+        "--set",
+        "max_cycles=150",
+    )
+    out = tmp_path / "results/mine"
+    rows = list(csv.DictReader((out / "summary.csv").read_text().splitlines()))
+    assert status == 0
+    assert [
+        [row[key] for key in ("scenario", "agent", "runs", "regret_mean", "regret_sd")]
+        for row in rows
+    ] == [
+        ["mine", "lazy:Lazy", "2", "150.0", "0.0"],
+        ["mine", "oracle", "2", "0.0", "0.0"],
+    ]
+    assert re.search(r"1 +lazy:Lazy +150 ± 0", text)
+    (out / "report.html").unlink()
+    assert call("report", out)[0] == 0
+    assert "crn-bandit run mine.toml --agent lazy:Lazy" in (out / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "paper-pear"], "Did you mean 'paper-pair'"),
+        (["run", "missing.toml"], "cannot read missing.toml"),
+        (["run", "default", "--agent", "mgea"], "Did you mean 'mega'"),
+        (["run", "default", "--agent", "mega(beta=2)"], "mega(beta=2): beta must be"),
+        (["run", "default", "--agent", "mega + ucb1"], "one for each of 6 seats"),
+        (["run", "default", "--agent", "sb3(path='no.zip')"], "no model file"),
+        (["run", "default", "--runs", 0], "runs must be"),
+        (["run", "default", "--jobs", 0], "jobs must be"),
+        (["run", "default", "--set", "n_users"], "key=value"),
+        (["run", "default", "--set", "feedback=none"], "feedback must be"),
+        (["report", "."], "not a results folder"),
+        (["inspect", "nothing.csv"], "cannot read"),
+        (["train", "--out", "m.zip", "--resume"], "no checkpoint"),
+        (["train", "--out", "m.json", "--portable", "--algo", "dqn"], "--portable is PPO"),
+    ],
+)
+def test_a_mistake_gives_a_sentence_and_writes_nothing(call, tmp_path, arguments, message):
+    status, text = call(*arguments)
+    assert status == 2
+    assert message in text
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_missing_extra_gives_its_install_command(call, monkeypatch):
+    monkeypatch.setitem(__import__("sys").modules, "stable_baselines3", None)
+    assert 'pip install ".[rl]"' in call("train", "--out", "m.zip")[1]
+
+
+def test_inspect(call, tmp_path):
+    (tmp_path / "air.csv").write_text("a,b\n1,0\n1,\n1,1\n0,1\n")
+    assert "--ones idle or --ones busy" in call("inspect", "air.csv")[1]
+    status, text = call("inspect", "air.csv", "--ones", "idle")
+    assert status == 0
+    assert all(
+        fact in text for fact in ("4 slots x 2 channels", "5 of 8 cells", "1 missing", "75.0%")
+    )
+    assert (tmp_path / "air-waterfall.png").read_bytes()[1:4] == b"PNG"
+
+
+def test_reproduce(call, tmp_path):
+    status, text = call("reproduce", "--out", "paper", "--runs", 4)
+    assert status == 0
+    assert len(list((tmp_path / "paper/figures").glob("[1-8]-*.png"))) == 8
+    for line in (
+        r"paper-pair +kl-ucb's collisions grow linearly .* holds",
+        r"paper-6-of-9 +MEGA has less regret than rho-rand with sensing .* doesn't hold",
+        r"paper-12-of-12 +MEGA has less regret than rho-rand with sensing .* holds",
+        r"paper-6-of-9 +regret \(Theorem 1\) .* vacuous",
+    ):
+        assert re.search(line, text)

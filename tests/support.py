@@ -1,0 +1,124 @@
+"""What several test files share."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+
+import crn_bandit_env
+from crn_bandit_agents import make_agent
+from crn_bandit_agents.kernel import CompiledAgent
+from crn_bandit_env import Scenario
+from crn_bandit_env.plugins import registered, resolve
+from crn_bandit_env.population import is_controller
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [str(Path(sys.executable).with_name("crn-bandit"))]
+
+SHIPPED = [name for name, entry in registered().items() if entry.dist.name == "crn-bandit-env"]
+KERNELS = [name for name in SHIPPED if issubclass(resolve(name).cls, CompiledAgent)]
+USERS = [name for name in KERNELS if not is_controller(resolve(name))]
+
+STAYS = [[(0, 20), (20, 30), (45, 60)], [(5, 25)], [(50, 55)]]  # Empty from slot 30 to 45.
+CONFIGURATIONS = {
+    "default": {},
+    "last": {"observation": "last"},
+    "sensing": {"feedback": "sensing"},
+    "no flag": {"feedback": "reward"},
+    "crowded": {"n_channels": 2, "n_users": 5},
+    "one channel": {"means": [0.7], "n_users": 2},
+    "one user": {"n_users": 1},
+    "nobody": {"schedule": [[], []]},
+    "stays": {"schedule": STAYS, "n_channels": 4},
+    "random means": {"means": "random", "n_channels": 5, "min_gap": 0.1, "n_users": 3},
+    "beta, share": {"reward_law": "beta", "collision": "share", "n_channels": 3},
+    "constant, capture": {"reward_law": "constant", "collision": "capture", "n_channels": 3},
+    "views": {"means": [[0.9, 0.8], [0.7, 0.1], [0.2, 0.6]], "churn": (9, 5), "shuffle": True},
+    "markov": {"markov": [(0.1, 0.3), (0.9, 0.8), (0, 1)], "n_users": 2},
+    "changes": {"means": [0.1, 0.9, 0.5], "changes": [(7, [1, 0, 0.5])], "n_users": 2},
+    "trace": {"trace": np.arange(77).reshape(7, 11) % 3 == 0, "n_users": 2, "shuffle": True},
+}
+
+
+def scenario_of(configuration, **fields):
+    return Scenario(**{k: v for k, v in configuration.items() if k != "observation"} | fields)
+
+
+@st.composite
+def scenarios(draw, slots=60):
+    n_channels, n_users = draw(st.integers(1, 6)), draw(st.integers(1, 6))
+    row = st.lists(
+        st.sampled_from([0, 0.5, 1]) | st.floats(0, 1), min_size=n_channels, max_size=n_channels
+    )
+    table = draw(st.sampled_from([row, st.lists(row, min_size=n_users, max_size=n_users)]))
+    edges = st.lists(st.integers(0, slots), max_size=6).map(sorted)
+    stays = edges.map(lambda e: [(a, b) for a, b in zip(e[::2], e[1::2], strict=False) if a < b])
+    return Scenario(
+        means=draw(table),
+        changes=draw(st.lists(st.tuples(st.integers(1, slots), table), max_size=1)),
+        n_users=n_users,
+        max_cycles=slots,
+        shuffle=draw(st.booleans()),
+        feedback=draw(st.sampled_from(["collision", "sensing", "reward"])),
+        collision=draw(st.sampled_from(["zero", "share", "capture"])),
+        reward_law=draw(st.sampled_from(["bernoulli", "beta", "constant"])),
+        **draw(
+            st.just({})
+            | st.just({"churn": (8, 4)})
+            | st.fixed_dictionaries(
+                {"schedule": st.lists(stays, min_size=n_users, max_size=n_users)}
+            )
+        ),
+    )
+
+
+def started(seed=0, **fields):
+    env = crn_bandit_env.parallel_env(**fields)
+    env.reset(seed=seed)
+    return env
+
+
+def step(env, *actions):
+    """Play one slot; return what each seat then observes, decoded, and its reward."""
+    observations, rewards, *_ = env.step(dict(zip(env.possible_agents, actions, strict=True)))
+    seen = [crn_bandit_env.read_observation(o, env.n_channels) for o in observations.values()]
+    return seen, list(rewards.values())
+
+
+def random_play(env, slots, seed=0):
+    """Return every observation and reward of some slots of uniform play."""
+    rng, record = np.random.default_rng(seed), []
+    for _ in range(slots):
+        observations, rewards, *_ = env.step(
+            {a: rng.integers(env.n_channels + 1) for a in env.agents}
+        )
+        record.append([*np.concatenate(list(observations.values())), *rewards.values()])
+    return np.array(record)
+
+
+def play_by_hand(spec, scenario, seed=0):
+    """Yield the agents and their actions after each slot of the README's loop."""
+    env = crn_bandit_env.parallel_env(scenario)
+    observations, _ = env.reset(seed=seed)
+    facts = {"n_users": env.scenario.n_users, "horizon": env.max_cycles}
+    agents = [
+        make_agent(spec, env.n_channels, 100 * seed + i, **facts) for i in range(len(env.agents))
+    ]
+    while env.agents:
+        actions = [agent.act(o) for agent, o in zip(agents, observations.values(), strict=True)]
+        observations, *_ = env.step(dict(zip(env.agents, actions, strict=True)))
+        yield agents, actions
+
+
+def cli(*arguments, cwd=None, **options):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, cwd=cwd, **options
+    )
+
+
+def python(code, **options):
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()

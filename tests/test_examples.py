@@ -1,0 +1,51 @@
+import re
+import runpy
+
+import pytest
+from support import ROOT
+
+from crn_bandit_agents import Study, run_study
+
+
+def output_of(name, capsys, monkeypatch):
+    monkeypatch.setattr("sys.argv", [name])
+    runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+    return capsys.readouterr().out
+
+
+def figures_after(pattern, text):
+    return [float(found.replace(",", "")) for found in re.findall(pattern + r"\s*([\d,.]+)", text)]
+
+
+def test_quickstart(capsys, monkeypatch):
+    text = output_of("quickstart.py", capsys, monkeypatch)
+    assert 6000 < figures_after("regret", text)[0] < 10_000
+    assert len(text.splitlines()) == 10
+
+
+@pytest.mark.parametrize("name", ["my_agent.py", "compiled_agent.py"])
+def test_the_example_agents_beat_mega(name, capsys, monkeypatch):
+    mega, theirs = figures_after("mean regret", output_of(name, capsys, monkeypatch))
+    assert theirs < mega
+
+
+def test_mixed_population(capsys, monkeypatch):
+    rewards = figures_after("earns", output_of("mixed_population.py", capsys, monkeypatch))
+    assert len(rewards) == 6
+    assert 3 < sum(rewards) < 3.9
+
+
+def test_stock_ppo_really_learns(capsys, monkeypatch):
+    random, _, learned = figures_after("regret", output_of("train_ppo.py", capsys, monkeypatch))
+    assert learned < random / 5
+
+
+def test_recording(capsys, monkeypatch):
+    text = output_of("recording.py", capsys, monkeypatch)
+    oracle, mega, random = (figures_after(name, text)[0] for name in ("oracle", "mega", "random"))
+    assert 0 == oracle < mega < random
+
+
+def test_the_study_and_its_scenario_file(tmp_path):
+    results = run_study(Study.of(ROOT / "examples/study.toml"), tmp_path)
+    assert (len(results.summary), results.failures) == (12, [])
