@@ -26,12 +26,19 @@ def horizon() -> None:
 def runs(folder: Path) -> None:
     """A whole `run`, with its saving and its report, at ten times the runs."""
     (few, small), (many, large) = (
-        cost(COMMAND, "run", "default", "--runs", n, "--out", folder / str(n)) for n in (2000, 20_000)
+        cost(COMMAND, "run", "default", "--runs", n, "--out", folder / str(n))
+        for n in (2000, 20_000)
     )
-    stored = [sum(f.stat().st_size for f in folder.glob(f"{n}/runs/*/*")) / 1e6 for n in (2000, 20_000)]
-    line("time of 20,000 runs against 2,000", many / few, "<= 11", f"({many:.1f} s and {few:.1f} s)")
+    stored = [
+        sum(f.stat().st_size for f in folder.glob(f"{n}/runs/*/*")) / 1e6 for n in (2000, 20_000)
+    ]
+    line(
+        "time of 20,000 runs against 2,000", many / few, "<= 11", f"({many:.1f} s and {few:.1f} s)"
+    )
     grown = stored[1] - stored[0]
-    line("added memory against added results", (large - small) / grown, "near 1", f"({grown:.0f} MB)")
+    line(
+        "added memory against added results", (large - small) / grown, "near 1", f"({grown:.0f} MB)"
+    )
 
 
 def recordings(folder: Path) -> None:
@@ -54,12 +61,19 @@ def recordings(folder: Path) -> None:
             copies = round(size / len(text))
             with (folder / "air.csv").open("w") as file:
                 file.writelines([text] * copies)
-            costs.append(python(f"import crn_bandit_env as e; e.read_trace({file.name!r}, {options})"))
+            costs.append(
+                python(f"import crn_bandit_env as e; e.read_trace({file.name!r}, {options})")
+            )
         (short, _), (long, peak) = costs
         result = copies * cells / 1e6
         ratio = (long - start) / (short - start)
         line(f"{kind}: time for 200 MB against 20 MB", ratio, "near 10", f"({long - start:.1f} s)")
-        line(f"{kind}: added memory against the result", (peak - idle) / result, "near 1", f"({result:.0f} MB)")
+        line(
+            f"{kind}: added memory against the result",
+            (peak - idle) / result,
+            "near 1",
+            f"({result:.0f} MB)",
+        )
 
 
 if __name__ == "__main__":

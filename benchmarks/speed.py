@@ -42,8 +42,12 @@ def against_the_peer(python: str) -> None:
 
         for agent, target in TARGETS.items():
             timers = functools.partial(theirs, agent), engine(agent)
-            slow, fast = in_turns(*timers, rounds=9 if agent == "mega" else 3 if target < 1000 else 1)
-            rates = f"({USER_SLOTS / fast / 1e6:.1f} million and {USER_SLOTS / slow:,.0f} user-slots/s)"
+            slow, fast = in_turns(
+                *timers, rounds=9 if agent == "mega" else 3 if target < 1000 else 1
+            )
+            rates = (
+                f"({USER_SLOTS / fast / 1e6:.1f} million and {USER_SLOTS / slow:,.0f} user-slots/s)"
+            )
             line(f"{agent}: times SMPyBandits' rate", slow / fast, f">= {target}", rates)
 
 
@@ -53,7 +57,9 @@ def scaling() -> None:
         one, two = in_turns(engine(agent), engine(agent, jobs=2))
         line(f"{agent}: two cores against one", one / two, ">= 1.7")
     for agent in TARGETS:
-        small, large = in_turns(engine(agent, 50), engine(agent, 1, n_channels=90, n_users=60), rounds=3)
+        small, large = in_turns(
+            engine(agent, 50), engine(agent, 1, n_channels=90, n_users=60), rounds=3
+        )
         line(f"{agent}: time a slot at K = 90, N = 60 against 9, 6", large / small, "<= 100")
 
 
@@ -76,18 +82,33 @@ def environments() -> None:
     def stepping(step: Callable[[Any], object], actions: Any, steps: int) -> Callable[[], float]:
         return lambda: seconds(lambda: all(step(actions) for _ in range(steps))) / steps
 
-    least, ours = in_turns(stepping(floor, actions, 30_000), stepping(env.step, actions, 30_000), rounds=9)
-    line("parallel_env().step: share of the floor's rate", least / ours, ">= 0.5", f"({1 / ours:,.0f} steps/s)")
+    least, ours = in_turns(
+        stepping(floor, actions, 30_000), stepping(env.step, actions, 30_000), rounds=9
+    )
+    line(
+        "parallel_env().step: share of the floor's rate",
+        least / ours,
+        ">= 0.5",
+        f"({1 / ours:,.0f} steps/s)",
+    )
 
     require("stable_baselines3", "comparing the VecEnv")
     from supersuit import concat_vec_envs_v1, pettingzoo_env_to_vec_env_v1
 
     rows = pettingzoo_env_to_vec_env_v1(crn_bandit_env.parallel_env())
-    routes = concat_vec_envs_v1(rows, 16, base_class="stable_baselines3"), crn_bandit_env.sb3_vec_env()
+    routes = (
+        concat_vec_envs_v1(rows, 16, base_class="stable_baselines3"),
+        crn_bandit_env.sb3_vec_env(),
+    )
     for route in routes:
         route.reset()
     theirs, ours = in_turns(*(stepping(route.step, np.arange(96) % 7, 1000) for route in routes))
-    line("VecEnv of 16 networks: times SuperSuit's rate", theirs / ours, ">= 10", f"({96 / ours:,.0f} rows/s)")
+    line(
+        "VecEnv of 16 networks: times SuperSuit's rate",
+        theirs / ours,
+        ">= 10",
+        f"({96 / ours:,.0f} rows/s)",
+    )
 
 
 def start_up() -> None:

@@ -2,9 +2,9 @@ import re
 import runpy
 
 import pytest
-from support import ROOT
 
 from crn_bandit_agents import Study, run_study
+from support import ROOT
 
 
 def output_of(name, capsys, monkeypatch):

@@ -28,8 +28,8 @@ def recipe(name: str) -> Recipe:
         settings |= {"train_freq": 1, "target_update_interval": 20_000}
         settings |= {"exploration_fraction": 0.3, "exploration_final_eps": 0.01}
         return Recipe(DQN, "MlpPolicy", 96, 2_000_000, settings)
-    on_policy: dict[str, Any] = {"n_steps": 32, "batch_size": 1024, "n_epochs": 2, "gamma": 0.96}
-    on_policy |= {"gae_lambda": 0.8, "ent_coef": 0.002, "vf_coef": 0.05, "max_grad_norm": 10}
+    on_policy: dict[str, Any] = {"n_steps": 32, "batch_size": 1024, "n_epochs": 2, "gamma": 0.97}
+    on_policy |= {"gae_lambda": 0.8, "ent_coef": 0.01, "vf_coef": 0.05, "max_grad_norm": 10}
     if name == "ppo":
         on_policy["learning_rate"] = LinearSchedule(3e-3, 1e-4, end_fraction=1.0)
         on_policy["rollout_buffer_class"] = PresentOnlyBuffer

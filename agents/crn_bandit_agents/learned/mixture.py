@@ -86,19 +86,19 @@ def _shaped_rewards(part: NetworkVecEnv, seen: Vector, actions: NDArray[np.int64
     A discount that PPO can learn with looks some thirty slots ahead, so on its own reward a user
     stops exploring and stays on a fair channel for ever. Getting through therefore pays an
     optimistic estimate of the channel, and trying one that was long left alone pays a bonus.
-    A collision costs a little, and so does leaving a channel on which there was none.
+    A collision costs the intruder and not the holder, or else users learn to push each other
+    off. Leaving a channel on which there was no collision costs a little.
     """
     K, rows = part.scenario.n_channels, np.arange(_ROWS)
     channel, where = actions % K, columns(K)
-    mean, uncertainty, staleness, stays = (
-        seen[:, where[name]][rows, channel] for name in ("mean", "uncertainty", "staleness", "action")
-    )
+    names = "mean", "uncertainty", "staleness", "solo_use", "action"
+    mean, uncertainty, staleness, held, stays = (seen[:, where[n]][rows, channel] for n in names)
     sends = (seen[:, PRESENT] > 0) & (actions < K)
     cells = rows // part.scenario.n_users * K + channel
     alone = np.bincount(cells, sends)[cells] == 1
-    worth = np.where(alone, np.minimum(1, mean + 1.5 * uncertainty), -0.3)
+    worth = np.where(alone, np.minimum(1, mean + 1.5 * uncertainty), -0.8 * (1 - held))
     restless = (1 - stays) * (1 - seen[:, COLLIDED])
-    return np.asarray(sends * (worth + staleness**2 - 0.1 * restless), np.float32)
+    return np.asarray(sends * (worth + staleness**2 - 0.05 * restless), np.float32)
 
 
 def _padded(observations: Vector, part: NetworkVecEnv) -> Vector:

@@ -40,7 +40,7 @@ class ChannelNetworks(nn.Module):
 
     @torch.no_grad()
     def lean_towards_staying(self) -> None:
-        """Start near uniform, except that one unit favours the channel that has just worked.
+        """Start near uniform, except that one unit favours the last choice.
 
         While all others hop, staying gains nothing, and self-play can be stuck there for long.
         """
@@ -48,8 +48,8 @@ class ChannelNetworks(nn.Module):
         nn.init.normal_(self.score.weight, std=0.01)
         for layer in (first, second):
             layer.weight[0], layer.bias[0] = 0, 0
-        first.weight[0, len(STATISTICS)], first.weight[0, len(STATISTICS) + 1] = 1, -1
-        second.weight[0, 0], self.score.weight[0, 0] = 1, 6 / _SCORE_SCALE
+        first.weight[0, len(STATISTICS)] = 2  # That input is centred: -0.5 or 0.5.
+        second.weight[0, 0], self.score.weight[0, 0] = 1, 3 / _SCORE_SCALE
 
     def inputs(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         """Return each channel's inputs, and which channels are real and not padding."""

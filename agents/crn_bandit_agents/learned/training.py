@@ -18,10 +18,14 @@ from crn_bandit_agents.files import replacing, write_text
 from crn_bandit_agents.learned.algorithms import recipe
 from crn_bandit_agents.learned.mixture import Mixture
 from crn_bandit_agents.learned.validation import validation_regret
-from crn_bandit_agents.learned.weights import save_weights
+from crn_bandit_agents.learned.weights import Weights, save_weights
 from crn_bandit_env import Scenario, sb3_vec_env
 
-PORTABLE_STEPS = 10_000_000
+PORTABLE_STEPS = 6_000_000
+
+# Portable training lowers the entropy bonus between these, and its weights are stored with the
+# scores this much steeper: over a long horizon even rare stray moves add up.
+_ENTROPY, _SHARPENING = (0.03, 0.003), 3
 
 _POINTS, _VALIDATIONS = 100, 10
 _CHECKPOINT_EVERY = 20  # seconds
@@ -104,6 +108,17 @@ class Training(BaseCallback):
             rows = csv.DictReader(self._curve_file.read_text(encoding="utf-8").splitlines())
             self.curve = [{key: float(text or "nan") for key, text in row.items()} for row in rows]
 
+    def _export(self) -> Weights:
+        weights: Weights = self.model.policy.export()
+        return weights | {"w3": weights["w3"] * _SHARPENING}
+
+    def _on_rollout_start(self) -> None:
+        if self.portable:
+            first, last = _ENTROPY
+            self.model.ent_coef = first * (last / first) ** min(
+                1, self.model.num_timesteps / self.steps
+            )
+
     def _on_step(self) -> bool:
         env = self.model.env
         self._tick(env.num_envs)
@@ -127,7 +142,7 @@ class Training(BaseCallback):
         self.curve.append(point)
 
     def _keep_if_best(self) -> float:
-        weights = self.model.policy.export()
+        weights = self._export()
         with tempfile.TemporaryDirectory() as folder:
             save_weights(Path(folder, "candidate.json"), weights, {})
             score = validation_regret(Path(folder, "candidate.json"))
@@ -140,7 +155,7 @@ class Training(BaseCallback):
         with replacing(self.checkpoint) as file:
             self.model.save(file)
         if self.portable and not self.out.exists():
-            save_weights(self.out, self.model.policy.export(), {"seed": self.seed})
+            save_weights(self.out, self._export(), {"seed": self.seed})
         if self.curve:
             write_text(self._curve_file, as_csv(self.curve))
         self._saved = time.monotonic()

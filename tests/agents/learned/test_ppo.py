@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 import torch
 from stable_baselines3 import PPO
-from support import STAYS, python, started
 
 from crn_bandit_agents import evaluate, make_agent
 from crn_bandit_agents.learned import mixture, validation, weights
 from crn_bandit_agents.learned.policy import ChannelPolicy, PresentOnlyBuffer
 from crn_bandit_agents.learned.training import Training
 from crn_bandit_env import Scenario, read_observation, sb3_vec_env
+from support import STAYS, python, started
 
 
 def test_the_shipped_agent_has_a_fifth_of_megas_regret():

@@ -3,10 +3,10 @@ import pytest
 import torch
 from sb3_contrib import RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
-from support import STAYS, started
 
 from crn_bandit_agents import evaluate, make_agent
 from crn_bandit_env import Scenario, sb3_vec_env
+from support import STAYS, started
 
 SCENARIO = Scenario(n_channels=3, schedule=STAYS, max_cycles=60)
 MODELS = {
