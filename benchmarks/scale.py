@@ -18,7 +18,8 @@ def python(code: str) -> tuple[float, float]:
 
 def horizon() -> None:
     """Peak memory at 10^7 slots against 10^5."""
-    code = "import crn_bandit_agents as a, crn_bandit_env as e; a.evaluate('mega', e.Scenario(max_cycles={}), 2)"
+    code = "from crn_bandit_agents import evaluate; from crn_bandit_env import Scenario\n"
+    code += "evaluate('mega', Scenario(max_cycles={}), runs=2)"
     _, short, long = (python(code.format(slots))[1] for slots in (1, 10**5, 10**7))
     line("peak memory at 10^7 slots against 10^5", long / short, "<= 1.1", f"({long:.0f} MB)")
 

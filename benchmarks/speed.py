@@ -64,7 +64,7 @@ def scaling() -> None:
 
 
 def environments() -> None:
-    """Compare a step of the env with the least that one could cost, and the VecEnv with SuperSuit."""
+    """Compare the env with the least that a step could cost, and the VecEnv with SuperSuit."""
     env = crn_bandit_env.parallel_env(max_cycles=10**9)
     env.reset(seed=0)
     names, shape = env.agents, env.observation_space("user_0").shape
@@ -93,7 +93,10 @@ def environments() -> None:
     )
 
     require("stable_baselines3", "comparing the VecEnv")
-    from supersuit import concat_vec_envs_v1, pettingzoo_env_to_vec_env_v1
+    from supersuit.vector.vector_constructors import (
+        concat_vec_envs_v1,
+        pettingzoo_env_to_vec_env_v1,
+    )
 
     rows = pettingzoo_env_to_vec_env_v1(crn_bandit_env.parallel_env())
     routes = (

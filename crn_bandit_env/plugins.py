@@ -72,6 +72,8 @@ class AgentSpec:
         for name, parameter in self.signature.items():
             variadic = parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
             if name not in arguments and parameter.default is parameter.empty and not variadic:
+                if name == "optimum":
+                    raise ValueError(f"{self} must know the network, so play it with evaluate")
                 raise ValueError(f"{self} must be told {name}, as in {self.name}({name}=...)")
         return self.cls(**arguments)
 
@@ -80,13 +82,23 @@ class AgentSpec:
 
         An agent that holds another one as an attribute has that one's needs too.
         """
-        needs = {ASKABLE[name] for name in self.signature if name in ASKABLE}
-        for part in (agent, *getattr(agent, "__dict__", {}).values()):
-            declared = getattr(part, "needs", ()) if hasattr(part, "act") else ()
-            declared = [declared] if isinstance(declared, str) else list(declared)
-            refuse_unknown(f"need of {self.name}", declared, DECLARABLE)
-            needs.update(declared)
+        asked = set(self.signature)
+        needs = set(declared(agent, "needs"))
+        for part in getattr(agent, "__dict__", {}).values():
+            if hasattr(part, "act") and not inspect.isclass(part):
+                asked.update(inspect.signature(type(part).__init__).parameters)
+                needs.update(declared(part, "needs"))
+        refuse_unknown(f"need of {self.name}", sorted(needs), DECLARABLE)
+        if "controller" in needs and "controller" not in declared(self.cls, "needs"):
+            raise ValueError(f"{self.name} must have needs = ('controller',) on its class")
+        needs.update(ASKABLE[name] for name in asked & ASKABLE.keys())
         return frozenset(needs)
+
+
+def declared(agent: object, attribute: str) -> tuple[str, ...]:
+    """Return an agent's ``needs`` or ``assumes``, which may also be one string, or absent."""
+    value = getattr(agent, attribute, ())
+    return (value,) if isinstance(value, str) else tuple(value)
 
 
 AgentLike = str | AgentSpec | Callable[..., Any]
@@ -117,7 +129,7 @@ def resolve(agent: AgentLike, *, registered_only: bool = False) -> AgentSpec:
         if registered_only and getattr(spec.cls, "loads_code", False):
             raise ValueError(_NOT_FROM_FILES.format(spec))
     elif callable(agent):
-        spec = AgentSpec(getattr(agent, "__name__", type(agent).__name__), agent)
+        spec = AgentSpec(getattr(agent, "__name__", None) or repr(agent), agent)
     else:
         raise ValueError(f"an agent must be given as a spec or a class, not {agent!r}")
     _check_interface(spec)
@@ -162,6 +174,8 @@ def _parse(text: str) -> tuple[str, dict[str, Any]]:
 def _find(name: str, parameters: Mapping[str, Any]) -> AgentSpec:
     source, colon, attribute = name.rpartition(":")
     if not colon:
+        if name.endswith(".py"):
+            raise ValueError(f"name a class in the file, as in {name}:Class")
         refuse_unknown("agent", [name], sorted(registered()))
     is_file = source.endswith(".py")
     if is_file:
@@ -172,7 +186,10 @@ def _find(name: str, parameters: Mapping[str, Any]) -> AgentSpec:
         if not colon:
             return AgentSpec(name, registered()[name].load(), parameters, name)
         found: Any = _import_file(source) if is_file else importlib.import_module(source)
-    except Exception as error:  # Importing runs the plug-in's code, which may raise anything.
+    except (
+        Exception,
+        SystemExit,
+    ) as error:  # Importing runs the plug-in's code, which may raise anything.
         raise ValueError(
             f"cannot load the agent {name}: {type(error).__name__}: {error}"
         ) from error

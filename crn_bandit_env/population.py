@@ -1,5 +1,6 @@
 """Which agent sits in which seat, and playing them on a simulation from Python."""
 
+import os
 import re
 import sys
 import traceback
@@ -14,7 +15,7 @@ import numpy as np
 from crn_bandit_env.checks import MAX_SEATS
 from crn_bandit_env.envs.observations import FIRST, PRESENT, Vector
 from crn_bandit_env.envs.simulation import Simulation, as_action
-from crn_bandit_env.plugins import AgentLike, AgentSpec, resolve
+from crn_bandit_env.plugins import AgentLike, AgentSpec, declared, resolve
 
 
 class AgentError(RuntimeError):
@@ -84,9 +85,11 @@ PopulationLike = AgentLike | Sequence[AgentLike] | Population
 def _terms(text: str) -> Iterator[str]:
     """Split ``a + 5*b`` into a spec for each seat, leaving brackets and quotes whole."""
     depth, cuts = 0, [-1]
-    for token in re.finditer(r"""'[^']*'|"[^"]*"|[()]|\+(?![^\s(]*\.py:)""", text):
+    for token in re.finditer(r"""'[^']*'|"[^"]*"|[()]|\+""", text):
         depth += {"(": 1, ")": -1}.get(token[0], 0)
-        if token[0] == "+" and depth == 0:
+        path = text[cuts[-1] + 1 : text.find(".py:", token.start()) + 3].strip()
+        in_a_path = "+" in path and os.path.isfile(re.sub(r"^\d+\s*\*\s*", "", path))  # noqa: PTH113
+        if token[0] == "+" and depth == 0 and not in_a_path:
             cuts.append(token.start())
     for start, end in zip(cuts, [*cuts[1:], len(text)], strict=True):
         term = text[start + 1 : end].strip()
@@ -98,7 +101,7 @@ def _terms(text: str) -> Iterator[str]:
 
 def is_controller(spec: AgentSpec) -> bool:
     """Whether one instance acts for all the spec's seats."""
-    return "controller" in getattr(spec.cls, "needs", ())
+    return "controller" in declared(spec.cls, "needs")
 
 
 class Players:

@@ -75,7 +75,7 @@ def means(value: Any) -> MeanTable | str:
         if value != "random":
             raise ValueError(f"means must be 'random' or numbers from 0 to 1, not {value!r}")
         return value
-    return _mean_table("means", value)
+    return _mean_table("means", np.asarray(value) if hasattr(value, "__array__") else value)
 
 
 def schedule(value: Any) -> tuple[tuple[tuple[int, int], ...], ...]:

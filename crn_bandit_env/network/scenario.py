@@ -105,13 +105,17 @@ class Scenario(BaseModel):
 
     def replace(self, **changed: Any) -> Self:
         """Return a copy with some fields changed; those that followed from them follow anew."""
-        outdated = {
-            other
-            for name, value in changed.items()
-            if value is not None and not (isinstance(value, str) and value == "random")
-            for other in _OUTDATES.get(name, ())
-        }
+        given = {name for name, value in changed.items() if value is not None}
+        outdated = {other for name in given for other in _OUTDATES.get(name, ())}
         kept = {name: getattr(self, name) for name in self.model_fields_set - outdated}
+        # Random means and churn say nothing of the network's size, so it stays.
+        if isinstance(changed.get("means"), str):
+            kept |= {"n_channels": self.n_channels, "n_users": self.n_users}
+            kept |= {"min_gap": self.min_gap}
+        if "churn" in given and "means" not in given:
+            kept["n_users"] = self.n_users
+        if "schedule" in given:
+            kept.pop("n_users", None)
         return type(self)(**kept | changed)
 
     def mean_table(self) -> NDArray[np.float64]:

@@ -14,7 +14,7 @@ from crn_bandit_env.reading.traces import read_trace
 ScenarioLike = Scenario | str | PathLike[str]
 
 
-def as_scenario(scenario: ScenarioLike | None = None, **fields: Any) -> Scenario:
+def as_scenario(scenario: ScenarioLike | None = None, /, **fields: Any) -> Scenario:
     """Return a `Scenario`, a preset or a file's scenario, with ``fields`` overriding its own.
 
     >>> as_scenario("paper-pair", max_cycles=500).means

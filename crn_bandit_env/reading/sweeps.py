@@ -22,6 +22,7 @@ FLOOR_PERCENTILE, MARGIN_DB = 10, 6.0
 _LEVELS = (
     np.arange(-40_000, 40_001) / 100
 )  # The levels, in dB, that the noise floor is found among.
+_STATES = {"", "0", "1", "true", "false"}
 
 
 class Slice(NamedTuple):
@@ -43,6 +44,11 @@ def _slice_at(cells: list[str], at: int) -> Slice | None:
     if low is None or high is None or step is None or not (0 <= low < high < 1e15 and step > 1e-9):
         return None
     n_bins = round((high - low) / step)
+    doubt = n_bins * 0.005 / step  # Steps are written to 0.01 Hz, too coarse to count fine bins.
+    if doubt >= 0.5:
+        count = sum(bool(cell.strip()) for cell in cells[at + 4 :])
+        count -= count % 2  # Transforms have even sizes; an odd level is rtl_power's repeat.
+        n_bins = count if abs(count - n_bins) <= doubt + 1 else n_bins
     return Slice(low, high, n_bins) if 1 <= n_bins <= 2**22 and high >= 1000 else None
 
 
@@ -50,7 +56,8 @@ def find_start(file: DelimitedFile) -> tuple[int, int] | None:
     """Return the first sweep row's line and the column of its ``hz_low``, if there is one."""
     for row in file.head:
         for at in (2, 3, 1):  # After an added index, or a merged date and time, it has moved.
-            if _slice_at(row.cells, at) and len(row.cells) > at + 4:
+            levels = {cell.strip().lower() for cell in row.cells[at + 3 :]}
+            if _slice_at(row.cells, at) and len(row.cells) > at + 4 and levels - _STATES:
                 for earlier in file.head[: file.head.index(row)]:
                     if len(earlier.cells) > at + 4 and re.match(
                         r"\s*\d+:\d", earlier.cells[at - 1]

@@ -43,6 +43,7 @@ def _place_of(message: str, text: str) -> str:
     for word in [unknown[1]] if unknown else re.findall(r"\w+", message)[:6]:
         name = re.escape(word)
         key = rf"""^[^#\n]*?(?<![\w-])(["']?{name}["']?\s*[=.]|(?<=\[){name}\]|["']{name}["'(])"""
-        if found := re.search(key, text, re.MULTILINE):
-            return f", line {text.count(chr(10), 0, found.start()) + 1}"
+        lines = [text.count("\n", 0, m.start()) + 1 for m in re.finditer(key, text, re.MULTILINE)]
+        if lines:
+            return f", line {' or '.join(map(str, lines[:5]))}{' or later' * (len(lines) > 5)}"
     return ""

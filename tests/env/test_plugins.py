@@ -55,11 +55,12 @@ def test_bad_specs(spec, message):
 
 
 def test_a_file_is_a_plug_in_and_its_spec_pickles(tmp_path):
-    path = tmp_path / "my agents (new)" / "mine.py"
+    path = tmp_path / "c++ agents (new)" / "mine.py"
     path.parent.mkdir()
     path.write_text(SOURCE)
     spec = pickle.loads(pickle.dumps(Population.of(f"{path}:Mine(channel=2)").specs[0]))
     assert spec.build(3, 0).act(None) == 2
+    assert len(Population.of(f"mega+2*{path}:Mine").specs) == 3
 
 
 def test_another_package_registers_a_name(tmp_path):

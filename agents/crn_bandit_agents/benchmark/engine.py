@@ -87,15 +87,7 @@ def _play_in_python(experiment: Experiment, runs: range, tick: Tick) -> Runs:
 def _seat_teams(experiment: Experiment, networks: Networks) -> tuple[list[Team], set[str]]:
     scenario, teams, all_knows = experiment.scenario, [], set[str]()
     for spec, seats in experiment.population.teams(range(scenario.n_users)):
-        # The kernel's wrapper gives each stay its own seed and clock, and reads the optimum.
-        agent = spec.build(
-            scenario.n_channels,
-            0,
-            n_users=scenario.n_users,
-            horizon=scenario.max_cycles,
-            clock=0,
-            optimum=list,
-        )
+        agent = experiment.specimen(spec)
         knows = spec.knowledge(agent)
         networks.seats["senses"][0, seats] = "sensing" in knows and scenario.feedback == "sensing"
         teams.append(agent.team(seats))

@@ -12,6 +12,7 @@ from crn_bandit_agents.kernel import CompiledAgent, CompiledController
 from crn_bandit_env import Scenario
 from crn_bandit_env.checks import refuse_unknown
 from crn_bandit_env.compiling import JIT_DISABLED
+from crn_bandit_env.plugins import AgentSpec, declared
 from crn_bandit_env.population import Population
 
 Curves = NDArray[np.float64]
@@ -29,6 +30,11 @@ ASSUMPTIONS: dict[str, Callable[[Scenario], bool]] = {
     "N < K": lambda scenario: scenario.n_users < scenario.n_channels,
     "same means": lambda scenario: not np.ptp(scenario.mean_table(), axis=0).max() > 0,
 }
+
+
+def is_shipped(spec: AgentSpec) -> bool:
+    """Whether an agent is one of this package's."""
+    return getattr(spec.cls, "__module__", "").startswith("crn_bandit_agents.")
 
 
 def checkpoints(scenario: Scenario) -> NDArray[np.int64]:
@@ -77,16 +83,32 @@ class Experiment:
         """Whether an agent acts for many runs at once."""
         return any(hasattr(spec.cls, "act_batch") for spec in self.population.specs)
 
-    @property
+    @cached_property
     def is_compiled(self) -> bool:
-        """Whether the engine can play it. A subclass with its own ``act`` goes through the env."""
-        acts = [getattr(spec.cls, "act", None) for spec in self.population.specs]
-        return not JIT_DISABLED and set(acts) <= {CompiledAgent.act, CompiledController.act}
+        """Whether the engine can play it. Other agents go through the env."""
+        teams = self.population.teams(range(self.scenario.n_users))
+        return not JIT_DISABLED and all(self._is_plain_kernel(spec) for spec, _ in teams)
+
+    def specimen(self, spec: AgentSpec, seed: int = 0) -> Any:
+        """Build an agent as for slot 0. The engine gives each stay its seed, clock and optimum."""
+        facts = {"n_users": self.scenario.n_users, "horizon": self.scenario.max_cycles}
+        return spec.build(self.scenario.n_channels, seed, clock=0, optimum=list, **facts)
+
+    def _is_plain_kernel(self, spec: AgentSpec) -> bool:
+        """A subclass is not, if it has its own ``act`` or derives parameters from its seed."""
+        if getattr(spec.cls, "act", None) not in (CompiledAgent.act, CompiledController.act):
+            return False
+        try:
+            agents = [self.specimen(spec, seed) for seed in range(1 if is_shipped(spec) else 8)]
+        except Exception:  # It will be raised again, and reported, when the agent is played.
+            return True
+        memories = {agent.team([0]).users.tobytes() for agent in agents}
+        return len(memories) == 1 and all(agent.seed == i for i, agent in enumerate(agents))
 
     def unmet_assumptions(self) -> tuple[str, ...]:
         """Return the conditions that the agents were made for and the scenario breaks."""
-        assumed = {a for spec in self.population.specs for a in getattr(spec.cls, "assumes", ())}
-        refuse_unknown("assumption", sorted(assumed), ASSUMPTIONS)
+        assumed = {a for spec in self.population.specs for a in declared(spec.cls, "assumes")}
+        refuse_unknown(f"assumption of {self.population}", sorted(assumed), ASSUMPTIONS)
         return tuple(
             a for a, holds in ASSUMPTIONS.items() if a in assumed and not holds(self.scenario)
         )

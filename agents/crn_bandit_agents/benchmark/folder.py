@@ -5,7 +5,6 @@ Every file is JSON or plain NumPy arrays, and appears whole or not at all.
 
 import contextlib
 import hashlib
-import inspect
 import json
 import platform
 import re
@@ -19,6 +18,7 @@ import filelock
 import numpy as np
 
 from crn_bandit_agents.benchmark.experiment import KNOWLEDGE, NUMBERS, Result, Runs
+from crn_bandit_agents.benchmark.sources import source_digests
 from crn_bandit_agents.benchmark.study import Entry, Study
 from crn_bandit_agents.files import UNFINISHED, replacing, write_text
 from crn_bandit_env import Scenario
@@ -67,7 +67,16 @@ class Folder:
                 f"{self.path} has format version {manifest.get('version')}, "
                 f"and this release reads version {VERSION}"
             )
-        for key in ("title", "seed", "numbers", "choose_on", "commands", "scenarios", "entries"):
+        for key in (
+            "title",
+            "seed",
+            "numbers",
+            "choose_on",
+            "commands",
+            "libraries",
+            "scenarios",
+            "entries",
+        ):
             if key not in manifest:
                 raise ValueError(f"{file} is damaged: it has no {key!r}")
         return manifest
@@ -109,13 +118,17 @@ class Folder:
             self._check_same_work(stored, manifest)
             manifest |= {key: stored[key] for key in ("commands", "libraries", "entries")}
 
+        asked = {(entry.scenario, entry.agent): _row(entry) for entry in study.entries}
+        sources = {name: new for row in asked.values() for name, new in row["sources"].items()}
+        # A row that failed or has no runs yet holds nothing to keep.
+        kept = [row for row in manifest["entries"] if not row["error"] and self._blocks(row["id"])]
+        for row in kept:
+            for name, old in row["sources"].items():
+                if sources.get(name, old) != old:
+                    raise self._different(f"{name} has changed since it was played there")
         rows = {(row["scenario"], row["agent"]): row for row in manifest["entries"]}
-        for entry in study.entries:
-            row, old = _row(entry), rows.get((entry.scenario, entry.agent))
-            if old and old["id"] != row["id"] and not old["error"] and self._blocks(old["id"]):
-                raise self._different(f"the code or model of {entry.agent} has changed since")
-            rows[entry.scenario, entry.agent] = row
-        manifest["entries"] = list(rows.values())
+        rows = {key: row for key, row in rows.items() if key in asked or row in kept}
+        manifest["entries"] = list((rows | asked).values())
         for key, item in (("commands", command), ("libraries", _library_versions())):
             manifest[key] += [item] if item and item not in manifest[key] else []
         return manifest
@@ -192,22 +205,17 @@ def _describe(scenario: Scenario) -> Any:
 
 
 def _row(entry: Entry) -> dict[str, Any]:
-    """Describe an entry. Its id covers a plug-in's source and any file that a spec names."""
-    digest = hashlib.sha256(json.dumps([entry.scenario, entry.agent]).encode())
-    population = entry.experiment.population
+    population, sources = entry.experiment.population, dict[str, str]()
     for spec, _ in population.teams(range(entry.experiment.scenario.n_users)):
-        files = [Path(f"{spec.parameters.get('path', '')}{suffix}") for suffix in ("", ".zip")]
-        if not spec.cls.__module__.startswith("crn_bandit_agents."):
-            with contextlib.suppress(TypeError, OSError):  # It was typed at a prompt.
-                files.append(Path(inspect.getfile(spec.cls)))
-        for file in filter(Path.is_file, files):
-            digest.update(file.read_bytes())
+        sources |= source_digests(spec)
+    digest = hashlib.sha256(json.dumps([entry.scenario, entry.agent, sources]).encode())
     return {
         "scenario": entry.scenario,
         "agent": entry.agent,
         "id": digest.hexdigest()[:16],
         "runs": entry.runs,
         "unmet": list(entry.experiment.unmet_assumptions()),
+        "sources": sources,
         "error": None,
         "seats": [str(spec) for spec in population.specs] if population.per_seat else [],
         "slots": entry.experiment.slots.tolist(),

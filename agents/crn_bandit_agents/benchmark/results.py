@@ -109,6 +109,8 @@ class Results:
         for name in ("summary", "seats", "tuning"):
             if rows := getattr(self, name):
                 write_text(self.path / f"{name}.csv", as_csv(rows))
+            else:
+                (self.path / f"{name}.csv").unlink(missing_ok=True)
 
 
 def _summarise(result: Result, peers: list[Result]) -> Row:

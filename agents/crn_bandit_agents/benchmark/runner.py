@@ -7,6 +7,7 @@ from pathlib import Path
 
 from crn_bandit_agents.benchmark import cluster, workers
 from crn_bandit_agents.benchmark.engine import Tick
+from crn_bandit_agents.benchmark.experiment import is_shipped
 from crn_bandit_agents.benchmark.folder import Folder
 from crn_bandit_agents.benchmark.results import Results
 from crn_bandit_agents.benchmark.study import Study
@@ -79,11 +80,9 @@ def run_study(
 def _check_parameters(study: Study) -> None:
     """Build each shipped agent once, so that a bad parameter is refused before any work."""
     for _, experiment, _ in study.entries:
-        scenario = experiment.scenario
-        for spec, _ in experiment.population.teams(range(scenario.n_users)):
-            if spec.cls.__module__.startswith("crn_bandit_agents."):
-                facts = {"n_users": scenario.n_users, "horizon": scenario.max_cycles}
+        for spec, _ in experiment.population.teams(range(experiment.scenario.n_users)):
+            if is_shipped(spec):
                 try:
-                    spec.build(scenario.n_channels, 0, optimum=list, **facts)
+                    experiment.specimen(spec)
                 except ValueError as error:
                     raise ValueError(f"{spec}: {error}") from None

@@ -109,7 +109,7 @@ class _Plan:
             return self._add_scenario(source, as_scenario(source))
         path = SHIPPED.get(source, Path(source))
         with read_toml(path) as table:
-            if "scenarios" in table or "agents" in table:
+            if table.keys() & {*_STUDY_KEYS, "scenario", "agent"}:
                 return self._add_study(table, path.parent)
             return self._add_scenario(path.stem, from_table(table, path.parent))
 

@@ -25,6 +25,7 @@ def show_trace(file: Path, out: Path | None, **options: Any) -> None:
             trace = read_trace(file, **options)
     except ValueError as error:
         message = str(error).replace("ones='idle' or ones='busy'", "--ones idle or --ones busy")
+        message = message.replace("give threshold_db, not ones", "give --threshold-db, not --ones")
         raise ValueError(message) from None
     (n_slots, n_channels), share, hz = trace.idle.shape, trace.idle_share, trace.frequencies
     print(f"{file}: {trace.format}, {n_slots:,} slots x {n_channels:,} channels")

@@ -1,5 +1,7 @@
 """The commands and their options."""
 
+import atexit
+import gc
 import shlex
 import sys
 from pathlib import Path
@@ -161,6 +163,9 @@ def _command() -> str:
 def main() -> int:
     """Run the command in ``sys.argv``. A user's mistake gives a sentence, not a traceback."""
     sys.path.append(str(Path.cwd()))  # So that module:Class finds a module in this folder.
+    # Collecting garbage among the libraries' objects would take a fifth of a small run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

@@ -13,6 +13,7 @@ from crn_bandit_agents.benchmark.results import Results
 from crn_bandit_agents.benchmark.runner import run_study
 from crn_bandit_agents.benchmark.study import Study
 from crn_bandit_agents.cli.display import messages, progress_bar, show
+from crn_bandit_env.reading.scenarios import from_table
 
 _RESUMES = "Finished runs are saved, and the same command resumes."
 
@@ -28,6 +29,8 @@ def read_fields(assignments: list[str]) -> dict[str, Any]:
             fields[key] = ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
         except (ValueError, SyntaxError, TypeError):
             fields[key] = text
+    if isinstance(fields.get("trace"), str | dict):
+        fields["trace"] = from_table({"trace": fields["trace"]}, Path()).trace
     return fields
 
 
@@ -83,4 +86,5 @@ def _present(results: Results, brief: bool) -> None:
     for failure in results.failures:
         messages.print(f"Error: {failure}")
     print(f"\nReport: {results.path / 'report.html'}")
-    print(f"Beside it are summary.csv, tables.tex and the plots in {results.path / 'figures'}.")
+    if results.summary:
+        print(f"Beside it are summary.csv, tables.tex and the plots in {results.path / 'figures'}.")

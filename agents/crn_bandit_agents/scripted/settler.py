@@ -93,7 +93,9 @@ def _hope(me: User, channel: Channel, t: int) -> float:
     """Return an optimistic estimate: the kl-UCB+ index."""
     if channel.n == 0:
         return 1.0
-    return kl_ucb(channel.mean, channel.n, me.optimism * math.log(t / channel.n))
+    # Failed probes bring no samples, so full optimism about a taken channel would never be cured.
+    optimism = me.optimism / 4 if channel.fails else me.optimism
+    return kl_ucb(channel.mean, channel.n, optimism * math.log(t / channel.n))
 
 
 @compiled
@@ -137,12 +139,13 @@ def _urgency(
         return EXCLUDED
     if channel.fails == 0:
         return math.inf
-    wait = min(me.first_wait * 5.0 ** min(channel.fails - 1, 20), me.longest_wait * t**0.4)
+    age_scale = t ** (1 / 3) + t / 10_000
+    wait = min(me.first_wait * 5.0 ** min(channel.fails - 1, 20), me.longest_wait * age_scale)
     wait *= channel.wait_draw * n_taken**me.crowd_power / math.sqrt(n_free) / gain**me.gain_power
     surely_taken = channel.tried_at > 5 * K and (channel.n == 0 or channel.fails > 1)
     if n_taken == K - 1 and surely_taken:  # A full network: leave it to the poorest.
         wait *= (2 / gain) ** (me.full_power * min(n_taken, 11))
-    if t - me.probed_at < 1.5 * wait:  # Whoever probes me is poorer, and will probe it too.
+    if t - me.probed_at < wait:  # Whoever probes me is poorer, and will probe it too.
         wait *= 1 + me.deference
     return (t - channel.tried_at) / wait if t - channel.tried_at >= wait else EXCLUDED
 
@@ -171,7 +174,7 @@ class Settler(CompiledAgent):
         push: How firmly a prober insists on a channel that it knows to be better.
         rest: The pause after giving up, before any other probe.
         first_wait: The wait before a channel is probed again. It grows fivefold with each failure,
-        longest_wait: up to this times t^0.4.
+        longest_wait: up to this times t^(1/3) + t / 10,000.
         crowd_power: Waits are multiplied by the number of taken channels to this power,
         gain_power: and divided by the hoped-for gain to this power.
         deference: They grow by this share while the user is itself being probed,
@@ -188,14 +191,14 @@ class Settler(CompiledAgent):
         seed: int | None = None,
         *,
         optimism: Amount = 0.6,
-        grip: Amount = 1.0,
-        push: Amount = 0.4,
-        rest: Amount = 12.0,
-        first_wait: Amount = 6.0,
-        longest_wait: Amount = 6.0,
-        crowd_power: Amount = 0.7,
-        gain_power: Amount = 1.6,
-        deference: Amount = 9.0,
+        grip: Amount = 1.3,
+        push: Amount = 0.53,
+        rest: Amount = 8.2,
+        first_wait: Amount = 6.2,
+        longest_wait: Amount = 14.0,
+        crowd_power: Amount = 0.59,
+        gain_power: Amount = 1.45,
+        deference: Amount = 7.8,
         full_power: Probability = 0.8,
     ) -> None:
         learning = {"optimism": optimism, "grip": grip, "push": push, "rest": rest}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import crn_bandit_env
-from crn_bandit_agents import MEGA, AgentError, evaluate
+from crn_bandit_agents import MEGA, AgentError, evaluate, make_agent
 from crn_bandit_env import Scenario, read_observation
 from support import STAYS, python
 
@@ -111,6 +111,31 @@ def test_a_subclass_with_its_own_act_is_not_bypassed():
             return self.n_channels
 
     assert not evaluate(Quiet, SMALL, 1).reward.any()
+
+
+def test_a_subclass_that_draws_parameters_from_its_seed_gets_each_stays_seed():
+    class Moody(MEGA):
+        def __init__(self, n_channels, seed):
+            super().__init__(n_channels, seed, p0=np.random.default_rng(seed).uniform(0.1, 0.9))
+
+    class Wrapper(Fixed):
+        def __init__(self, n_channels, seed):
+            self.act = Moody(n_channels, seed).act
+
+    assert np.array_equal(*(evaluate(agent, SMALL, 2).regret for agent in (Moody, Wrapper)))
+
+
+def test_a_holder_knows_what_the_agent_that_it_holds_knows():
+    def holder(spec):
+        class Holder(Fixed):
+            def __init__(self, n_channels, seed):
+                self.inner, self.channel = make_agent(spec, n_channels, seed), 0
+
+        return Holder
+
+    assert evaluate(holder("rho-rand(n_users=3)"), SMALL, 1).knows == ("N",)
+    with pytest.raises(ValueError, match="must have needs"):
+        evaluate(holder("centralized"), SMALL, 1)
 
 
 def test_a_plug_in_that_raises_is_named_with_its_run_and_slot():

@@ -145,10 +145,22 @@ def test_a_failing_agent_loses_only_itself_and_an_edited_one_is_not_mixed_in(tmp
     assert "A failed in run 0, slot 0: ZeroDivisionError" in results.failures[0]
 
     (tmp_path / "b.py").write_text(PLUG_IN.format(0))
-    run_study(study(f"{tmp_path}/b.py:A"), tmp_path / "out")
+    (tmp_path / "c.py").write_text("import b\nclass C(b.A): pass")
+    assert not run_study(study(f"{tmp_path}/c.py:C"), tmp_path / "out").failures
     (tmp_path / "b.py").write_text(PLUG_IN.format(1))
     with pytest.raises(ValueError, match="has changed since"):
-        run_study(study(f"{tmp_path}/b.py:A"), tmp_path / "out")
+        run_study(study(f"{tmp_path}/c.py:C"), tmp_path / "out")
+
+
+def test_a_class_that_is_redefined_at_a_prompt_is_not_mixed_in(tmp_path):
+    def defined(action):
+        namespace = {"__name__": "__main__"}
+        exec(PLUG_IN.format(action), namespace)
+        return study(namespace["A"], runs=1)
+
+    assert [slots_played(defined(0), tmp_path) for _ in range(2)] == [200, 0]
+    with pytest.raises(ValueError, match="has changed since"):
+        run_study(defined(1), tmp_path)
 
 
 def test_a_plug_in_that_kills_its_process_loses_only_itself(tmp_path):

@@ -99,6 +99,9 @@ def test_an_override_brings_its_own_sizes():
     scenario = as_scenario("paper-6-of-9", means=[0.1, 0.2], schedule=[[(0, 5)]])
     assert (scenario.n_channels, scenario.n_users, scenario.shuffle) == (2, 1, True)
     assert as_scenario("paper-12-of-12", means="random").n_channels == 12
+    assert as_scenario("paper-pair", means="random").n_channels == 2
+    assert as_scenario("markov", means="random").markov is None
+    assert as_scenario("paper-dynamic", churn=(9, 9)).n_users == 4
     with pytest.raises(ValueError, match="Did you mean 'paper-pair'"):
         as_scenario("paper-pear")
 

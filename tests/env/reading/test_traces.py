@@ -69,6 +69,20 @@ def test_each_tools_habits(path, tool):
     assert trace.frequencies.tolist() == [101_250_000 + 2_500_000 * k for k in range(8)]
 
 
+@pytest.mark.parametrize(("span", "bins"), [(1_000_000, 2**14), (2_400_000, 2**15)])
+def test_fine_bins_whose_step_is_rounded(path, span, bins):
+    row = [
+        "2020-01-22",
+        "12:00:00",
+        "0",
+        str(span),
+        f"{span / bins:.2f}",
+        "8",
+        *["-5"] * (bins + 1),
+    ]
+    assert read_trace(write(path, [row] * 2)).idle.shape == (2, bins)
+
+
 def test_idle_is_at_or_below_the_threshold(path):
     write(path, sweep_rows(IDLE))
     assert np.array_equal(read_trace(path, threshold_db=-70.25).idle, IDLE)
@@ -135,6 +149,14 @@ def test_a_table_needs_to_be_told_what_one_means(path):
         ("Title,1\ntime,0,1\n0.5,1,1\n0.7,0,0\n0.9,0,0\n", [[1, 1], [0, 0], [0, 0]]),
         ("0 1 1\n1 0 1\n2 0 0\n", [[1, 1], [0, 1], [0, 0]]),
         ('sep=;\n"a";"b";\n"1,0";"0,0";\n;;\n', [[1, 0]]),
+        ("time,a\n0,1\n0,0\n1,1\n1,1\n", [[1], [0], [1], [1]]),
+        ("Sensor 7,1\na,b,c\n1,0,1\n", [[1, 0, 1]]),
+        ("Run,1,\na,b,c\n1,0,1\n0,0,1\n", [[1, 0, 1], [0, 0, 1]]),
+        ("a,b\n433.1,433.2\nyes,no\n", [[1, 0]]),
+        (
+            "i,from,to,a,b,c,d\n0,0,1000,1,1,0,1\n1,1000,2000,0,0,0,1\n2,2000,3000,0,0,0,1\n",
+            [[1, 1, 0, 1]] + [[0, 0, 0, 1]] * 2,
+        ),
         ("# by hand\n1,0,fine\n0,0,noisy\n", [[1, 0], [0, 0]]),
     ],
 )
@@ -169,7 +191,12 @@ ROW = "2020-01-22, 12:00:00, 1000, 3000, 1000, 8"
         ("7,0\n1,1\n0,0\n", {"ones": "idle"}, "line 1: column 1 holds '7'"),
         ("1,0\n1\n0,0\n", {"ones": "idle"}, "line 2: expected 2 cells, found 1"),
         ("1,0\n1,1,1\n0,0\n", {"ones": "idle"}, "line 2: column 3 has a value"),
-        ("-5,0\n-9,1\n-7,0\n", {"ones": "idle"}, "line 2: column 1 is neither"),
+        ("-5,0\n-9,1\n-7,0\n", {"ones": "idle"}, "line 1: column 1 holds '-5'"),
+        ("a,b,c\n2,2,1\n1,0,1\n0,0,1\n", {"ones": "idle"}, "line 2: column 1 holds '2'"),
+        ("a,b\n-1,-1\n1,0\n0,0\n", {"ones": "idle"}, "line 2: column 1 holds '-1'"),
+        ("a,b\n1,?\n1,?\n1,?\n1,0\n", {"ones": "idle"}, "line 2: column 2 holds"),
+        ("a,b,c\n1,-1,1\n0,-1,1\n", {"ones": "idle"}, "line 2: column 2 holds '-1'"),
+        ("i,a\n0,1\n1,0\n2,0\nMax,1\n", {"ones": "idle"}, "line 5: 'Max' is no index"),
         ("1,0\n", {"ones": "idle", "threshold_db": 3}, "takes no threshold_db"),
         ("1,0\n", {"ones": "free"}, "ones must be 'idle' or 'busy'"),
         (f"{ROW}, -5, loud\n", {}, "line 1: 'loud' is not a level"),

@@ -1,0 +1,145 @@
+"""Finds, from a table's first rows, where its data starts and which columns are channels.
+
+Whatever may be data counts as data, so that a fault in it is reported and not skipped.
+"""
+
+import re
+from itertools import pairwise
+from typing import NamedTuple
+
+from crn_bandit_env.reading.text import MISSING, DelimitedFile, Row, number
+
+ZERO, ONE, ABSENT, OTHER = range(4)
+
+has_digit = re.compile(r"\d").search
+_has_letter = re.compile(r"[^\W\d_]").search
+_WORDS = {"false": ZERO, "true": ONE, "no": ZERO, "yes": ONE}
+_LABEL = re.compile(
+    r"#|t|n|no\.?|id|i(n?de?x)?|row|step|sweep|date|(date.?)?time.?(stamp|slot)?|slot|unnamed: 0",
+    re.IGNORECASE,
+)
+
+
+class Codes(dict[str, int]):
+    """What each spelling of a cell means, worked out once."""
+
+    def __missing__(self, cell: str) -> int:
+        text, value = cell.strip().lower(), number(cell)
+        other = ABSENT if MISSING.fullmatch(text) else _WORDS.get(text, OTHER)
+        code = int(value) if value is not None and value in (0, 1) else other
+        if len(self) < 1000:
+            self[cell] = code
+        return code
+
+
+class Layout(NamedTuple):
+    """The first row of data, the channels' columns, and those of indices, times and notes."""
+
+    first: Row
+    channels: list[int]
+    labels: list[int]
+
+
+def find_layout(file: DelimitedFile, codes: Codes) -> Layout:
+    """Return a table's layout, or raise if the file is no table."""
+    valued = [row for row in file.head if any(codes[cell] <= ONE for cell in row.cells)]
+    if not valued:
+        raise file.error(
+            file.head[:5][-1].line,
+            "found neither a sweep row (date, time, hz_low, hz_high, hz_step, samples, levels) "
+            "nor a row of 0s and 1s",
+        )
+    # Titles are few and come first, so the later rows show the columns.
+    later = valued[len(valued) // 3 :] if len(valued) > 3 else valued
+    channels, labels = _sort_columns(later, None, codes, lenient=True)
+    header, start = None, 0
+    for i, row in enumerate(file.head):
+        kinds = [codes[_cell(row, column)] for column in channels]
+        fits = len(row.cells) > max(channels, default=0)
+        alike = all(has_digit(_cell(row, c)) or not has_digit(_cell(valued[-1], c)) for c in labels)
+        if _numbers_the_columns(row, file.head[i + 1 :], codes) or (
+            fits and _names_the_columns(row, channels, codes)
+        ):
+            header, start = row, i + 1
+        elif fits and alike and OTHER not in kinds and min(kinds, default=ABSENT) <= ONE:
+            break
+        elif start == i:
+            is_title = header is None and (not alike or _is_title(row, fits, codes))
+            is_units = not alike and min(kinds, default=ABSENT) > ONE
+            start += is_title or is_units
+    rows = file.head[start:]
+    channels, labels = _sort_columns(rows, header, codes) if rows else ([], [])
+    if not channels:
+        raise file.error(file.head[-1].line, "found no column that holds only 0s and 1s")
+    return Layout(rows[0], channels, labels)
+
+
+def _cell(row: Row, column: int) -> str:
+    return row.cells[column].strip() if column < len(row.cells) else ""
+
+
+def _is_title(row: Row, fits: bool, codes: Codes) -> bool:
+    """Whether a row is a title or a ``key, value`` line, which a spreadsheet may have padded."""
+    filled = [cell for cell in row.cells if cell.strip()]
+    worded = codes[filled[0]] == OTHER and _has_letter(filled[0])
+    return bool(worded and (not fits or len(filled) < len(row.cells)))
+
+
+def _names_the_columns(row: Row, channels: list[int], codes: Codes) -> bool:
+    """Whether a row has words, or rising numbers such as frequencies, above the channels."""
+    cells = [_cell(row, column) for column in channels]
+    names = [cell for cell in cells if codes[cell] == OTHER]
+    if not names or any(codes[cell] <= ONE for cell in cells):
+        return False
+    return any(map(_has_letter, names)) or _rises(cells, strictly=True) or number(names[0]) is None
+
+
+def _numbers_the_columns(row: Row, below: list[Row], codes: Codes) -> bool:
+    """Whether a row is a header such as ``0,1,2`` or ``time,0,1``."""
+    cells = [cell.strip() for cell in row.cells]
+    while not cells[-1]:
+        cells.pop()
+    names = [cell for cell in cells if cell.isdigit()]
+    lead, counts = cells[: len(cells) - len(names)], [str(i) for i in range(len(names) + 1)]
+    if not below or not names or cells[len(lead) :] not in (counts[:-1], counts[1:]):
+        return False
+    if not all(cell == "" or _LABEL.fullmatch(cell) for cell in lead):
+        return False
+    first = [_cell(other, 0) for other in below]
+    in_words = _cell(below[0], len(cells) - 1).lower() in _WORDS
+    over_index = lead and (any(lead) or _rises(first, strictly=True) or codes[first[0]] == OTHER)
+    return bool(names[-1] not in "01" or in_words or over_index)
+
+
+def _sort_columns(
+    rows: list[Row], header: Row | None, codes: Codes, lenient: bool = False
+) -> tuple[list[int], list[int]]:
+    """Tell channels from labels. A column that is unnamed and empty is neither.
+
+    With ``lenient``, some rows may still be titles, and the majority decides.
+    """
+    channels, labels = list[int](), list[int]()
+    whole = [row for row in rows if row.ended] or rows
+    for column in range(sorted(len(row.cells) for row in rows)[len(rows) // 2]):
+        cells, name = [_cell(row, column) for row in whole], header and _cell(header, column)
+        if not any(cells) and not name:
+            continue
+        kinds = [codes[cell] for cell in cells]
+        n_values, n_others = kinds.count(ZERO) + kinds.count(ONE), kinds.count(OTHER)
+        is_text = n_others and not n_values and all(number(cell) is None for cell in cells)
+        counts_up = _rises([cell for cell in cells if has_digit(cell)], strictly=False) and (
+            n_others > (len(cells) > 3) and (len(set(cells)) > 1 or len(cells) == 1)
+        )
+        named = not channels and (_LABEL.fullmatch(name or "?") or (name == "" and any(cells)))
+        is_label = is_text or counts_up or named or (lenient and n_others > n_values)
+        (labels if is_label else channels).append(column)
+    between = [c for c in labels if channels and channels[0] < c < channels[-1]]
+    return sorted(channels + between), [column for column in labels if column not in between]
+
+
+def _rises(cells: list[str], strictly: bool) -> bool:
+    values = [number(cell) for cell in cells]
+    return all(
+        a is not None and b is not None and (a < b or (a == b and not strictly))
+        for a, b in pairwise([-1e300, *values])
+    )
