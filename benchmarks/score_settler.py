@@ -1,11 +1,15 @@
 """Measure `settler` on seeds that it was not tuned on.
 
-Usage: python benchmarks/score_settler.py
+Usage: python benchmarks/score_settler.py FOLDER
+
+FOLDER holds the results of `crn-bandit run standard`, from which its strongest rivals are taken.
 """
+
+import sys
 
 import numpy as np
 
-from crn_bandit_agents import evaluate
+from crn_bandit_agents import Study, evaluate, load_results
 from crn_bandit_agents.benchmark.statistics import growth_exponent
 from crn_bandit_env import Scenario
 
@@ -35,3 +39,18 @@ for settlers in (0, 1, 3, 5, 6):
     rates = np.split(mixed.seat_reward.mean(axis=0) / mixed.slots[-1], [settlers])
     earned = ", ".join(f"{own.mean():.3f}" if len(own) else "-" for own in rates)
     print(f"{settlers} of 6: regret {mixed.regret[:, -1].mean():,.0f}; each kind earns {earned}")
+
+rivals = load_results(sys.argv[1]).summary.query("knows == '' and agent != 'settler'")
+print("| scenario | best other agent | its regret | `settler` | allowed |\n|---|---|--:|--:|--:|")
+for name, scenario in {
+    e.scenario: e.experiment.scenario for e in Study.of("standard").entries
+}.items():
+    if scenario.feedback != "reward":
+        rival = rivals[rivals.scenario == name].sort_values("regret_mean").agent.iloc[0]
+        theirs, mine = (
+            evaluate(a, scenario, 100, seed=1).regret[:, -1].mean() for a in (rival, "settler")
+        )
+        allowed = max(2 * theirs, theirs + 200)
+        print(
+            f"| `{name}` | `{rival}` | {theirs:,.0f} | {mine:,.0f} | {allowed:,.0f} |", flush=True
+        )

@@ -131,7 +131,9 @@ def _sort_columns(
             n_others > (len(cells) > 3) and (len(set(cells)) > 1 or len(cells) == 1)
         )
         named = not channels and (_LABEL.fullmatch(name or "?") or (name == "" and any(cells)))
-        is_label = is_text or counts_up or named or (lenient and n_others > n_values)
+        is_label = (
+            is_text or counts_up or named or (lenient and not channels and n_others > n_values)
+        )
         (labels if is_label else channels).append(column)
     between = [c for c in labels if channels and channels[0] < c < channels[-1]]
     return sorted(channels + between), [column for column in labels if column not in between]

@@ -93,9 +93,7 @@ def _hope(me: User, channel: Channel, t: int) -> float:
     """Return an optimistic estimate: the kl-UCB+ index."""
     if channel.n == 0:
         return 1.0
-    # Failed probes bring no samples, so full optimism about a taken channel would never be cured.
-    optimism = me.optimism / 4 if channel.fails else me.optimism
-    return kl_ucb(channel.mean, channel.n, optimism * math.log(t / channel.n))
+    return kl_ucb(channel.mean, channel.n, me.optimism * math.log(t / channel.n))
 
 
 @compiled
@@ -135,13 +133,14 @@ def _urgency(
     me: User, channel: Channel, t: int, gain: float, n_free: int, n_taken: int, K: int
 ) -> float:
     """Return how overdue a probe of an unknown or taken channel is, or `EXCLUDED` if not due."""
-    if t - me.failed_at < me.rest_draw * me.rest * n_taken / n_free / gain:
+    crowding = (n_taken + 1) / n_free
+    if t - me.failed_at < me.rest_draw * me.rest * crowding / gain:
         return EXCLUDED
     if channel.fails == 0:
         return math.inf
     age_scale = t ** (1 / 3) + t / 10_000
     wait = min(me.first_wait * 5.0 ** min(channel.fails - 1, 20), me.longest_wait * age_scale)
-    wait *= channel.wait_draw * n_taken**me.crowd_power / math.sqrt(n_free) / gain**me.gain_power
+    wait *= channel.wait_draw * crowding**me.crowd_power / gain**me.gain_power
     surely_taken = channel.tried_at > 5 * K and (channel.n == 0 or channel.fails > 1)
     if n_taken == K - 1 and surely_taken:  # A full network: leave it to the poorest.
         wait *= (2 / gain) ** (me.full_power * min(n_taken, 11))
@@ -163,8 +162,7 @@ def _search(me: User, channels: Table[Channel], t: int) -> int:
 class Settler(CompiledAgent):
     """Holds the best free channel, and probes taken ones ever more rarely. MEGA's rules.
 
-    The defaults serve every scenario; `benchmarks/tune_settler.py` found them. Setting one to 0
-    takes its part of the rule out.
+    One set of defaults serves every scenario. The parameters are there to take the rule apart.
 
     Args:
         n_channels: K.
@@ -175,7 +173,7 @@ class Settler(CompiledAgent):
         rest: The pause after giving up, before any other probe.
         first_wait: The wait before a channel is probed again. It grows fivefold with each failure,
         longest_wait: up to this times t^(1/3) + t / 10,000.
-        crowd_power: Waits are multiplied by the number of taken channels to this power,
+        crowd_power: Waits are multiplied by (taken + 1) / free channels, to this power,
         gain_power: and divided by the hoped-for gain to this power.
         deference: They grow by this share while the user is itself being probed,
         full_power: and steeply, the more so the richer the user, if all other channels are taken.
@@ -190,15 +188,15 @@ class Settler(CompiledAgent):
         n_channels: int,
         seed: int | None = None,
         *,
-        optimism: Amount = 0.6,
-        grip: Amount = 1.3,
-        push: Amount = 0.53,
-        rest: Amount = 8.2,
-        first_wait: Amount = 6.2,
-        longest_wait: Amount = 14.0,
-        crowd_power: Amount = 0.59,
+        optimism: Amount = 0.55,
+        grip: Amount = 3.0,
+        push: Amount = 0.2,
+        rest: Amount = 7.0,
+        first_wait: Amount = 12.0,
+        longest_wait: Amount = 19.0,
+        crowd_power: Amount = 1.0,
         gain_power: Amount = 1.45,
-        deference: Amount = 7.8,
+        deference: Amount = 15.0,
         full_power: Probability = 0.8,
     ) -> None:
         learning = {"optimism": optimism, "grip": grip, "push": push, "rest": rest}
