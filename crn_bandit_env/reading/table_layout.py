@@ -127,9 +127,11 @@ def _sort_columns(
         kinds = [codes[cell] for cell in cells]
         n_values, n_others = kinds.count(ZERO) + kinds.count(ONE), kinds.count(OTHER)
         is_text = n_others and not n_values and all(number(cell) is None for cell in cells)
-        counts_up = _rises([cell for cell in cells if has_digit(cell)], strictly=False) and (
-            n_others > (len(cells) > 3) and (len(set(cells)) > 1 or len(cells) == 1)
-        )
+        numbers = [cell for cell in cells if has_digit(cell)]
+        # One stray 2 in a long column of 0s and 1s is a fault, not an index.
+        beyond_one = sum(codes[cell] == OTHER for cell in numbers) > (len(cells) > 3)
+        varies = len(set(numbers)) > 1 or len(cells) == 1
+        counts_up = beyond_one and varies and _rises(numbers, strictly=False)
         named = not channels and (_LABEL.fullmatch(name or "?") or (name == "" and any(cells)))
         is_label = (
             is_text or counts_up or named or (lenient and not channels and n_others > n_values)

@@ -1,10 +1,11 @@
 """Game of Thrones (Bistritz and Leshem, NeurIPS 2018)."""
 
 import math
+from typing import Annotated
 
 from crn_bandit_agents.kernel import CompiledAgent, Memory
 from crn_bandit_agents.scripted.choices import Estimate, best, learn
-from crn_bandit_env.checks import Fraction, Index, Positive, Probability, Slots, checked
+from crn_bandit_env.checks import Fraction, Index, Positive, Probability, Slots, allowed, checked
 from crn_bandit_env.compiling import Table, compiled
 from crn_bandit_env.network.state import LastSlot
 from crn_bandit_env.network.streams import below, uniform
@@ -83,7 +84,8 @@ class GameOfThrones(CompiledAgent):
         seed: For the agent's own random numbers.
         clock: The common slot at which this user starts.
         epsilon: The smaller, the more a user holds out for its best channel.
-        c: A content user tries another channel with probability epsilon^c.
+        c: A content user tries another channel with probability epsilon^c. It should be N or
+            more, so by default it is K.
         delta: In epoch k, exploring lasts c1 k^delta slots and the game c2 k^delta.
         c1: See ``delta``.
         c2: See ``delta``.
@@ -101,12 +103,12 @@ class GameOfThrones(CompiledAgent):
         *,
         clock: Index = 0,
         epsilon: Fraction = 0.01,
-        c: Positive = 1.4,
+        c: Annotated[Positive | None, allowed("a number above 0, or None")] = None,
         delta: Probability = 0.0,
         c1: Slots = 500,
         c2: Slots = 6000,
         c3: Slots = 6000,
     ) -> None:
         lengths = {"delta": delta, "c1": c1, "c2": c2, "c3": c3}
-        game = {"epsilon": epsilon, "restlessness": epsilon**c}
+        game = {"epsilon": epsilon, "restlessness": epsilon ** (c or n_channels)}
         super().__init__(n_channels, seed, clock=clock, phase=EXPLOITING, **game, **lengths)
