@@ -19,7 +19,6 @@ POOL, GENERATIONS, NETWORKS, PAIRS = 300, 16, 80, 6
 # The rest is too noisy to tune so: too little optimism fails rarely, but then for good.
 TUNED = (
     "grip",
-    "push",
     "rest",
     "first_wait",
     "longest_wait",
@@ -27,11 +26,10 @@ TUNED = (
     "gain_power",
     "deference",
 )
-STEPS = np.array([0.5, 0.5, 0.5, 0.5, 0.3, 0.2, 0.12, 0.5])  # In the log of each.
+STEPS = np.array([0.5, 0.5, 0.5, 0.3, 0.2, 0.12, 0.5])  # In the log of each.
 ABLATIONS = (
     "optimism",
     "grip",
-    "push",
     "rest",
     "crowd_power",
     "gain_power",
@@ -95,7 +93,7 @@ def tune() -> None:
 def ablate() -> None:
     """Score each part's removal, and the rivals, on 100 networks that tuning never saw."""
     agents = ["settler", *(f"settler({name}=0)" for name in ABLATIONS)]
-    agents += ["settler(first_wait=1e6, longest_wait=1e6)", "mega", "randomized-selfish", "ppo"]
+    agents += ["settler(first_wait=1e6, longest_wait=1e6)", "mega", "randomized-selfish"]
     print("agent: regret over settler's, as the geometric mean and at the 95th percentile")
     ours = None
     for agent in agents:

@@ -1,5 +1,6 @@
 """The PettingZoo parallel environment."""
 
+import operator
 import struct
 from collections import deque
 from collections.abc import Mapping
@@ -94,6 +95,7 @@ class CognitiveRadioEnv(ParallelEnv[str, Vector, Any]):
         self._max_cycles = self.scenario.max_cycles
         self._run: tuple[int, int] | None = None
         self._format = f"{n_users}q"
+        self._in_order = operator.itemgetter(*self.possible_agents)
         self._false = dict.fromkeys(self.possible_agents, False)
         self._recent: deque[NDArray[np.int64]] = deque(maxlen=_RENDERED_SLOTS)
         self._window = rendering.Window()
@@ -158,8 +160,8 @@ class CognitiveRadioEnv(ParallelEnv[str, Vector, Any]):
             self.refuse_step()
         names, simulation = self.possible_agents, self.simulation
         try:
-            struct.pack_into(self._format, simulation.actions.data, 0, *[actions[n] for n in names])
-            usual = len(actions) == len(names)
+            struct.pack_into(self._format, simulation.actions, 0, *self._in_order(actions))
+            usual = len(actions) == len(names) > 1  # For one seat, itemgetter gives no tuple.
         except (struct.error, LookupError, TypeError):
             usual = False
         if not usual:

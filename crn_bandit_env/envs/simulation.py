@@ -44,26 +44,18 @@ class Simulation:
         self.actions = np.zeros(shape, np.int64)
         self.rewards = np.zeros(shape)
         self.outgoing = np.zeros((*shape, vector_size(kind, n_channels)), np.float32)
+        self._shape = self.outgoing.shape
         self._histories = History.zeros(*shape, n_channels if kind == "summary" else 0)
 
     def reset(self, runs: list[tuple[int, int]]) -> Vector:
         """Start each network on its ``(seed, run)``, and return the first observations."""
         for i, (seed, run) in enumerate(runs):
             restart(self.networks, i, self._blank, seed, run)
-        return self._advance(play=False)
+        return self.step(play=False)
 
-    def step(self) -> Vector:
+    def step(self, play: bool = True) -> Vector:
         """Play ``actions`` and return new observations. A refused action changes nothing."""
-        return self._advance(play=True)
-
-    def metrics(self) -> Any:
-        """Return a `Metrics` record for each network."""
-        metrics = Metrics.zeros(len(self.actions))
-        _measure(self.networks, metrics)
-        return metrics
-
-    def _advance(self, play: bool) -> Vector:
-        new = np.empty_like(self.outgoing)
+        new = np.empty(self._shape, np.float32)
         refused = _advance(
             play, self.actions, self.rewards, new, self.outgoing, self._histories, *self.networks
         )
@@ -71,6 +63,12 @@ class Simulation:
             seat = refused % self.scenario.n_users
             as_action(self.actions.flat[refused], self.scenario.n_channels, f"user_{seat}")
         return new
+
+    def metrics(self) -> Any:
+        """Return a `Metrics` record for each network."""
+        metrics = Metrics.zeros(len(self.actions))
+        _measure(self.networks, metrics)
+        return metrics
 
 
 def as_action(action: Any, n_channels: int, who: str) -> int:

@@ -25,7 +25,6 @@ class User(Memory):
 
     optimism: float
     grip: float
-    push: float
     rest: float
     first_wait: float
     longest_wait: float
@@ -37,7 +36,6 @@ class User(Memory):
     homeless: bool  # It knows of no free channel.
     misses: int  # Channels given up since the last slot without a collision.
     stake: float  # What it would lose by moving to its next best channel.
-    drive: float  # What it expects to gain by this probe.
     review_at: int  # It stays put until then, unless it collides.
     failed_at: int  # When it last gave a channel up,
     rest_draw: float  # and the luck of the rest that follows.
@@ -76,9 +74,8 @@ def step(me: User, channels: Table[Channel], last: LastSlot) -> int:
 def _persists(me: User, channel: Channel, t: int) -> bool:
     """Each collision halves the will to stay, which comes from tenure and from what is at stake."""
     channel.tenure /= 2
-    me.drive /= 2
-    if me.grip * channel.tenure * (0.15 + me.stake) + me.push * me.drive > uniform(me):
-        me.probed_at = t if me.drive == 0 else me.probed_at
+    if me.grip * channel.tenure * (0.15 + me.stake) > uniform(me):
+        me.probed_at = t
         return True
     # While everybody is still looking, a collision on an unknown channel says little.
     channel.fails += channel.n > 0 or not me.homeless
@@ -104,7 +101,7 @@ def _choose(me: User, channels: Table[Channel], t: int) -> int:
         free = channel.n > 0 and channel.fails == 0
         n_free, n_taken = n_free + free, n_taken + (channel.fails > 0)
         channel.score = _hope(me, channel, t) if free else EXCLUDED
-    me.homeless, me.review_at, me.stake, me.drive = n_free == 0, 0, 0.0, 0.0
+    me.homeless, me.review_at, me.stake = n_free == 0, 0, 0.0
     if me.homeless:
         return _search(me, channels, t)
 
@@ -121,7 +118,6 @@ def _choose(me: User, channels: Table[Channel], t: int) -> int:
             channel.score = _urgency(me, channel, t, hope - mine, n_free, n_taken, K)
     probe = best(me, channels)
     if probe != K:
-        me.drive = max(0.0, channels[probe].total / (channels[probe].n + 1) - mine)
         return probe
     me.stake = max(0.0, mine - fallback)
     me.review_at = t + 1 + int(uniform(me) * min(channels[home].n / 16, 2 * math.sqrt(t)))
@@ -169,7 +165,6 @@ class Settler(CompiledAgent):
         seed: For the agent's own random numbers.
         optimism: Scales the exploration level, ln(t / n).
         grip: How firmly tenure holds a channel through collisions.
-        push: How firmly a prober insists on a channel that it knows to be better.
         rest: The pause after giving up, before any other probe.
         first_wait: The wait before a channel is probed again. It grows fivefold with each failure,
         longest_wait: up to this times t^(1/3) + t / 10,000.
@@ -190,7 +185,6 @@ class Settler(CompiledAgent):
         *,
         optimism: Amount = 0.55,
         grip: Amount = 3.0,
-        push: Amount = 0.2,
         rest: Amount = 7.0,
         first_wait: Amount = 12.0,
         longest_wait: Amount = 19.0,
@@ -199,7 +193,7 @@ class Settler(CompiledAgent):
         deference: Amount = 15.0,
         full_power: Probability = 0.8,
     ) -> None:
-        learning = {"optimism": optimism, "grip": grip, "push": push, "rest": rest}
+        learning = {"optimism": optimism, "grip": grip, "rest": rest}
         waits = {"first_wait": first_wait, "longest_wait": longest_wait, "deference": deference}
         powers = {"crowd_power": crowd_power, "gain_power": gain_power, "full_power": full_power}
         super().__init__(n_channels, seed, **learning, **waits, **powers)
