@@ -102,11 +102,14 @@ def by_reference(function: F) -> F:
     return compiled(function, inline="always")
 
 
-def entry_point(function: F, *callees: Callable[..., Any]) -> F:
+def entry_point(function: F, *callees: Callable[..., Any], variant: str = "") -> F:
     """Compile ``function`` for calls from Python, without the GIL, cached on disk.
 
     numba's cache notices edits to the function's own file only. The cache's name therefore
     carries a digest of every file that the function, or one of ``callees``, can reach.
+
+    Give each signature its own ``variant``. Processes that cache two signatures under one name at
+    the same moment can overwrite each other's code.
     """
     if JIT_DISABLED:
         return np.errstate(over="ignore")(function)  # The random streams wrap around by design.
@@ -118,12 +121,14 @@ def entry_point(function: F, *callees: Callable[..., Any]) -> F:
     except (KeyError, OSError):  # Typed at a prompt: there is no file to watch.
         sources.clear()
     digest = hashlib.sha256(b"".join(sources.values())).hexdigest()[:16]
-    function.__qualname__ = "_".join([f.__name__ for f in roots] + [digest])
+    original: Any = function
+    copy = FunctionType(original.__code__, original.__globals__, closure=original.__closure__)
+    copy.__qualname__ = "_".join([root.__name__ for root in roots] + [variant + digest])
     options: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy"}
     try:
-        return cast(F, numba.njit(cache=bool(sources), **options)(function))
+        return cast(F, numba.njit(cache=bool(sources), **options)(copy))
     except RuntimeError:  # No folder is writable.
-        return cast(F, numba.njit(**options)(function))
+        return cast(F, numba.njit(**options)(copy))
 
 
 def _collect_sources(namespace: dict[str, Any], sources: dict[str, bytes]) -> None:

@@ -122,7 +122,6 @@ def _play_compiled(experiment: Experiment, runs: range, tick: Tick) -> Runs:
     return data
 
 
-@entry_point
 def _loop(
     networks: Networks,
     plays: Any,
@@ -168,7 +167,7 @@ def _compiled_loop(n_teams: int) -> Any:
     team = [_play_type(), *_play_type().signature.args[:3]]
     slots = numba.int64[::1]
     with warnings.catch_warnings(action="ignore", category=numba.NumbaExperimentalFeatureWarning):
-        return _loop.compile(  # type: ignore[attr-defined]
+        return entry_point(_loop, variant=f"{n_teams}_").compile(  # type: ignore[attr-defined]
             (
                 numba.typeof(allocate(Scenario(), 1)),
                 *(numba.types.UniTuple(part, n_teams) for part in team),

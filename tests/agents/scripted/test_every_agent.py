@@ -1,16 +1,20 @@
 """What must hold for every compiled agent. `make test` runs this file with bounds checks too."""
 
 import copy
+import os
 import pickle
 
 import numpy as np
 import pytest
 from hypothesis import given
 
-from crn_bandit_agents import evaluate, make_agent
+from crn_bandit_agents import AgentError, evaluate, make_agent
 from crn_bandit_agents.benchmark.engine import _play_compiled, _play_in_python
 from crn_bandit_agents.benchmark.experiment import Experiment
+from crn_bandit_agents.kernel import CompiledAgent, Memory
+from crn_bandit_agents.scripted.choices import Estimate
 from crn_bandit_env import Scenario
+from crn_bandit_env.compiling import compiled
 from crn_bandit_env.population import Population
 from support import CONFIGURATIONS, KERNELS, USERS, scenario_of, scenarios, started
 
@@ -89,6 +93,28 @@ def test_it_survives_being_overruled_and_copied(agent):
         (action,) = {each.act(observation) for each in agents}
         assert type(action) is int
         assert 0 <= action <= 3
+
+
+@compiled
+def reckless(me, channels, last):
+    if last.age == 8:
+        return 99 if len(channels) == 2 else channels[last.age].n
+    return 0
+
+
+class Reckless(CompiledAgent):
+    kernel = reckless, Memory, Estimate
+
+
+def test_a_kernel_that_fails_is_named_with_its_run_and_slot():
+    with pytest.raises(AgentError, match="Reckless failed in run 0, slot 7: ValueError"):
+        evaluate(["mega", Reckless], Scenario(n_channels=2, n_users=2), runs=1)
+
+
+@pytest.mark.skipif("NUMBA_BOUNDSCHECK" not in os.environ, reason="for the run with bounds checks")
+def test_the_bounds_checks_are_really_on():
+    with pytest.raises(AgentError, match="IndexError"):
+        evaluate(Reckless, Scenario(n_channels=3), runs=1)
 
 
 @given(scenarios())
