@@ -54,7 +54,9 @@ def against_the_peer(python: str) -> None:
 def scaling() -> None:
     """Measure more cores and larger networks."""
     for agent in TARGETS:
-        one, two = in_turns(engine(agent), engine(agent, jobs=2))
+        one, two = in_turns(
+            *(engine(agent, 1000 if agent == "mega" else 300, jobs) for jobs in (1, 2)), rounds=3
+        )
         line(f"{agent}: two cores against one", one / two, ">= 1.7")
     for agent in TARGETS:
         small, large = in_turns(

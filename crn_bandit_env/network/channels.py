@@ -57,7 +57,7 @@ def sample(network: Network, channel: int, mean: float) -> float:
     world = network.world
     drawn = _bits_at(world.sample_key, world.slot, channel)
     if world.law == BERNOULLI:
-        return 1.0 * (int(np.int64(drawn >> np.uint64(11))) < int(mean * 2.0**53))
+        return 1.0 * (as_uniform(drawn) < mean)
     return _sample_otherwise(network, channel, mean, drawn)
 
 

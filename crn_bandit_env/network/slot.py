@@ -31,7 +31,8 @@ def play_slot(network: Network) -> None:
         elif seat.action != silent:
             channels[seat.action].senders += 1
 
-    n_silent, n_through, n_poor, from_poor, expected = 0, 0.0, 0.0, 0.0, 0.0
+    n_silent = n_switches = 0
+    n_through = n_poor = from_poor = expected = 0.0
     for i, seat in enumerate(seats):
         last, action = network.last[i], seat.action
         reward, reading, flag, sensed = 0.0, 0.0, False, False
@@ -47,20 +48,21 @@ def play_slot(network: Network) -> None:
                 flag = world.flagged
                 reading = reading if seat.senses else 0.0 if flag else reward
             sensed = seat.senses or not flag  # Without a flag, a collision passes for a sample.
-            if action != seat.last_channel:
-                world.switches += seat.last_channel != NOBODY
-                seat.last_channel = action
+            n_switches += (action != seat.last_channel) & (seat.last_channel != NOBODY)
+            seat.last_channel = action
             n_through += share
             expected += share * mean
-            if channel.best_seat == NOBODY or not (same_view or channel.best_seat == i):
-                n_poor += share
-                from_poor += share * mean
+            owner = channel.best_seat
+            poor = share * (owner == NOBODY if same_view else owner != i)
+            n_poor += poor
+            from_poor += poor * mean
         seat.reward = reward
         seat.total_reward += reward
         last.age += last.present
         last.first, last.action, last.reward = False, action, reward
         last.collided, last.sensed, last.sample = flag, sensed, reading
 
+    world.switches += n_switches
     charge_regret(network, n_silent, n_through - n_poor, n_poor, from_poor, expected)
     for channel in channels:
         channel.senders = channel.served = 0

@@ -24,6 +24,7 @@ from crn_bandit_env.population import AgentError, Players
 Tick = Callable[[int], None]
 
 _PAUSE_EVERY = 0.1  # seconds
+_MARGIN = 512  # bytes
 _MOST_BATCHED_ENTRIES = 2**20  # runs x seats x channels that are played side by side
 
 
@@ -60,12 +61,10 @@ def _blank(experiment: Experiment, runs: range) -> Runs:
     )
 
 
-def _finish(data: Runs, rows: slice, networks: Networks, knows: set[str]) -> None:
-    data.seat_reward[rows] = networks.seats["total_reward"]
-    data.seat_slots[rows] = networks.seats["slots_present"] + (networks.last["age"] - 1).clip(0)
-    data.knows[rows] = [name in knows for name in KNOWLEDGE]
-    if rows.start == 0:
-        data.means[:] = networks.means[0].mean(axis=0)
+def _keep_totals(data: Runs, seats: Any, last: Any, knows: set[str]) -> None:
+    data.seat_reward[:] = seats["total_reward"]
+    data.seat_slots[:] = seats["slots_present"] + (last["age"] - 1).clip(0)
+    data.knows[:] = [name in knows for name in KNOWLEDGE]
 
 
 def _play_in_python(experiment: Experiment, runs: range, tick: Tick) -> Runs:
@@ -80,7 +79,8 @@ def _play_in_python(experiment: Experiment, runs: range, tick: Tick) -> Runs:
             tick(len(runs))
         data.metrics[:, i] = simulation.metrics()
         data.actions[:, i] = simulation.networks.seats["action"][0]
-    _finish(data, slice(0, None), simulation.networks, players.knows)
+    data.means[:] = simulation.networks.means[0].mean(axis=0)
+    _keep_totals(data, simulation.networks.seats, simulation.networks.last, players.knows)
     return data
 
 
@@ -95,16 +95,27 @@ def _seat_teams(experiment: Experiment, networks: Networks) -> tuple[list[Team],
     return teams, all_knows
 
 
+def _apart(array: Any) -> Any:
+    """Copy an array to where it shares no cache line with one that another thread writes."""
+    padded = np.zeros(array.nbytes + 2 * _MARGIN, np.uint8)
+    padded[_MARGIN:-_MARGIN] = np.frombuffer(array.tobytes(), np.uint8)
+    return padded[_MARGIN:-_MARGIN].view(array.dtype).reshape(array.shape)
+
+
 def _play_compiled(experiment: Experiment, runs: range, tick: Tick) -> Runs:
     scenario, data = experiment.scenario, _blank(experiment, runs)
-    blank, networks, acting = allocate(scenario, 1), allocate(scenario, 1), np.zeros(1, np.int64)
+    blank, acting = allocate(scenario, 1), _apart(np.zeros(1, np.int64))
+    networks = Networks._make(a if a is blank.trace else _apart(a) for a in blank)
     teams, knows = _seat_teams(experiment, blank)
     plays, users, tables, members = zip(*teams, strict=True)
+    memory = [tuple(map(_apart, arrays)) for arrays in (users, tables)]
+    loop = functools.partial(_compiled_loop(len(teams)), networks, plays, *memory, members)
     stride = 1 + 2**16 // (scenario.n_users * scenario.n_channels)
+    ends = []  # As bytes: work in Python between runs holds the GIL, and records are slow there.
     for row, run in enumerate(runs):
         restart(networks, 0, blank, experiment.seed, run)
-        memory = [tuple(array.copy() for array in arrays) for arrays in (users, tables)]
-        loop = functools.partial(_compiled_loop(len(teams)), networks, plays, *memory, members)
+        for array, fresh in zip(memory[0] + memory[1], users + tables, strict=True):
+            array[:] = fresh
         actions = data.actions[: int(run == 0)]
         slot = 0
         while slot < scenario.max_cycles:
@@ -118,7 +129,14 @@ def _play_compiled(experiment: Experiment, runs: range, tick: Tick) -> Runs:
             stride = max(1, min(int(speed * _PAUSE_EVERY), 16 * stride, scenario.max_cycles))
             tick(until - slot)
             slot = until
-        _finish(data, slice(row, row + 1), networks, knows)
+        if run == 0:
+            data.means[:] = networks.means[0].mean(axis=0)
+        ends.append((networks.seats.tobytes(), networks.last.tobytes()))
+    seats, last = (
+        np.frombuffer(b"".join(parts), record.dtype).reshape(len(runs), -1)
+        for parts, record in zip(zip(*ends, strict=True), (Seat, LastSlot), strict=True)
+    )
+    _keep_totals(data, seats, last, knows)
     return data
 
 

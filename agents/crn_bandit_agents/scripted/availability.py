@@ -12,6 +12,7 @@ class Channel(Record):
 
     n: int
     total: float
+    mean: float  # The leader's is worked out only for a search, to spare a division a slot.
     t_next: int
     score: float
 
@@ -30,7 +31,8 @@ def update_mean(me: Chooser, channels: Table[Channel], k: int, reward: float) ->
     channels[k].n += 1
     channels[k].total += reward
     if k != me.leader:
-        me.runner_up = max(me.runner_up, channels[k].total / channels[k].n)
+        channels[k].mean = channels[k].total / channels[k].n
+        me.runner_up = max(me.runner_up, channels[k].mean)
 
 
 @compiled
@@ -51,11 +53,12 @@ def best_available(me: Chooser, channels: Table[Channel], t: int) -> int:
     leader = channels[me.leader]
     if leader.t_next <= t < me.next_release and leader.total > (me.runner_up + 1e-12) * leader.n:
         return me.leader
+    leader.mean = leader.total / max(leader.n, 1)
     choice, top, second, next_release = len(channels), EXCLUDED, EXCLUDED, NEVER
     for k, channel in enumerate(channels):
-        taken = channel.t_next > t
-        channel.score = score = EXCLUDED if taken else channel.total / max(channel.n, 1)
-        next_release = min(next_release, channel.t_next if taken else NEVER)
+        taken, mean, t_next = channel.t_next > t, channel.mean, channel.t_next
+        channel.score = score = EXCLUDED if taken else mean
+        next_release = min(next_release, t_next if taken else NEVER)
         choice = k if score > top else choice
         top, second = max(top, score), max(second, min(top, score))
     if top == second:

@@ -38,7 +38,7 @@ def step(me: User, channels: Table[Channel], last: LastSlot) -> int:
         me.p = me.p * me.alpha + (1 - me.alpha)
         update_mean(me, channels, a, last.reward)
 
-    if uniform(me) < me.m / t:
+    if uniform(me) * t < me.m:
         choice = any_available(me, channels, t)  # Explore.
     else:
         choice = best_available(me, channels, t)  # Exploit.
