@@ -159,13 +159,14 @@ class CognitiveRadioEnv(ParallelEnv[str, Vector, Any]):
         if not self.agents:
             self.refuse_step()
         names, simulation = self.possible_agents, self.simulation
+        chosen: Any = simulation.actions
         try:
-            struct.pack_into(self._format, simulation.actions, 0, *self._in_order(actions))
+            struct.pack_into(self._format, chosen, 0, *self._in_order(actions))
             usual = len(actions) == len(names) > 1  # For one seat, itemgetter gives no tuple.
         except (struct.error, LookupError, TypeError):
             usual = False
         if not usual:
-            simulation.actions[0] = self._read_actions(actions)
+            chosen[0] = self._read_actions(actions)
         observations = simulation.step()
         self.slot += 1
         truncations = self._false.copy()
