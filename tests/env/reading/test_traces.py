@@ -1,4 +1,5 @@
 import gzip
+import warnings
 
 import numpy as np
 import pytest
@@ -285,7 +286,6 @@ def test_tables_read_the_same_however_saved(tmp_path, idle, saving, words, label
     assert np.array_equal(read_trace(write(tmp_path / "a", rows, **saving), ones="idle").idle, idle)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 @given(
     st.booleans(),
     st.lists(st.tuples(st.integers(0, 999), st.sampled_from(b'0 1,;"\n-.x\xff')), max_size=12),
@@ -297,7 +297,8 @@ def test_any_damage_gives_a_trace_or_a_value_error_with_the_file(tmp_path, is_ta
         content[place % len(content)] = byte
     path.write_bytes(content)
     try:
-        outcome = read_trace(path, ones="idle" if is_table else None).idle.ndim == 2
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            outcome = read_trace(path, ones="idle" if is_table else None).idle.ndim == 2
     except ValueError as error:
         outcome = "air.csv" in str(error)
     assert outcome
