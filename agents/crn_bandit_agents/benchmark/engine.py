@@ -37,7 +37,9 @@ def play(experiment: Experiment, runs: range, tick: Tick = lambda slots: None) -
         scenario = experiment.scenario
         size = max(1, _MOST_BATCHED_ENTRIES // (scenario.n_users * scenario.n_channels))
     starts = range(0, len(runs), size)
-    return Runs.join(_play_in_python(experiment, runs[i : i + size], tick) for i in starts)
+    return Runs.join(
+        (_play_in_python(experiment, runs[i : i + size], tick) for i in starts), len(runs)
+    )
 
 
 def prepare(experiment: Experiment) -> None:

@@ -48,6 +48,6 @@ def evaluate(
             if isinstance(outcome, Exception):
                 raise outcome
             parts[block.runs.start] = outcome
-    data = Runs.join(parts[start] for start in sorted(parts))
+    data = Runs.join((parts.pop(start) for start in sorted(parts)), runs)
     sensing = network.feedback == "sensing"
     return Result.of(str(experiment.population), experiment.slots, data, sensing, unmet)

@@ -57,9 +57,21 @@ class Runs(NamedTuple):
     knows: NDArray[np.bool_]  # For each entry of `KNOWLEDGE`: (runs, entries)
 
     @classmethod
-    def join(cls, parts: Iterable["Runs"]) -> "Runs":
-        """Put parts end to end."""
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+    def join(cls, parts: Iterable["Runs"], n_runs: int) -> "Runs":
+        """Put parts end to end, up to ``n_runs``. Only one part is held at a time."""
+        whole, start = None, 0
+        for part in parts:
+            if whole is None:  # The first part has all there is of run 0's actions and means.
+                room = {
+                    n: getattr(part, n) for n in ("metrics", "seat_reward", "seat_slots", "knows")
+                }
+                room = {n: np.zeros((n_runs, *a.shape[1:]), a.dtype) for n, a in room.items()}
+                whole = part._replace(**room)
+            for name, array in room.items():
+                array[start : start + len(part.metrics)] = getattr(part, name)[: n_runs - start]
+            start += len(part.metrics)
+        assert whole is not None
+        return whole
 
 
 @dataclass(frozen=True, eq=False)

@@ -164,16 +164,18 @@ class Folder:
 
     def result(self, manifest: Manifest, row: dict[str, Any]) -> Result | None:
         """Return a row's runs from run 0 on, as far as they go without a gap."""
-        parts, covered = [], 0
+        blocks, covered = [], 0
         for runs, path in self._blocks(row["id"]):
             if runs.start == covered < row["runs"]:
-                wanted = row["runs"] - covered
-                parts.append(Runs._make(array[:wanted] for array in _read_block(path, len(runs))))
+                blocks.append((runs, path))
                 covered = runs.stop
-        if not parts or row["error"]:
+        if not blocks or row["error"]:
             return None
+        data = Runs.join(
+            (_read_block(path, len(runs)) for runs, path in blocks), min(covered, row["runs"])
+        )
         sensing = manifest["scenarios"][row["scenario"]]["feedback"] == "sensing"
-        return Result.of(row["agent"], row["slots"], Runs.join(parts), sensing, row["unmet"])
+        return Result.of(row["agent"], row["slots"], data, sensing, row["unmet"])
 
     def _blocks(self, row_id: str) -> list[tuple[range, Path]]:
         if not re.fullmatch(r"[0-9a-f]{16}", row_id):

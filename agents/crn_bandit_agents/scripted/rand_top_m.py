@@ -9,6 +9,7 @@ from crn_bandit_agents.scripted.indices import (
     Ranker,
     at_rank,
     index,
+    kl,
     observe,
     rank_top,
 )
@@ -68,10 +69,20 @@ def overtaker(me: User, channels: Table[Indexed], last: LastSlot) -> int:
         rival = channels[channels[i].ranked]
         # The index is concave in the level, so this bound spares most of the solving.
         at_least = rival.mean + (min(rival.low, 1.0) - rival.mean) * level / me.level
-        if at_least <= mine and index(me, rival.total, rival.n, level) <= mine:
+        if at_least <= mine and _was_no_larger(me, rival, level, mine):
             found += 1
             choice = channels[i].ranked if below(me, found) == 0 else choice
     return choice
+
+
+@compiled
+def _was_no_larger(me: User, rival: Indexed, level: float, mine: float) -> bool:
+    """Compare an index with mine. One divergence decides, unless they are all but tied."""
+    if me.uses_kl and rival.n > 0 and rival.mean < mine < 0.999:
+        excess = rival.n * kl(rival.mean, mine) - level
+        if abs(excess) > 1e-3:
+            return excess > 0
+    return index(me, rival.total, rival.n, level) <= mine
 
 
 class RandTopM(CompiledAgent):
