@@ -1,0 +1,71 @@
+"""A program written against a release keeps working."""
+
+import importlib
+import json
+
+import pytest
+
+import interface
+from crn_bandit_env.network.presets import PRESETS
+from crn_bandit_env.plugins import registered
+from support import ROOT
+
+RELEASED = json.loads((ROOT / "tests/released/0.1.0.json").read_text())
+
+# None stands for "not given", which `--resume` must tell from the default. The effect is the same.
+NONE_FOR_THE_DEFAULT = {"crn_bandit_agents.cli.main.train"}
+
+
+def breaks(old, new, defaults_count=True):
+    """Yield the ways in which a call that fits the `old` parameters could fail on the `new`."""
+    old, new = ([parameter.split(" ", 2) for parameter in each] for each in (old, new))
+    now = {name: (place, kind, default) for place, (name, kind, *default) in enumerate(new)}
+    for place, (name, kind, *default) in enumerate(old):
+        if name not in now:
+            yield f"{name} is gone"
+        elif kind != "KEYWORD_ONLY" and now[name][1] != kind:
+            yield f"{name} is passed in another way"
+        elif "POSITIONAL" in kind and now[name][0] != place:
+            yield f"{name} has moved"
+        elif default and (now[name][2] != default if defaults_count else not now[name][2]):
+            yield f"{name} has another default"
+    for name, kind, *default in new:
+        if not default and not kind.startswith("VAR") and name not in [p[0] for p in old]:
+            yield f"{name} is new and required"
+
+
+@pytest.mark.parametrize(
+    ("new", "found"),
+    [
+        (lambda a, b=1, c=2: 0, []),
+        (lambda a: 0, ["b is gone"]),
+        (lambda a, c=2, b=1: 0, ["b has moved"]),
+        (lambda a, *, b=1: 0, ["b is passed in another way"]),
+        (lambda a, b=2: 0, ["b has another default"]),
+        (lambda a, b=1, *, c: 0, ["c is new and required"]),
+    ],
+)
+def test_breaks_are_noticed(new, found):
+    assert list(breaks(*map(interface.arguments, (lambda a, b=1: 0, new)))) == found
+
+
+@pytest.mark.parametrize("name", RELEASED["modules"])
+def test_names_and_arguments(name):
+    module = importlib.import_module(name)
+    for attribute, old in RELEASED["modules"][name].items():
+        new = interface.describe(getattr(module, attribute))
+        if isinstance(old, list):
+            strict = f"{name}.{attribute}" not in NONE_FOR_THE_DEFAULT
+            assert list(breaks(old, new, strict)) == [], attribute
+        elif isinstance(old, dict):
+            assert old.keys() <= new.keys(), attribute
+            for member in filter(old.get, old):
+                assert list(breaks(old[member], new[member])) == [], (attribute, member)
+
+
+def test_commands_flags_agents_and_presets():
+    flags = interface.flags()
+    for command, old in RELEASED["flags"].items():
+        assert set(old) <= set(flags[command])
+    assert set(RELEASED["agents"]) <= set(registered())
+    assert set(RELEASED["presets"]) <= set(PRESETS)
