@@ -71,10 +71,9 @@ def measure(network: Network, metrics: Metrics) -> None:
     metrics.switches = world.switches / len(network.seats)
     metrics.reward = 0.0
     n, total, squares = 0, 0.0, 0.0
-    for i, seat in enumerate(network.seats):
+    for seat in network.seats:
         metrics.reward += seat.total_reward
-        slots = seat.slots_present + max(network.last[i].age - 1, 0)
-        if slots > 0:
-            rate = seat.total_reward / slots
+        if seat.slots_present > 0:
+            rate = seat.total_reward / seat.slots_present
             n, total, squares = n + 1, total + rate, squares + rate * rate
     metrics.fairness = min(total * total / (n * squares), 1.0) if squares > 0 else 1.0

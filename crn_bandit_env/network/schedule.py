@@ -4,10 +4,7 @@ from crn_bandit_env.compiling import compiled, out_of_line
 from crn_bandit_env.network.channels import change_means, deal_channels
 from crn_bandit_env.network.optimum import assign_optimum
 from crn_bandit_env.network.state import NOBODY, LastSlot, Network, Seat
-from crn_bandit_env.network.streams import GOLDEN, below, bits, geometric, scramble, uniform
-
-# Odd, so that no two stays of a run get one seed. Twins would collide for ever.
-_SEED_STRIDE = 0x61C88647
+from crn_bandit_env.network.streams import GOLDEN, bits, geometric, permute, scramble, uniform
 
 
 @out_of_line
@@ -29,7 +26,7 @@ def turn_over(network: Network) -> None:
 @compiled
 def _draw_seeds(network: Network) -> None:
     world = network.world
-    world.seed_key = below(world, 2**32)
+    world.seed_key = bits(world)
     seats_key = bits(world)  # One draw, so that the channels do not depend on the seats.
     for seat in network.seats:
         seats_key += GOLDEN
@@ -43,7 +40,6 @@ def _draw_seeds(network: Network) -> None:
 def _join_or_leave(network: Network, seat: Seat, last: LastSlot) -> None:
     world = network.world
     joins = not last.present
-    seat.slots_present += max(last.age - 1, 0)
     last.present = last.first = joins
     last.age = 1 if joins else 0
     last.action = len(network.channels)
@@ -51,7 +47,9 @@ def _join_or_leave(network: Network, seat: Seat, last: LastSlot) -> None:
     last.reward = last.sample = 0
     world.n_present += 1 if joins else -1
     if joins:
-        seat.seed = (world.seed_key + world.stays % 2**32 * _SEED_STRIDE) % 2**32
+        # No two stays of a run get one seed, since twins would collide for ever. And the seeds
+        # have no pattern, from which users could tell their ranks.
+        seat.seed = permute(world.seed_key, world.stays)
         seat.joined = world.slot
         seat.last_channel = NOBODY
         world.stays += 1

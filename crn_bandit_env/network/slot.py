@@ -58,6 +58,7 @@ def play_slot(network: Network) -> None:
             from_poor += poor * mean
         seat.reward = reward
         seat.total_reward += reward
+        seat.slots_present += last.present
         last.age += last.present
         last.first, last.action, last.reward = False, action, reward
         last.collided, last.sensed, last.sample = flag, sensed, reading

@@ -43,7 +43,7 @@ class Seat(Stream):
     last_channel: int
     reward: float
     total_reward: float
-    slots_present: int  # In the stays that have ended.
+    slots_present: int  # How many of the slots played so far had a user in it.
 
 
 class Channel(Record):
@@ -78,7 +78,7 @@ class World(Stream):
     mean_gap: float
     sample_key: np.uint64
     capture_key: np.uint64
-    seed_key: int
+    seed_key: np.uint64
     trace_offset: int
 
     lost_to_collisions: float

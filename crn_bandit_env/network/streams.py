@@ -11,6 +11,7 @@ from crn_bandit_env.compiling import Record, compiled
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 LARGEST_GAUSSIAN = 8.6  # sqrt(-2 ln 2^-53): `gaussian` cannot go beyond it.
+_FEISTEL_ROUNDS = 6  # Four make a pseudorandom permutation (Luby and Rackoff, 1988).
 
 
 class Stream(Record):
@@ -25,6 +26,19 @@ def scramble(word: np.uint64) -> np.uint64:
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))
+
+
+@compiled
+def permute(key: np.uint64, n: int) -> int:
+    """Return the n-th number of a shuffle of 0, ..., 2^32 - 1 that the key picks.
+
+    It is a Feistel network on two halves of 16 bits, so it is one to one whatever the key.
+    """
+    left, right = (n >> 16) & 0xFFFF, n & 0xFFFF
+    for turn in range(_FEISTEL_ROUNDS):
+        noise = scramble(key + np.uint64((turn << 16) + right) * GOLDEN)
+        left, right = right, left ^ int(np.int64(noise >> np.uint64(48)))
+    return (left << 16) + right
 
 
 @compiled

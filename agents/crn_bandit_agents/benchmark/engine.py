@@ -65,7 +65,7 @@ def _blank(experiment: Experiment, runs: range) -> Runs:
 
 def _keep_totals(data: Runs, seats: Any, last: Any, knows: set[str]) -> None:
     data.seat_reward[:] = seats["total_reward"]
-    data.seat_slots[:] = seats["slots_present"] + (last["age"] - 1).clip(0)
+    data.seat_slots[:] = seats["slots_present"]
     data.knows[:] = [name in knows for name in KNOWLEDGE]
 
 

@@ -19,7 +19,7 @@ Curves = NDArray[np.float64]
 
 # Raise this whenever a change alters the numbers that a seed gives, so that old and new runs
 # are never mixed in one folder or on one cluster.
-NUMBERS = 1
+NUMBERS = 2
 
 KNOWLEDGE = ("sensing", "N", "T", "clock", "controller", "means")
 
