@@ -96,6 +96,7 @@ class PPOAgent(CompiledAgent):
     """
 
     kernel = step, User, Channel
+    revision = 1
     assumes = ("collision flag", "N <= K")
 
     @checked

@@ -31,6 +31,7 @@ class SB3Agent:
     """
 
     loads_code = True
+    revision = 1
 
     @checked
     def __init__(

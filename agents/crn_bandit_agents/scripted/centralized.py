@@ -58,6 +58,7 @@ class Centralized(CompiledController):
     """One kl-UCB learner that sees every user's reward and assigns the best N channels."""
 
     kernel = step, Controller, Channel
+    revision = 1
     assumes = ("same means",)
 
     def __init__(self, n_channels: int, seed: int | None = None) -> None:

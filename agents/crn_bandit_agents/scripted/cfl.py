@@ -43,6 +43,7 @@ class CFL(CompiledAgent):
     """
 
     kernel = step, User, Channel
+    revision = 1
     assumes = ("collision flag", "N <= K")
 
     @checked

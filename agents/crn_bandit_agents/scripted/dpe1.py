@@ -143,6 +143,7 @@ class DPE1(CompiledAgent):
     """A leader explores, and tells the followers through collisions when the best N change."""
 
     kernel = step, User, Channel
+    revision = 1
     needs = ("clock",)  # All must start in the same slot.
     assumes = ("collision flag", "fixed users", "N < K", "same means")
 

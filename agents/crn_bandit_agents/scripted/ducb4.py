@@ -3,12 +3,19 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from crn_bandit_agents.kernel import CompiledController, Member, Memory
 from crn_bandit_agents.scripted.choices import Estimate, learn
 from crn_bandit_env.checks import Fraction, checked
-from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_env.compiling import Table, allocating, compiled
+from crn_bandit_env.network.optimum import best_matching
 from crn_bandit_env.network.state import NOBODY
 from crn_bandit_env.network.streams import below
+
+# In a large network a price war can take minutes. After this many bids the best matching, which
+# the auction only comes near, is worked out directly.
+_MOST_BIDS = 20_000
 
 
 class Controller(Memory):
@@ -50,7 +57,7 @@ def step(me: Controller, tables: Any, members: Table[Member]) -> None:
             place += member.present
         return
     if me.counter & (me.counter - 1) == 0:
-        _auction(me, tables, members)
+        _match(me, tables, members)
         for member in members:
             if member.present and member.choice != member.action:
                 me.counter = 0
@@ -58,18 +65,28 @@ def step(me: Controller, tables: Any, members: Table[Member]) -> None:
 
 
 @compiled
-def _auction(me: Controller, tables: Any, members: Table[Member]) -> None:
-    """Bertsekas' auction. Silence is always to be had, for a profit of 0."""
-    K, market = tables.shape[1], tables[0]
-    for channel in market:
-        channel.price, channel.holder = 0.0, NOBODY
+def _match(me: Controller, tables: Any, members: Table[Member]) -> None:
+    """Match users to channels so that their indices add up to within epsilon of the most."""
     for i, member in enumerate(members):
         level = (me.N + 2) * math.log(max(member.age - 1, 1))
         for channel in tables[i]:
             channel.score = channel.mean + math.sqrt(level / max(channel.n, 1))
+    if not _auction(me, tables, members):
+        _match_exactly(tables, members)
+
+
+@compiled
+def _auction(me: Controller, tables: Any, members: Table[Member]) -> bool:
+    """Hold Bertsekas' auction, and return whether it ended. Silence has a profit of 0."""
+    K, market, bids = tables.shape[1], tables[0], 0
+    for channel in market:
+        channel.price, channel.holder = 0.0, NOBODY
     for i, member in enumerate(members):
         bidder = i if member.present else NOBODY
         while bidder != NOBODY:
+            bids += 1
+            if bids > _MOST_BIDS:
+                return False
             choice, top, second = K, 0.0, 0.0
             ties = 0
             for k in range(K):
@@ -83,6 +100,20 @@ def _auction(me: Controller, tables: Any, members: Table[Member]) -> None:
                 break
             market[choice].price += top - second + me.epsilon / me.N
             market[choice].holder, bidder = bidder, market[choice].holder
+    return True
+
+
+@allocating
+def _match_exactly(tables: Any, members: Table[Member]) -> None:
+    n_seats, K = tables.shape
+    values = np.zeros((n_seats, max(n_seats, K)))  # Extra columns are silence.
+    for i, member in enumerate(members):
+        member.choice = K
+        for k in range(K):
+            values[i, k] = tables[i, k].score if member.present else 0.0
+    for k, i in enumerate(best_matching(values)[:K]):
+        if i != NOBODY:
+            members[i].choice = k
 
 
 class DUCB4(CompiledController):
@@ -95,6 +126,7 @@ class DUCB4(CompiledController):
     """
 
     kernel = step, Controller, Channel
+    revision = 1
     assumes = ("fixed users", "N <= K")
 
     @checked

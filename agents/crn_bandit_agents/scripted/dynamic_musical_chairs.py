@@ -63,6 +63,7 @@ class DynamicMusicalChairs(CompiledAgent):
     """
 
     kernel = step, User, Channel
+    revision = 1
     assumes = ("collision flag", "N <= K", "same means")
 
     @checked

@@ -36,6 +36,7 @@ class EpsilonGreedy(CompiledAgent):
     """
 
     kernel = step, User, Estimate
+    revision = 1
 
     @checked
     def __init__(

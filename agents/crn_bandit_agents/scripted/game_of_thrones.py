@@ -93,6 +93,7 @@ class GameOfThrones(CompiledAgent):
     """
 
     kernel = step, User, Estimate
+    revision = 1
     assumes = ("collision flag", "fixed users", "N <= K")
 
     @checked

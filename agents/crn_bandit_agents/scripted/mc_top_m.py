@@ -43,6 +43,7 @@ class MCTopM(CompiledAgent):
     """
 
     kernel = step, User, Indexed
+    revision = 1
     needs, assumes = RandTopM.needs, RandTopM.assumes
 
     @checked

@@ -62,6 +62,7 @@ class MEGA(CompiledAgent):
     """
 
     kernel = step, User, Channel
+    revision = 1
     assumes = ("collision flag", "N <= K", "same means")
 
     @checked

@@ -71,6 +71,7 @@ class MusicalChairs(CompiledAgent):
     """
 
     kernel = step, User, Channel
+    revision = 1
     assumes = ("collision flag", "fixed users", "N <= K", "same means")
 
     @checked

@@ -25,6 +25,7 @@ class Oracle(CompiledController):
     """
 
     kernel = step, Memory, Estimate
+    revision = 1
 
     def __init__(
         self, n_channels: int, seed: int | None = None, *, optimum: Callable[[], Any]

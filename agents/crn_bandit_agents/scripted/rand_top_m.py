@@ -96,6 +96,7 @@ class RandTopM(CompiledAgent):
     """
 
     kernel = step, User, Indexed
+    revision = 1
     needs = ("sensing",)
     assumes = ("collision flag", "fixed users", "N <= K", "same means")
 

@@ -32,6 +32,7 @@ class RandomizedSelfish(CompiledAgent):
     """Selfish kl-UCB with a little noise, so that users with equal histories can part."""
 
     kernel = step, Ranker, Indexed
+    revision = 1
 
     def __init__(self, n_channels: int, seed: int | None = None) -> None:
         super().__init__(n_channels, seed, uses_kl=True)

@@ -60,6 +60,7 @@ class RhoEst(CompiledAgent):
     """
 
     kernel = step, User, Channel
+    revision = 1
     needs = ("sensing",)
     assumes = ("collision flag", "fixed users", "N <= K", "same means")
 

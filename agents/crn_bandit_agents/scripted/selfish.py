@@ -42,6 +42,7 @@ class Selfish(CompiledAgent):
     """
 
     kernel = step, Ranker, Indexed
+    revision = 1
 
     @checked
     def __init__(

@@ -175,6 +175,7 @@ class Settler(CompiledAgent):
     """
 
     kernel = step, User, Channel
+    revision = 1
     assumes = ("collision flag",)
 
     @checked

@@ -146,6 +146,7 @@ class SICMMAB(CompiledAgent):
     """
 
     kernel = step, User, Channel
+    revision = 1
     needs = ("clock",)  # All must start in the same slot.
     assumes = ("collision flag", "fixed users", "N <= K", "same means")
 

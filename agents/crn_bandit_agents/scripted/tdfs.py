@@ -41,6 +41,7 @@ class TDFS(CompiledAgent):
     """
 
     kernel = step, User, Indexed
+    revision = 1
     needs = ("sensing",)
     assumes = ("collision flag", "fixed users", "N <= K", "same means")
 

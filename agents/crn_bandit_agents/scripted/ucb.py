@@ -17,6 +17,7 @@ class UCB1(CompiledAgent):
     """Single-user UCB1; it discards collided slots."""
 
     kernel = step, Ranker, Indexed
+    revision = 1
 
     def __init__(self, n_channels: int, seed: int | None = None) -> None:
         super().__init__(n_channels, seed, uses_kl=False)
@@ -26,6 +27,7 @@ class KLUCB(CompiledAgent):
     """Single-user kl-UCB; it discards collided slots."""
 
     kernel = step, Ranker, Indexed
+    revision = 1
 
     def __init__(self, n_channels: int, seed: int | None = None) -> None:
         super().__init__(n_channels, seed, uses_kl=True)

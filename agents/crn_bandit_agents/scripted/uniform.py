@@ -17,6 +17,7 @@ class Uniform(CompiledAgent):
     """Picks a channel uniformly in every slot."""
 
     kernel = step, Memory, Estimate
+    revision = 1
 
     def __init__(self, n_channels: int, seed: int | None = None) -> None:
         super().__init__(n_channels, seed)
