@@ -57,7 +57,11 @@ def growth_exponent(slots: NDArray[np.int64], curves: Curves) -> float:
 
 
 def bootstrap(statistic: Callable[..., float], *samples: Curves) -> Interval:
-    """Return a statistic of paired samples, with a percentile interval from resampling runs."""
+    """Return a statistic of paired samples, with an interval from resampling runs.
+
+    Percentiles of the resampled values are too close together when there are few runs. So the
+    interval also spans Student's, with the standard error that resampling gives.
+    """
     n = min(map(len, samples))
     with np.errstate(divide="ignore", invalid="ignore"):
         value = float(statistic(*(sample[:n] for sample in samples)))
@@ -65,7 +69,9 @@ def bootstrap(statistic: Callable[..., float], *samples: Curves) -> Interval:
             return Interval(value, math.nan, math.nan)
         picks = np.random.default_rng(0).integers(n, size=(_RESAMPLES, n))
         values = [statistic(*(sample[pick] for sample in samples)) for pick in picks]
-        return Interval(value, *np.percentile(values, [2.5, 97.5]).tolist())
+        half = stdtrit(n - 1, 0.975) * np.std(values) * math.sqrt(n / (n - 1))
+        ends = [*np.percentile(values, [2.5, 97.5]), value - half, value + half]
+        return Interval(value, float(np.min(ends)), float(np.max(ends)))
 
 
 def geometric_mean(regrets: ArrayLike) -> float:

@@ -36,3 +36,11 @@ def test_the_bootstrap_of_a_mean_is_near_the_normal_interval():
 
 def test_geometric_mean():
     assert statistics.geometric_mean([0, 10, 100]) == pytest.approx(10)
+
+
+@pytest.mark.parametrize("n", [2, 3, 5, 20])
+def test_the_bootstraps_interval_covers_with_few_runs(n, monkeypatch):
+    monkeypatch.setattr(statistics, "_RESAMPLES", 200)
+    samples = np.random.default_rng(n).normal(10, 1, size=(300, 2, n))
+    intervals = [statistics.bootstrap(lambda a, b: a.sum() / b.sum(), *pair) for pair in samples]
+    assert 0.92 <= np.mean([low <= 1 <= high for _, low, high in intervals]) <= 0.985

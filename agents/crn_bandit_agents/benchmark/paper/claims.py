@@ -1,6 +1,7 @@
 """The paper's empirical claims, each with a verdict computed from the runs."""
 
 import functools
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ from crn_bandit_agents.benchmark.statistics import (
 LINEAR = 0.9  # A growth exponent above this counts as linear.
 SIMILAR = 1.5  # Regrets within this factor count as similar.
 SETTLED = 0.05  # A network that loses less than this share of the optimum counts as settled.
+FEWEST_RUNS = 10  # For a figure that rare bad runs decide. With fewer, no interval covers it.
 
 
 class Claim(NamedTuple):
@@ -53,7 +55,7 @@ def claims_table(results: Results) -> Table:
     """Return every claim."""
     notes = [
         "A verdict needs the whole 95% interval on one side: Student's for paired differences, "
-        "a bootstrap over runs otherwise.",
+        f"a bootstrap over runs otherwise. Spreads and settling need {FEWEST_RUNS} runs or more.",
         f"Linear means an exponent above {LINEAR} over the last decade of slots; similar, within a "
         f"factor of {SIMILAR}; settled, losing under {SETTLED:.0%} in the last tenth of the slots.",
         "The paper gives no means, horizons or join times, so these verdicts are for ours.",
@@ -77,7 +79,7 @@ def _claims(results: Results) -> Iterator[Claim]:
                 )
                 finals = mega.regret[:, -1], rival.regret[:, -1]
                 spreads = " against ".join(figure(final.std(ddof=1)) for final in finals)
-                excess = bootstrap(lambda ours, theirs: ours.std() - theirs.std(), *finals)
+                excess = _of_tails(lambda ours, theirs: ours.std() - theirs.std(), *finals)
                 claim = f"MEGA's regret varies less than that of {name}"
                 yield Claim(preset, claim, f"sd {spreads}", verdict(excess, 0, above=False))
             if preset == FULL:
@@ -93,7 +95,15 @@ def _claims(results: Results) -> Iterator[Claim]:
     yield Claim(DYNAMIC, claim, measured, verdict(spread, SIMILAR, above=False))
 
 
+def _of_tails(statistic: Callable[..., float], *samples: Curves) -> Interval:
+    interval = bootstrap(statistic, *samples)
+    enough = min(map(len, samples)) >= FEWEST_RUNS
+    return interval if enough else Interval(interval.value, math.nan, math.nan)
+
+
 def _with_interval(interval: Interval, show: Callable[[float], str] = "{:.2f}".format) -> str:
+    if math.isnan(interval.low):
+        return f"{show(interval.value)} (too few runs for an interval)"
     return f"{show(interval.value)} ({show(interval.low)} to {show(interval.high)})"
 
 
@@ -124,7 +134,7 @@ def _settles(preset: str, mega: Result, results: Results) -> Claim:
     best = sum(sorted(fields["means"])[-fields["n_users"] :])
     start = np.searchsorted(mega.slots, 0.9 * mega.slots[-1])
     late = (mega.regret[:, -1] - mega.regret[:, start]) / (mega.slots[-1] - mega.slots[start])
-    loss = bootstrap(np.mean, late / best)
+    loss = _of_tails(np.mean, late / best)
     measured = f"loses {_with_interval(loss, '{:.1%}'.format)}"
     return Claim(
         preset, "MEGA settles on the optimum", measured, verdict(loss, SETTLED, above=False)
