@@ -6,11 +6,10 @@ BIN := .venv/bin
 demo: .venv/.base
 	$(BIN)/crn-bandit reproduce --out results/paper
 
-# The second run has numba's bounds checks on. It needs a cache of its own.
+# The second run has numba's bounds checks on for the shipped kernels too.
 test: .venv/.dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
-	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.venv/numba-boundscheck \
-		$(BIN)/pytest -n auto --maxprocesses 4 tests/agents/scripted/test_every_agent.py
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n auto --maxprocesses 4 tests/agents/scripted/test_every_agent.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -14,6 +14,8 @@ import numpy as np
 from crn_bandit_env.envs.observations import Vector
 from crn_bandit_env.envs.simulation import Simulation
 from crn_bandit_env.network.scenario import Scenario
+from crn_bandit_env.playing.batch_check import Recording, faults_in_batch
+from crn_bandit_env.playing.seating import is_batched
 from crn_bandit_env.plugins import AgentLike, AgentSpec, resolve
 from crn_bandit_env.population import AgentError, Players, Population, is_controller
 
@@ -24,7 +26,8 @@ def check_agent(agent: AgentLike, *, n_channels: int | None = None) -> None:
     """Try an agent on small networks, and raise a ValueError that lists its faults.
 
     It looks for exceptions and bad actions, a seed that is ignored, and state that instances
-    share. An agent that uses no randomness at all gets a warning.
+    share. In a batched agent it looks for rows that depend on each other or on the batch. An agent
+    that uses no randomness at all gets a warning.
 
     Args:
         agent: A class or a spec.
@@ -44,19 +47,24 @@ def check_agent(agent: AgentLike, *, n_channels: int | None = None) -> None:
     spec = resolve(agent)
     faults = list(_faults_in_play(spec, n_channels))[:1]
     if not faults and not is_controller(spec):
-        faults = list(_faults_in_replay(spec, n_channels or _CHANNELS))
+        examine = _faults_in_batches if is_batched(spec) else _faults_in_replay
+        faults = list(examine(spec, n_channels or _CHANNELS))[:1]
     if faults:
         raise ValueError("\n- ".join([f"{spec} has faults:", *faults]))
 
 
-def _faults_in_play(spec: AgentSpec, n_channels: int | None) -> Iterator[str]:
+def _scenarios(n_channels: int | None) -> tuple[Scenario, ...]:
     usual = Scenario(n_channels=n_channels or _CHANNELS, n_users=_USERS, max_cycles=_SLOTS)
-    for scenario in (
+    return (
         usual,
         usual.replace(schedule=[[(0, 100), (150, 300)], [(50, 200)]], feedback="sensing"),
         usual.replace(n_users=usual.n_channels + 1, feedback="reward", reward_law="beta"),
         usual.replace(n_channels=n_channels or 1, n_users=1),
-    ):
+    )
+
+
+def _faults_in_play(spec: AgentSpec, n_channels: int | None) -> Iterator[str]:
+    for scenario in _scenarios(n_channels):
         try:
             _play(spec, scenario)
         except AgentError as error:
@@ -72,6 +80,19 @@ def _play(spec: AgentSpec, scenario: Scenario) -> list[Vector]:
         players.act(seen[-1].copy())
         seen.append(simulation.step())
     return [observations[0] for observations in seen]
+
+
+def _faults_in_batches(spec: AgentSpec, n_channels: int) -> Iterator[str]:
+    try:
+        recordings = [Recording.of(spec, scenario) for scenario in _scenarios(n_channels)[:3]]
+    except AgentError as error:
+        yield f"With several runs in a batch, {error}"
+        return
+    faults = [fault for recording in recordings for fault in faults_in_batch(recording)]
+    if not faults and all(recording.ignores_seeds() for recording in recordings):
+        agent = spec.build(n_channels, 0, n_users=_USERS, horizon=_SLOTS, clock=0)
+        faults += _in_lockstep(spec, agent, "the rows' seeds")
+    yield from faults
 
 
 def _faults_in_replay(spec: AgentSpec, n_channels: int) -> Iterator[str]:
@@ -111,12 +132,17 @@ def _faults_in_replay(spec: AgentSpec, n_channels: int) -> Iterator[str]:
     elif alone != in_company:
         yield "It acts differently when another instance is at work, so they share state."
     elif all(alone == replay(build(seed)) for seed in range(2, 10)):
-        lockstep = "acts the same whatever its seed, so its users will move in step and collide"
-        generators = (np.random.Generator, np.random.RandomState, random.Random)
-        if any(isinstance(value, generators) for value in _attributes(pair[0]).values()):
-            yield f"It ignores its seed: it has a generator, yet {lockstep}."
-        else:
-            warnings.warn(f"{spec} {lockstep}", stacklevel=3)
+        yield from _in_lockstep(spec, pair[0], "its seed")
+
+
+def _in_lockstep(spec: AgentSpec, agent: object, seeds: str) -> Iterator[str]:
+    """That is a fault if the agent was meant to be random, and otherwise worth a warning."""
+    lockstep = f"acts the same whatever {seeds}, so its users will move in step and collide"
+    generators = (np.random.Generator, np.random.RandomState, random.Random)
+    if any(isinstance(value, generators) for value in _attributes(agent).values()):
+        yield f"It ignores {seeds}: it has a generator, yet {lockstep}."
+    else:
+        warnings.warn(f"{spec} {lockstep}", stacklevel=4)
 
 
 def _attributes(thing: object) -> dict[str, Any]:

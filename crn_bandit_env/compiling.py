@@ -1,89 +1,59 @@
-"""How compiled code is written here: named records, inlined functions, cached entry points.
+"""How compiled code is written here: inlined functions, and cached entry points from Python.
 
-Compiled code allocates nothing, so numba's reference counting is switched off. It would
-otherwise cost more than the work of a slot.
+This project's compiled code allocates next to nothing, so numba's reference counting is switched
+off. It would otherwise cost more than the work of a slot. A user's kernel has it on, with bounds
+checks: see `guarded_entry_point`.
 """
 
-import hashlib
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from types import FunctionType, ModuleType
-from typing import Annotated, Any, ClassVar, Protocol, TypeVar, cast, get_type_hints, overload
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.extending import register_jitable
-from numpy.typing import NDArray
+
+from crn_bandit_env.code.data_files import digest_of, file_digest
+from crn_bandit_env.code.dependencies import walk
+from crn_bandit_env.code.guarding import GUARDS, guarded_copy
+from crn_bandit_env.code.numba_internals import (
+    JIT_DISABLED,
+    WITH_ALLOCATION,
+    WITHOUT_ALLOCATION,
+    WITHOUT_C_WRAPPER,
+    cache_on_disk,
+)
+from crn_bandit_env.code.origins import file_of
+from crn_bandit_env.records import Position, R_co, Record, Table
+
+__all__ = [
+    "JIT_DISABLED",
+    "Position",
+    "R_co",
+    "Record",
+    "Table",
+    "allocating",
+    "by_reference",
+    "compiled",
+    "entry_point",
+    "guarded_entry_point",
+    "out_of_line",
+]
 
 F = TypeVar("F", bound=Callable[..., Any])
-R_co = TypeVar("R_co", covariant=True)
 
-JIT_DISABLED: bool = bool(vars(numba.config)["DISABLE_JIT"])
+# Inlining is also for safety: numba names a function's machine code after per-process counters,
+# so two cached copies for different record types could share one name.
+_INNER = {"error_model": "numpy", "forceinline": True, **WITHOUT_ALLOCATION, **WITHOUT_C_WRAPPER}
+_ENTRY = {"error_model": "numpy", "nogil": True, **WITHOUT_ALLOCATION}
 
-_COMPILED: set[Callable[..., Any]] = set()
-
-
-# A record's field that is used as an index. Unsigned, it spares numba's test for negatives.
-Position = Annotated[int, np.uint32]
-
-
-class _Fields(np.record):  # type: ignore[misc]
-    """One record, seen from Python. Its fields come first, even one called ``mean``."""
-
-    def __getattribute__(self, name: str) -> Any:
-        if name in (super().__getattribute__("dtype").names or ()):
-            return self[name]
-        return super().__getattribute__(name)
-
-
-class Record:
-    """Named state for compiled code. A subclass's annotations become a NumPy record type.
-
-    A field is an ``int``, ``float``, ``bool``, a NumPy scalar type, or ``Annotated[..., dtype]``.
-
-    >>> class Tally(Record):
-    ...     n: int
-    ...     mean: float
-    >>> tallies = Tally.zeros(3)
-    >>> tallies[1].n += 2
-    >>> tallies["n"].tolist()
-    [0, 2, 0]
-    """
-
-    dtype: ClassVar[np.dtype[np.void]]
-
-    def __init_subclass__(cls) -> None:
-        fields = [
-            (name, getattr(kind, "__metadata__", [kind])[0])
-            for name, kind in get_type_hints(cls, include_extras=True).items()
-            if name != "dtype"
-        ]
-        cls.dtype = np.dtype((_Fields, np.dtype(fields, align=True)))
-
-    @classmethod
-    def zeros(cls, *shape: int) -> Any:
-        """Return an array of these records, all zero."""
-        return np.zeros(shape, cls.dtype)
-
-
-class Table(Protocol[R_co]):
-    """The type of an array of records: a number gives a record, a name gives a column."""
-
-    @overload
-    def __getitem__(self, key: int, /) -> R_co: ...
-    @overload
-    def __getitem__(self, key: str, /) -> NDArray[Any]: ...
-    def __len__(self) -> int: ...
-    def __iter__(self) -> Iterator[R_co]: ...
+_guarded: dict[str, Any] = {}
 
 
 def compiled(function: F, **options: Any) -> F:
     """Let compiled code call ``function``. Called from Python, it stays plain Python."""
-    # Inlining is also for safety: numba names a function's machine code after per-process
-    # counters, so two cached copies for different record types could share one name.
-    defaults = {"_nrt": False, "forceinline": True, "no_cfunc_wrapper": True}
-    register_jitable(error_model="numpy", **defaults | options)(function)
-    _COMPILED.add(function)
+    vars(function)["compile_options"] = _INNER | options
+    register_jitable(**_INNER | options)(function)
     return function
 
 
@@ -93,8 +63,8 @@ def out_of_line(function: F) -> F:
 
 
 def allocating(function: F) -> F:
-    """Like `compiled`, for a function that creates arrays."""
-    return compiled(function, _nrt=True)
+    """Like `compiled`, for a function that creates arrays. A user's kernel can do without it."""
+    return compiled(function, **WITH_ALLOCATION)
 
 
 def by_reference(function: F) -> F:
@@ -103,45 +73,46 @@ def by_reference(function: F) -> F:
 
 
 def entry_point(function: F, *callees: Callable[..., Any], variant: str = "") -> F:
-    """Compile ``function`` for calls from Python, without the GIL, cached on disk.
+    """Compile ``function`` for calls from Python, without the GIL, and cache it on disk.
 
-    numba's cache notices edits to the function's own file only. The cache's name therefore
-    carries a digest of every file that the function, or one of ``callees``, can reach.
-
-    Give each signature its own ``variant``. Processes that cache two signatures under one name at
-    the same moment can overwrite each other's code.
+    Args:
+        function: The function.
+        *callees: For a closure, the functions that it was made for.
+        variant: Anything else that sets it apart from others of its name.
     """
     if JIT_DISABLED:
         return np.errstate(over="ignore")(function)  # The random streams wrap around by design.
-    sources: dict[str, bytes] = {}
-    roots: list[Any] = [function, *callees]
-    try:
-        for root in roots:
-            _collect_sources(getattr(root, "py_func", root).__globals__, sources)
-    except (KeyError, OSError):  # Typed at a prompt: there is no file to watch.
-        sources.clear()
-    digest = hashlib.sha256(b"".join(sources.values())).hexdigest()[:16]
-    original: Any = function
+    original = cast(FunctionType, function)
     copy = FunctionType(original.__code__, original.__globals__, closure=original.__closure__)
-    copy.__qualname__ = "_".join([root.__name__ for root in roots] + [variant + digest])
-    options: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy"}
-    try:
-        return cast(F, numba.njit(cache=bool(sources), **options)(copy))
-    except RuntimeError:  # No folder is writable.
-        return cast(F, numba.njit(**options)(copy))
+    vars(copy)["compile_options"] = _ENTRY
+    # Machine code that is loaded under a name that is already in use would never be called.
+    copy.__qualname__ = f"{original.__name__}_{variant}"
+    if callees or original.__closure__:
+        copy.__qualname__ += _digest(copy, *callees)
+    dispatcher = numba.njit(**_ENTRY)(copy)
+    cache_on_disk(dispatcher, lambda: _digest(copy, variant, *callees))
+    return cast(F, dispatcher)
 
 
-def _collect_sources(namespace: dict[str, Any], sources: dict[str, bytes]) -> None:
-    """Add a module's text and constants, then those of the compiled code that it imports."""
-    path = namespace["__file__"]
-    if path in sources:
-        return
-    sources[path] = Path(path).read_bytes()
-    for value in list(namespace.values()):
-        if isinstance(value, int | float | np.generic | np.ndarray):
-            sources[path] += np.asarray(value).tobytes()
-        for member in list(vars(value).values()) if isinstance(value, ModuleType) else [value]:
-            if isinstance(member, numba.core.dispatcher.Dispatcher):
-                _collect_sources(member.py_func.__globals__, sources)
-            elif isinstance(member, FunctionType) and member in _COMPILED:
-                _collect_sources(member.__globals__, sources)
+def guarded_entry_point(function: F) -> F:
+    """Like `entry_point`, but all that it calls checks its indices, and may allocate freely.
+
+    It is compiled from the code and the globals as they are now, also if they were just changed.
+    """
+    if JIT_DISABLED:
+        return entry_point(function)
+    vars(function)["compile_options"] = _ENTRY | GUARDS
+    digest = _digest(function)
+    if digest not in _guarded:
+        copy = guarded_copy(cast(FunctionType, function), digest, _INNER)
+        dispatcher = numba.njit(**_ENTRY | GUARDS)(copy)
+        cache_on_disk(dispatcher, lambda: digest)
+        _guarded.setdefault(digest, dispatcher)
+    return cast(F, _guarded[digest])
+
+
+def _digest(*roots: object) -> str:
+    """Name the code that the roots reach. The user's files count whole, for their overloads."""
+    reach = walk(*roots, into_compiled=True)
+    texts = [file_digest(file_of(module) or "") for module in sorted(reach.modules)]
+    return digest_of(repr([reach.digest, *texts]).encode())

@@ -1,22 +1,21 @@
 """What an agent is, and how a spec such as ``mega(beta=0.7)`` finds and builds one."""
 
 import ast
+import dataclasses
 import functools
-import hashlib
-import importlib
-import importlib.util
 import inspect
 import re
-import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from types import ModuleType
 from typing import Any, Protocol
 
 from crn_bandit_env.checks import refuse_unknown
+from crn_bandit_env.code.loading import load_file, load_module
+from crn_bandit_env.code.snapshots import Snapshot
 from crn_bandit_env.envs.observations import Vector
+from crn_bandit_env.nesting import TOO_DEEP, refuse_deep
 
 GROUP = "crn_bandit_env.agents"
 
@@ -44,12 +43,14 @@ class AgentSpec:
         cls: The class.
         parameters: Keyword arguments for it.
         address: A name by which another process finds the class, if it came from one.
+        snapshot: The source files from which that name was loaded.
     """
 
     name: str
     cls: Callable[..., Any]
     parameters: Mapping[str, Any] = field(default_factory=dict)
     address: str | None = None
+    snapshot: Snapshot = field(default_factory=dict, compare=False, repr=False)
 
     def __str__(self) -> str:
         arguments = ", ".join(f"{key}={value!r}" for key, value in self.parameters.items())
@@ -59,6 +60,12 @@ class AgentSpec:
         if self.address is None:
             return AgentSpec, (self.name, self.cls, self.parameters)
         return _find_again, (self.name, self.address, self.parameters)
+
+    def refreshed(self) -> "AgentSpec":
+        """Return the spec with the class that its name stands for now, after any edits."""
+        if self.address is None or not self.snapshot:
+            return self
+        return _find_again(self.name, self.address, self.parameters)
 
     @functools.cached_property
     def signature(self) -> Mapping[str, inspect.Parameter]:
@@ -156,14 +163,18 @@ def make_agent(spec: AgentLike, n_channels: int, seed: int | None = None, **fact
 
 
 def _parse(text: str) -> tuple[str, dict[str, Any]]:
+    match = _SPEC.fullmatch(text.strip())
+    if match:
+        refuse_deep(f"a parameter of {match['name']}", match["arguments"] or "")
     try:
-        match = _SPEC.fullmatch(text.strip())
         call = ast.parse("f" + (match["arguments"] or "()"), mode="eval").body if match else None
         if match and isinstance(call, ast.Call) and isinstance(call.func, ast.Name):
             parameters = {str(k.arg): ast.literal_eval(k.value) for k in call.keywords if k.arg}
             if not call.args and len(parameters) == len(call.keywords):
                 return match["name"], parameters
-    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
+    except (RecursionError, MemoryError):  # Python's parser gives up on 1 + 1 + ... too.
+        raise ValueError(f"a parameter of {text.partition('(')[0]} {TOO_DEEP}") from None
+    except (SyntaxError, ValueError, TypeError):
         pass
     raise ValueError(
         f"cannot read the agent {text!r}. Write name, name(key=literal, ...), module:Class or "
@@ -172,55 +183,38 @@ def _parse(text: str) -> tuple[str, dict[str, Any]]:
 
 
 def _find(name: str, parameters: Mapping[str, Any]) -> AgentSpec:
-    source, colon, attribute = name.rpartition(":")
-    if not colon:
-        if name.endswith(".py"):
-            raise ValueError(f"name a class in the file, as in {name}:Class")
+    if ":" in name:
+        source, _, attribute = name.rpartition(":")
+    elif name.endswith(".py"):
+        raise ValueError(f"name a class in the file, as in {name}:Class")
+    else:
         refuse_unknown("agent", [name], sorted(registered()))
-    is_file = source.endswith(".py")
+        source, attribute = registered()[name].module, registered()[name].attr
+    is_file = ":" in name and source.endswith(".py")
     if is_file:
         source = str(Path(source).expanduser().resolve())
         if not Path(source).is_file():
             raise ValueError(f"cannot load the agent {name}: there is no file {source}")
+    found: Any
     try:
-        if not colon:
-            return AgentSpec(name, registered()[name].load(), parameters, name)
-        found: Any = _import_file(source) if is_file else importlib.import_module(source)
-    except (
-        Exception,
-        SystemExit,
-    ) as error:  # Importing runs the plug-in's code, which may raise anything.
-        raise ValueError(
-            f"cannot load the agent {name}: {type(error).__name__}: {error}"
-        ) from error
+        found, snapshot = load_file(source) if is_file else load_module(source)
+    except (Exception, SystemExit) as error:  # The plug-in's code may raise anything.
+        cause = f"{type(error).__name__}: {error}"
+        raise ValueError(f"cannot load the agent {name}: {cause}") from error
     for part in attribute.split("."):
         if not hasattr(found, part):
             classes = [key for key, value in vars(found).items() if hasattr(value, "act")]
             refuse_unknown(f"class of {source}", [part], classes)
         found = getattr(found, part)
+    if ":" not in name:
+        return AgentSpec(name, found, parameters, name, snapshot)
     if not inspect.isclass(found):
         raise ValueError(f"{name} is not a class")
-    return AgentSpec(name, found, parameters, f"{source}:{attribute}")
+    return AgentSpec(name, found, parameters, f"{source}:{attribute}", snapshot)
 
 
 def _find_again(name: str, address: str, parameters: Mapping[str, Any]) -> AgentSpec:
-    return AgentSpec(name, _find(address, parameters).cls, parameters, address)
-
-
-def _import_file(path: str) -> ModuleType:
-    name = f"{Path(path).stem}_{hashlib.sha256(path.encode()).hexdigest()[:8]}"
-    if name not in sys.modules:
-        spec = importlib.util.spec_from_file_location(name, path)
-        assert spec
-        assert spec.loader
-        sys.modules[name] = importlib.util.module_from_spec(spec)
-        sys.path.append(str(Path(path).parent))  # So that it can import its neighbours.
-        try:
-            spec.loader.exec_module(sys.modules[name])
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
+    return dataclasses.replace(_find(address, parameters), name=name)
 
 
 def _check_interface(spec: AgentSpec) -> None:

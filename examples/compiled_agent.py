@@ -4,11 +4,16 @@ Put it in a table with: crn-bandit run default --agent examples/compiled_agent.p
 """
 
 from crn_bandit_agents import evaluate
-from crn_bandit_agents.kernel import CompiledAgent, Memory
-from crn_bandit_agents.scripted.choices import best
-from crn_bandit_env.compiling import Record, Table, compiled
-from crn_bandit_env.network.state import LastSlot
-from crn_bandit_env.network.streams import beta
+from crn_bandit_agents.kernel import (
+    CompiledAgent,
+    LastSlot,
+    Memory,
+    Record,
+    Table,
+    best,
+    beta,
+    compiled,
+)
 
 
 class User(Memory):

@@ -1,7 +1,6 @@
 """Describes the public interface. At a release: python tests/interface.py > released/NAME.json"""
 
 import ast
-import dataclasses
 import importlib
 import inspect
 import json
@@ -31,7 +30,9 @@ def members(cls):
                 if not name.startswith(("_", "model_")):
                     is_method = inspect.isfunction(value) or inspect.ismethod(value)
                     found[name] = arguments(value) if is_method else None
-    if hasattr(cls, "_fields") or dataclasses.is_dataclass(cls) or inspect.isfunction(cls.__init__):
+    if hasattr(cls, "model_fields"):  # pydantic's signature changes once the model is first used.
+        found["()"] = arguments(cls.__init__)
+    elif hasattr(cls, "_fields") or inspect.isfunction(cls.__init__):
         found["()"] = arguments(cls)
     return found
 

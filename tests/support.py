@@ -1,14 +1,18 @@
 """What several test files share."""
 
+import contextlib
+import json
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 from hypothesis import strategies as st
 
 import crn_bandit_env
-from crn_bandit_agents import make_agent
+from crn_bandit_agents import load_results, make_agent, run_study
 from crn_bandit_agents.kernel import CompiledAgent
 from crn_bandit_env import Scenario
 from crn_bandit_env.plugins import registered, resolve
@@ -110,6 +114,78 @@ def play_by_hand(spec, scenario, seed=0):
         actions = [agent.act(o) for agent, o in zip(agents, observations.values(), strict=True)]
         observations, *_ = env.step(dict(zip(env.agents, actions, strict=True)))
         yield agents, actions
+
+
+def slots_played(study, out, **options):
+    """Run a study, and return how many slots it found to play."""
+    asked = []
+
+    def progress(slots):
+        asked.append(slots)
+        return contextlib.nullcontext(lambda _: None)
+
+    run_study(study, out, progress=progress, **options)
+    return asked[0]
+
+
+def contents(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+ONE = "means = [0.1, 0.9]\nn_users = 1\nmax_cycles = 100"  # Channel 0 has regret 80, and 1 has 0.
+
+
+def plug_in(action, top="", built="pass", parameters=""):
+    """The source of a class A, whose `act` returns the expression `action`."""
+    return (
+        f"{top}\nclass A:\n    def __init__(self, n_channels, seed{parameters}):\n        {built}\n"
+        f"    def act(self, observation):\n        return {action}\n"
+    )
+
+
+def regrets(out, **options):
+    """Each shown agent's final regrets, rounded."""
+    runs = load_results(out, **options).runs
+    return {agent: own.regret.round(6).tolist() for agent, own in runs.groupby("agent")}
+
+
+@contextlib.contextmanager
+def running(*command, **options):
+    def hear_ctrl_c():  # A shell makes its background jobs deaf to it.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    options |= {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(list(map(str, command)), preexec_fn=hear_ctrl_c, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+@contextlib.contextmanager
+def dask_cluster(folder, n_workers):
+    """Give the address of a scheduler on this machine, and its workers' processes."""
+    dask, local = [sys.executable, "-m", "dask"], ["--host", "127.0.0.1", "--no-dashboard"]
+    local += ["--dashboard-address", "127.0.0.1:0"]
+    card = folder / "scheduler.json"
+    with contextlib.ExitStack() as stack:
+        scheduler = [*dask, "scheduler", *local, "--port", 0, "--scheduler-file", card]
+        stack.enter_context(running(*scheduler, cwd=folder))
+        wait_for(lambda: card.exists() and card.read_text().endswith("}"))
+        address = json.loads(card.read_text())["address"]
+        worker = [*dask, "worker", address, *local, "--nthreads", 1, "--no-nanny"]
+        worker += ["--local-directory", folder]
+        workers = [stack.enter_context(running(*worker, cwd=folder)) for _ in range(n_workers)]
+        for each in workers:
+            assert any("Registered to" in line for line in each.stderr)
+        yield address, workers
 
 
 def cli(*arguments, cwd=None, **options):

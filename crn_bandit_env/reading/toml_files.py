@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from crn_bandit_env.nesting import refuse_deep
 from crn_bandit_env.reading.text import encoding_of, size_of
 
 VERSION = 1
@@ -20,6 +21,7 @@ def read_toml(path: Path) -> Iterator[dict[str, Any]]:
         raise ValueError(f"{path} is larger than 1 MiB, which is the limit")
     raw = path.read_bytes()
     text = re.sub(r"\r\n?", "\n", raw.decode(encoding_of(raw[:1024]), errors="replace"))
+    refuse_deep(str(path), text)
     try:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

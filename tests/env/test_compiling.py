@@ -1,7 +1,13 @@
 import os
 
+import numba
+import numpy as np
+import pytest
+from numba.extending import overload, register_jitable
+
 from crn_bandit_agents import evaluate
 from crn_bandit_env import Scenario
+from crn_bandit_env.code import numba_internals
 from support import python
 
 
@@ -31,3 +37,37 @@ def test_without_the_compiler_the_numbers_are_the_same():
     assert plain == str(
         [evaluate(a, Scenario(**scenario), 1).regret[0, -1].round(9) for a in agents]
     )
+
+
+@pytest.mark.parametrize("harm", [lambda b: b"", lambda b: b[:999], lambda b: b[:-99] + bytes(99)])
+def test_a_damaged_cache_is_compiled_again(tmp_path, harm):
+    (tmp_path / "mine.py").write_text(
+        "from crn_bandit_env.compiling import entry_point\n@entry_point\ndef g():\n    return 7\n"
+    )
+    code = "from mine import g; print(g(), sum(g.stats.cache_hits.values()))"
+    options = {"cwd": tmp_path, "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}}
+    assert python(code, **options) == "7 0"
+    (cached,) = tmp_path.rglob("*.nbc")
+    cached.write_bytes(harm(cached.read_bytes()))
+    assert [python(code, **options) for _ in range(2)] == ["7 0", "7 1"]
+
+
+def test_numbas_private_parts_still_do_what_we_use_them_for():
+    def allocate():
+        return len(np.zeros(3))
+
+    assert numba.njit(**numba_internals.WITH_ALLOCATION)(allocate)() == 3
+    with pytest.raises(numba.TypingError, match="zeros"):
+        numba.njit(**numba_internals.WITHOUT_ALLOCATION)(allocate)()
+    plain = numba.njit("int64()", **numba_internals.WITHOUT_C_WRAPPER)(lambda: 1)
+    assert "cfunc." not in plain.inspect_llvm(())
+    assert numba_internals.fixed_signatures(plain) == [numba.int64()]
+    assert numba_internals.fixed_signatures(numba.njit(allocate)) == []
+
+    stub, jitable = (lambda: None), register_jitable(lambda: None)
+    overload(stub)(lambda: lambda: 1)
+    assert list(map(numba_internals.has_own_overload, (stub, jitable, allocate))) == [
+        True,
+        False,
+        False,
+    ]

@@ -6,7 +6,8 @@ from typing import Any
 
 from crn_bandit_agents.benchmark.engine import Tick
 from crn_bandit_agents.benchmark.experiment import NUMBERS
-from crn_bandit_agents.benchmark.workers import Block, Finished, drain, pack, play_packed
+from crn_bandit_agents.benchmark.play.pool import Pool
+from crn_bandit_agents.benchmark.workers import Block, Finished, play_whole
 from crn_bandit_env.extras import require
 
 _PATIENCE = 4  # seconds
@@ -42,17 +43,4 @@ def _revision() -> int:
 
 def play_on_cluster(client: Any, blocks: Sequence[Block], tick: Tick) -> Finished:
     """Like `play_locally`. The scheduler plays a lost worker's blocks again."""
-    executor = client.get_executor(pure=False)
-    in_flight = 4 * max(2, sum(client.nthreads().values()))
-
-    def submit(block: Block) -> Any:
-        check_connection()
-        return executor.submit(play_packed, pack(block))
-
-    def check_connection() -> None:
-        if client.status != "running":
-            raise ConnectionError("the Dask scheduler was lost; the same command resumes")
-
-    for block, outcome in drain(blocks, submit, in_flight, set(), check_connection):
-        tick(block.slots)
-        yield block, outcome
+    return play_whole(Pool(1, client), blocks, tick)

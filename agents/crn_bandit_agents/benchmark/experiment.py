@@ -1,6 +1,7 @@
 """One population on one scenario, and the result of playing it."""
 
-from collections.abc import Callable, Iterable, Sequence
+import inspect
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,14 +12,18 @@ from numpy.typing import NDArray
 from crn_bandit_agents.kernel import CompiledAgent, CompiledController
 from crn_bandit_env import Scenario
 from crn_bandit_env.checks import refuse_unknown
+from crn_bandit_env.code.origins import is_ours
 from crn_bandit_env.compiling import JIT_DISABLED
+from crn_bandit_env.network.regret import Metrics
+from crn_bandit_env.network.state import Networks
+from crn_bandit_env.playing.seating import is_batched
 from crn_bandit_env.plugins import AgentSpec, declared
 from crn_bandit_env.population import Population
 
 Curves = NDArray[np.float64]
 
-# Raise this whenever a change alters the numbers that a seed gives, so that old and new runs
-# are never mixed in one folder or on one cluster.
+# Raise this whenever a change alters the numbers that a seed gives for all agents, so that old and
+# new runs are never mixed. A change to one shipped agent raises that class's `revision` instead.
 NUMBERS = 2
 
 KNOWLEDGE = ("sensing", "N", "T", "clock", "controller", "means")
@@ -34,7 +39,7 @@ ASSUMPTIONS: dict[str, Callable[[Scenario], bool]] = {
 
 def is_shipped(spec: AgentSpec) -> bool:
     """Whether an agent is one of this package's."""
-    return getattr(spec.cls, "__module__", "").startswith("crn_bandit_agents.")
+    return inspect.isclass(spec.cls) and is_ours(spec.cls.__module__)
 
 
 def checkpoints(scenario: Scenario) -> NDArray[np.int64]:
@@ -55,6 +60,31 @@ class Runs(NamedTuple):
     actions: NDArray[np.int16]  # Of run 0 at the checkpoints: (1 or 0, checkpoints, seats)
     means: Curves  # Of run 0 at its end, averaged over the seats: (1 or 0, channels)
     knows: NDArray[np.bool_]  # For each entry of `KNOWLEDGE`: (runs, entries)
+
+    @classmethod
+    def blank(cls, experiment: "Experiment", runs: range) -> "Runs":
+        """Return room for some runs."""
+        scenario, n_slots, has_first = experiment.scenario, len(experiment.slots), int(0 in runs)
+        return cls(
+            Metrics.zeros(len(runs), n_slots),
+            np.zeros((len(runs), scenario.n_users)),
+            np.zeros((len(runs), scenario.n_users), np.int64),
+            np.zeros((has_first, n_slots, scenario.n_users), np.int16),
+            np.zeros((has_first, scenario.n_channels)),
+            np.zeros((len(runs), len(KNOWLEDGE)), np.bool_),
+        )
+
+    def part(self, start: int, stop: int) -> "Runs":
+        """Return a view of some of the runs."""
+        return Runs._make(array[start:stop] for array in self)
+
+    def keep_totals(self, networks: Networks, knows: Collection[str]) -> None:
+        """Write down how the networks stand, one for each run."""
+        self.seat_reward[:] = networks.seats["total_reward"]
+        self.seat_slots[:] = networks.seats["slots_present"]
+        self.knows[:] = [name in knows for name in KNOWLEDGE]
+        if len(self.means):
+            self.means[:] = networks.means[0].mean(axis=0)
 
     @classmethod
     def join(cls, parts: Iterable["Runs"], n_runs: int) -> "Runs":
@@ -90,32 +120,35 @@ class Experiment:
         """The checkpoints."""
         return checkpoints(self.scenario)
 
+    @cached_property
+    def specs(self) -> list[AgentSpec]:
+        """The different agents that play."""
+        return [spec for spec, _ in self.population.teams(range(self.scenario.n_users))]
+
     @property
     def is_batched(self) -> bool:
         """Whether an agent acts for many runs at once."""
-        return any(hasattr(spec.cls, "act_batch") for spec in self.population.specs)
+        return any(map(is_batched, self.population.specs))
 
     @cached_property
     def is_compiled(self) -> bool:
         """Whether the engine can play it. Other agents go through the env."""
-        teams = self.population.teams(range(self.scenario.n_users))
-        return not JIT_DISABLED and all(self._is_plain_kernel(spec) for spec, _ in teams)
+        return not JIT_DISABLED and all(map(self._is_plain_kernel, self.specs))
 
     def specimen(self, spec: AgentSpec, seed: int = 0) -> Any:
-        """Build an agent as for slot 0. The engine gives each stay its seed, clock and optimum."""
+        """Build an agent as for slot 0, only to look at."""
         facts = {"n_users": self.scenario.n_users, "horizon": self.scenario.max_cycles}
         return spec.build(self.scenario.n_channels, seed, clock=0, optimum=list, **facts)
 
     def _is_plain_kernel(self, spec: AgentSpec) -> bool:
-        """A subclass is not, if it has its own ``act`` or derives parameters from its seed."""
+        """A subclass is not, if it has an ``act`` or an optimum of its own."""
         if getattr(spec.cls, "act", None) not in (CompiledAgent.act, CompiledController.act):
             return False
         try:
-            agents = [self.specimen(spec, seed) for seed in range(1 if is_shipped(spec) else 8)]
-        except Exception:  # It will be raised again, and reported, when the agent is played.
+            own = {} if is_shipped(spec) else vars(self.specimen(spec))
+        except (Exception, SystemExit):  # It is raised again, and reported, when the agent plays.
             return True
-        memories = {agent.team([0]).users.tobytes() for agent in agents}
-        return len(memories) == 1 and all(agent.seed == i for i, agent in enumerate(agents))
+        return "act" not in own and own.get("_optimum", list) in (list, None)
 
     def unmet_assumptions(self) -> tuple[str, ...]:
         """Return the conditions that the agents were made for and the scenario breaks."""

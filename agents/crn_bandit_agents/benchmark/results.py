@@ -12,60 +12,108 @@ from typing import Any
 
 import numpy as np
 
-from crn_bandit_agents.benchmark.experiment import Result
-from crn_bandit_agents.benchmark.folder import METRICS, Folder, Manifest
+from crn_bandit_agents.benchmark.experiment import Curves, Result
+from crn_bandit_agents.benchmark.ranking import losses, ranked_by, ranks
 from crn_bandit_agents.benchmark.statistics import (
+    Interval,
     geometric_mean,
     growth_exponent,
     mean_interval,
     paired_difference,
 )
-from crn_bandit_agents.files import write_text
+from crn_bandit_agents.benchmark.store.blocks import METRICS, DamagedError
+from crn_bandit_agents.benchmark.store.manifest import Manifest
+from crn_bandit_agents.benchmark.store.store import Store
+from crn_bandit_agents.files import unless_open, write_text
+from crn_bandit_env.checks import refuse_unknown
 
 Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Results:
-    """What a results folder holds.
+    """The rows of a results folder that its tables show.
 
     Attributes:
         path: The folder.
         manifest: Its configuration, seed, commands and library versions.
         by_scenario: Each agent's `Result`, by the names of the scenario and the agent.
         failures: What went wrong, or is unfinished, a sentence each.
+        account: After a study was played: what was reused, played again and set aside.
     """
 
     path: Path
-    manifest: Manifest
+    manifest: dict[str, Any]
     by_scenario: dict[str, dict[str, Result]]
     failures: list[str]
+    account: str = ""
 
     @classmethod
-    def load(cls, path: str | PathLike[str]) -> "Results":
-        """Read a folder, finished or not."""
-        folder = Folder(Path(path))
-        results = cls(folder.path, folder.manifest(), {}, [])
-        for row in results.manifest["entries"]:
-            result = folder.result(results.manifest, row)
+    def load(
+        cls, path: str | PathLike[str], *, row: str | None = None, skip_damaged: bool = False
+    ) -> "Results":
+        """Read a folder, finished or not. The arguments are those of `load_results`."""
+        store = Store(Path(path))
+        manifest = store.read()
+        if row is not None:
+            refuse_unknown("row", [row], [stored.id for stored in manifest.rows])
+            manifest = manifest.only([next(r for r in manifest.rows if r.id == row)])
+        try:
+            return cls.of(store, manifest, skip_damaged)
+        except DamagedError as error:
+            advice = "Run the study again to redo it, or load the rest with skip_damaged=True"
+            raise DamagedError(f"{error}. {advice}") from None
+
+    @classmethod
+    def of(cls, store: Store, manifest: Manifest, skip_damaged: bool = False) -> "Results":
+        """Read the rows that a manifest shows."""
+        results = cls(store.path, manifest.as_dict(), {}, [])
+        for row in manifest.entries:
+            result = store.result(manifest, row, skip_damaged)
             if result is not None:
-                results.by_scenario.setdefault(row["scenario"], {})[row["agent"]] = result
+                results.by_scenario.setdefault(row.scenario, {})[row.agent] = result
+            if skip_damaged:
+                results.failures.extend(store.blocks(row).damage().values())
             done = 0 if result is None else len(result.regret)
-            if done < row["runs"]:
-                unfinished = f"{row['agent']} has {done} of its {row['runs']} runs"
-                results.failures.append(f"{row['scenario']}: {row['error'] or unfinished}")
+            if done < row.runs and row.turn == manifest.turn:  # The last command asked for it.
+                unfinished = f"{row.agent} has {done} of its {row.runs} runs"
+                results.failures.append(f"{row.scenario}: {row.error or unfinished}")
         return results
+
+    def ranked_by(self, scenario: str) -> str:
+        """Return ``"regret"``, or ``"reward"`` if the scenario's channels have memory."""
+        return ranked_by(self.manifest["scenarios"][scenario])
+
+    def losses(self, scenario: str, agent: str) -> Curves:
+        """Return the figure of each run by which an agent is ranked. Less is better."""
+        return losses(self.by_scenario[scenario][agent], self.ranked_by(scenario))
 
     @cached_property
     def summary(self) -> list[Row]:
         """A row for each scenario and agent, as in ``summary.csv``."""
+        entries = {(row["scenario"], row["agent"]): row for row in self.manifest["entries"]}
         rows = []
         for scenario, agents in self.by_scenario.items():
-            for result in agents.values():
-                peers = [peer for peer in agents.values() if peer.knows == result.knows]
-                peers.sort(key=lambda peer: peer.regret[:, -1].mean())
-                rows.append({"scenario": scenario} | _summarise(result, peers))
+            standings = self._standings(scenario)
+            for agent, result in agents.items():
+                rank, leader = standings[agent]
+                behind = paired_difference(*(self.losses(scenario, a) for a in (agent, leader)))
+                row = {"scenario": scenario} | _summarise(result, rank, leader, behind)
+                edited = ", ".join(entries.get((scenario, agent), {}).get("edited", ()))
+                rows.append(row | {"ranked_by": self.ranked_by(scenario), "edited": edited})
         return rows
+
+    def _standings(self, scenario: str) -> dict[str, tuple[int, str]]:
+        """Return each agent's rank and leader, among those that know the same things."""
+        groups: dict[tuple[str, ...], list[str]] = {}
+        for agent, result in self.by_scenario[scenario].items():
+            groups.setdefault(tuple(result.knows), []).append(agent)
+        standings: dict[str, tuple[int, str]] = {}
+        for peers in groups.values():
+            places = ranks([[self.losses(scenario, agent)] for agent in peers])
+            leader = peers[places.index(1)]
+            standings |= {agent: (rank, leader) for agent, rank in zip(peers, places, strict=True)}
+        return standings
 
     @cached_property
     def seats(self) -> list[Row]:
@@ -86,10 +134,10 @@ class Results:
         ]
 
     def overall(self, runs: slice = slice(None)) -> dict[str, float]:
-        """Return the geometric mean of the mean regrets of each agent that played everywhere."""
+        """Return the geometric mean of the mean `losses` of each agent that played everywhere."""
         scenarios = list(self.by_scenario.values())
         return {
-            agent: geometric_mean([agents[agent].regret[runs, -1].mean() for agents in scenarios])
+            agent: geometric_mean([self.losses(s, agent)[runs].mean() for s in self.by_scenario])
             for agent in (scenarios[0] if scenarios else ())
             if all(agent in agents and len(agents[agent].regret[runs]) for agents in scenarios)
         }
@@ -107,22 +155,24 @@ class Results:
     def write_summary(self) -> None:
         """Write ``summary.csv``, ``seats.csv`` and, if there is one, ``tuning.csv``."""
         for name in ("summary", "seats", "tuning"):
+            path = self.path / f"{name}.csv"
             if rows := getattr(self, name):
-                write_text(self.path / f"{name}.csv", as_csv(rows))
+                write_text(path, as_csv(rows), may_be_open=True)
             else:
-                (self.path / f"{name}.csv").unlink(missing_ok=True)
+                with unless_open(path):
+                    path.unlink(missing_ok=True)
 
 
-def _summarise(result: Result, peers: list[Result]) -> Row:
+def _summarise(result: Result, rank: int, leader: str, behind: Interval) -> Row:
     final = result.regret[:, -1]
-    mean, behind = mean_interval(final), paired_difference(final, peers[0].regret[:, -1])
+    mean, reward = mean_interval(final), mean_interval(result.reward[:, -1])
     return {
         "agent": result.agent,
         "runs": len(final),
         "slots": int(result.slots[-1]),
         "knows": ", ".join(result.knows),
         "unmet": ", ".join(result.unmet),
-        "rank": 1 + sum(bool(peer.regret[:, -1].mean() < final.mean()) for peer in peers),
+        "rank": rank,
         "regret_mean": mean.value,
         "regret_sd": float(final.std(ddof=1)) if len(final) > 1 else math.nan,
         "regret_ci_low": mean.low,
@@ -130,11 +180,13 @@ def _summarise(result: Result, peers: list[Result]) -> Row:
         "regret_median": float(np.median(final)),
         "regret_p95": float(np.percentile(final, 95)),
         "exponent": growth_exponent(result.slots, result.regret),
-        "leader": peers[0].agent,
+        "leader": leader,
         "behind_mean": behind.value,
         "behind_ci_low": behind.low,
         "behind_ci_high": behind.high,
         **{f"{name}_mean": float(result.curve(name)[:, -1].mean()) for name in METRICS[1:]},
+        "reward_ci_low": reward.low,
+        "reward_ci_high": reward.high,
     }
 
 

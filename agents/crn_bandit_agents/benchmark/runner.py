@@ -1,20 +1,30 @@
-"""Plays what a study still lacks, saving each block as it finishes."""
+"""Plays what a study still lacks, saving each part as it finishes."""
 
 import contextlib
+import dataclasses
+import itertools
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
 from crn_bandit_agents.benchmark import cluster, workers
-from crn_bandit_agents.benchmark.engine import Tick
-from crn_bandit_agents.benchmark.experiment import is_shipped
-from crn_bandit_agents.benchmark.folder import Folder
+from crn_bandit_agents.benchmark.engine import Played, Task, Tick
+from crn_bandit_agents.benchmark.experiment import Experiment, is_shipped
+from crn_bandit_agents.benchmark.play.pool import Pool
 from crn_bandit_agents.benchmark.results import Results
+from crn_bandit_agents.benchmark.store.account import Account
+from crn_bandit_agents.benchmark.store.manifest import Manifest, Row
+from crn_bandit_agents.benchmark.store.planning import plan
+from crn_bandit_agents.benchmark.store.store import Store
 from crn_bandit_agents.benchmark.study import Study
+from crn_bandit_env.code.data_files import FileUse
 from crn_bandit_env.population import AgentError
 
 # Told how many slots are to be played, gives the function to report them to.
 Progress = Callable[[int], contextlib.AbstractContextManager[Tick]]
+
+_SAVE_EVERY = 5.0  # seconds
+_LONGEST_ERROR = 2000  # characters
 
 
 def run_study(
@@ -27,62 +37,110 @@ def run_study(
     progress: Progress = lambda slots: contextlib.nullcontext(lambda played: None),
     then: Callable[[Results], object] = lambda results: None,
 ) -> Results:
-    """Play a study into a results folder, or resume or extend it there.
+    """Play a study into a results folder. Stored runs that are still valid are reused.
 
-    An agent that fails is recorded in the results' ``failures``, and the others go on.
+    An agent that fails is recorded in the results' ``failures``, and the others go on. The
+    results' ``account`` says what was reused, played again and set aside.
 
     Args:
         study: What to play.
-        out: The folder. One that holds different work, or is being written, is refused.
+        out: The folder. One that holds other files, or is being written, is refused.
         jobs: How many cores to use. By default all.
         scheduler: The address of a Dask scheduler to play on.
         command: The command that repeats this, to be kept with the results.
         progress: For a progress bar.
         then: Called with the results while the folder is still locked.
     """
-    jobs, folder = workers.job_count(jobs), Folder(Path(out))
-    _check_parameters(study)
-    folder.plan(study, command)  # Refuses before the folder is touched.
+    jobs, store, study = workers.job_count(jobs), Store(Path(out)), study.refreshed()
+    _check_agents(study)
+    store.read(may_be_new=True, quietly=True)  # Refuses any other folder before it is touched.
     with contextlib.ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))
-        stack.enter_context(folder.locked())
-        manifest = folder.plan(study, command)
-        folder.save_manifest(manifest, study)
-
-        by_name = {(row["scenario"], row["agent"]): row for row in manifest["entries"]}
-        rows = {entry.experiment: by_name[entry.scenario, entry.agent] for entry in study.entries}
-        blocks = [
-            block
-            for experiment, row in rows.items()
-            for runs in folder.missing(row)
-            for block in workers.split(experiment, runs, jobs)
-        ]
-        with progress(sum(block.slots for block in blocks)) as tick:
-            if client is None:
-                finished = workers.play_locally(blocks, jobs, tick)
-            else:
-                finished = cluster.play_on_cluster(client, blocks, tick)
-            with contextlib.closing(finished):
-                for (experiment, runs), outcome in finished:
-                    if not isinstance(outcome, Exception):
-                        folder.save_block(rows[experiment], runs, outcome)
-                    elif not rows[experiment]["error"]:
-                        named = isinstance(outcome, AgentError)
-                        prefix = "" if named else f"{experiment.population} failed: "
-                        rows[experiment]["error"] = f"{prefix}{outcome}"[:2000]
-                        folder.save_manifest(manifest, study)
-        results = Results.load(folder.path)
+        stack.enter_context(store.locked())
+        with Pool(jobs, client, isolate=True) as pool:
+            manifest = plan(store, store.read(may_be_new=True), study, command, pool)
+            work = _Work(store, manifest, study)
+            tasks = work.begin(jobs)
+            with progress(sum(task.slots for task in tasks)) as tick:
+                outcomes = pool.play(tasks, tick, work.files, _SAVE_EVERY)
+                with contextlib.closing(outcomes):
+                    for task, outcome in outcomes:
+                        work.keep(task, outcome)
+        results = dataclasses.replace(Results.of(store, manifest), account=str(work.account))
         results.write_summary()
         then(results)
         return results
 
 
-def _check_parameters(study: Study) -> None:
-    """Build each shipped agent once, so that a bad parameter is refused before any work."""
+class _Work:
+    """One command's writing to the store."""
+
+    def __init__(self, store: Store, manifest: Manifest, study: Study) -> None:
+        self.store, self.manifest = store, manifest
+        self.account = Account(store, manifest)
+        # Scenarios that differ only in their names share their runs, which are played once.
+        players: dict[str, Experiment] = {}
+        self.rows: dict[Experiment, list[Row]] = {}
+        for entry, row in zip(study.entries, manifest.entries, strict=False):
+            self.rows.setdefault(players.setdefault(row.id, entry.experiment), []).append(row)
+        self.files = {e: FileUse(dict(r[0].files), set(r[0].written)) for e, r in self.rows.items()}
+        self._first_failure: dict[Experiment, int] = {}
+
+    def begin(self, jobs: int) -> list[Task]:
+        """Write the plan down, and return what is to be played."""
+        self.store.save(self.manifest, itertools.chain(*self.rows.values()))
+        for trace in {experiment.scenario.trace for experiment in self.rows}:
+            if trace:
+                self.store.save_trace(trace)
+        damaged = {
+            row.id: self.store.blocks(row).set_damaged_aside()
+            for row in {row.id: row for row in self.manifest.entries}.values()
+        }
+        tasks = []
+        for experiment, rows in self.rows.items():
+            row = max(rows, key=lambda row: row.runs)
+            blocks = self.store.blocks(row)
+            missing, paused = blocks.missing(row.runs), blocks.paused()
+            self.account.begin(row, missing, damaged[row.id])
+            for gap in missing:
+                cuts = [gap.start, *sorted(run for run in paused if run in gap[1:]), gap.stop]
+                for start, stop in itertools.pairwise(cuts):  # A paused run must begin a task.
+                    for _, runs in workers.split(experiment, range(start, stop), jobs):
+                        tasks.append(Task(experiment, runs, paused.get(runs.start)))
+        return tasks
+
+    def keep(self, task: Task, outcome: Played | Exception) -> None:
+        """Save what came of a task."""
+        rows, use = self.rows[task.experiment], self.files[task.experiment]
+        if isinstance(outcome, Exception):
+            return self._note_failure(task, outcome)
+        if (rows[0].files, rows[0].written) != (use.read, sorted(use.written)):
+            for row in rows:  # Before the runs that depend on them.
+                row.files, row.written = dict(use.read), sorted(use.written)
+            self.store.save(self.manifest, rows)
+        blocks = self.store.blocks(rows[0])
+        if outcome.runs:
+            blocks.save(outcome.runs, outcome.data)
+        if outcome.paused:
+            blocks.save_paused(outcome.paused)
+        return self.account.add(rows[0], outcome.runs)
+
+    def _note_failure(self, task: Task, error: Exception) -> None:
+        """Keep the failure of the earliest run, whichever worker was the quicker."""
+        if task.runs.start < self._first_failure.get(task.experiment, task.runs.stop):
+            self._first_failure[task.experiment] = task.runs.start
+            name = "" if isinstance(error, AgentError) else f"{task.experiment.population} failed: "
+            for row in self.rows[task.experiment]:
+                row.error = f"{name}{error}"[:_LONGEST_ERROR]
+            self.store.save(self.manifest, self.rows[task.experiment])
+
+
+def _check_agents(study: Study) -> None:
+    """Refuse a bad assumption, or a shipped agent's bad parameter, before any work."""
     for _, experiment, _ in study.entries:
-        for spec, _ in experiment.population.teams(range(experiment.scenario.n_users)):
-            if is_shipped(spec):
-                try:
-                    experiment.specimen(spec)
-                except ValueError as error:
-                    raise ValueError(f"{spec}: {error}") from None
+        experiment.unmet_assumptions()
+        for spec in filter(is_shipped, experiment.specs):
+            try:
+                experiment.specimen(spec)
+            except ValueError as error:
+                raise ValueError(f"{spec}: {error}") from None

@@ -1,55 +1,93 @@
-"""Digests of the code and models behind an agent, so that results never mix two versions."""
+"""Which version of an agent a spec stands for: its code, its parameters and its files."""
 
-import hashlib
 import inspect
+import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from types import CodeType, ModuleType
-from typing import Any
+from typing import NamedTuple
 
 from crn_bandit_agents.benchmark.experiment import is_shipped
-from crn_bandit_env.plugins import AgentSpec
+from crn_bandit_env.code.data_files import digest_of, file_digest
+from crn_bandit_env.code.dependencies import Reach, walk
+from crn_bandit_env.code.origins import file_of, is_ours, package_of
+from crn_bandit_env.code.snapshots import Snapshot, take_snapshot
+from crn_bandit_env.plugins import AgentSpec, resolve
 
-_OURS = ("crn_bandit_env", "crn_bandit_agents")
+
+class Version(NamedTuple):
+    """What an agent's numbers depend on, as far as that shows before it plays.
+
+    Attributes:
+        name: Of the class, whatever its parameters.
+        code: A shipped class's revision, or a digest of all that a user's class reaches.
+        parameters: A digest of the spec's parameters.
+        snapshot: The source files of a user's class.
+    """
+
+    name: str
+    code: str
+    parameters: str
+    snapshot: Snapshot
+
+
+def version_of(spec: AgentSpec) -> Version:
+    """Return an agent's version as it is now."""
+    parameters = walk(dict(spec.parameters)).digest
+    if is_shipped(spec):
+        return Version(
+            f"{spec.cls.__module__}:{spec.cls.__name__}", _revision(spec), parameters, {}
+        )
+    reach = reach_of(spec)
+    files = {module: file_of(module) or "" for module in sorted(reach.modules - {"__main__"})}
+    snapshot = spec.snapshot or take_snapshot({m: f for m, f in files.items() if f.endswith(".py")})
+    texts = sorted(digest_of(source.text) for source in snapshot.values())
+    code = digest_of(repr([walk(spec.cls, package=_home(spec)).digest, *texts]).encode())
+    return Version(spec.name, code, parameters, snapshot)
+
+
+def reach_of(spec: AgentSpec) -> Reach:
+    """Walk an agent's class and parameters."""
+    return walk(spec.cls, dict(spec.parameters), package=_home(spec))
+
+
+def shipped_revision(name: str) -> str | None:
+    """Return the `Version.code` that a `Version.name` has in this release, if it is shipped."""
+    if not is_ours(name.partition(":")[0]) or ".py:" in name:
+        return None
+    try:
+        return _revision(resolve(name))
+    except ValueError:
+        return None
+
+
+def named_files(spec: AgentSpec) -> list[str]:
+    """Return the files that a spec's parameters name. SB3 leaves ``.zip`` out of a ``path``."""
+    paths = list(_texts(spec.parameters))
+    paths += [f"{spec.parameters['path']}.zip"] if "path" in spec.parameters else []
+    return [path for path in paths if os.path.isfile(path)]  # noqa: PTH113 (it never raises)
 
 
 def source_digests(spec: AgentSpec) -> dict[str, str]:
-    """Return a digest of a plug-in's code, and of a file that a spec names, by their names."""
-    sources = {} if is_shipped(spec) else {spec.name: b"".join(_code_of(spec.cls))}
-    for suffix in ("", ".zip") if "path" in spec.parameters else ():
-        if (file := Path(f"{spec.parameters['path']}{suffix}")).is_file():
-            sources[str(file)] = file.read_bytes()
-    return {name: hashlib.sha256(content).hexdigest()[:16] for name, content in sources.items()}
+    """Return a digest of a plug-in's code, and of each file that a spec names, by their names."""
+    code = {} if is_shipped(spec) else {spec.name: version_of(spec).code}
+    return code | {path: file_digest(path) or "" for path in named_files(spec)}
 
 
-def _code_of(cls: Any) -> Iterator[bytes]:
-    """Yield the files of a class and its bases, and of the neighbours that they import."""
-    found: dict[str, Path] = {}
-    for base in getattr(cls, "__mro__", [cls]):
-        module = sys.modules.get(getattr(base, "__module__", ""))
-        if module and module.__name__ != "__main__" and getattr(module, "__file__", None):
-            _add_module(module, Path(str(module.__file__)).parent, found)
-        elif base is not object:  # From a script or a notebook, where only the class itself counts.
-            members = vars(base).values() if inspect.isclass(base) else [base]
-            for function in filter(inspect.isfunction, members):
-                yield repr(function.__defaults__).encode() + _bytecode(function.__code__)
-    yield from sorted(path.read_bytes() for path in found.values() if path.is_file())
+def _revision(spec: AgentSpec) -> str:
+    return f"revision {getattr(spec.cls, 'revision', 1)}"
 
 
-def _add_module(module: ModuleType, folder: Path, found: dict[str, Path]) -> None:
-    path, package = Path(getattr(module, "__file__", None) or ""), module.__name__.split(".")[0]
-    if module.__name__ in found or package in _OURS or package in sys.stdlib_module_names:
-        return
-    if path.parent == folder:
-        found[module.__name__] = path
-        for value in list(vars(module).values()):
-            if inspect.ismodule(value) or inspect.isclass(value) or inspect.isfunction(value):
-                home = value if inspect.ismodule(value) else sys.modules.get(value.__module__)
-                if home:
-                    _add_module(home, folder, found)
+def _home(spec: AgentSpec) -> str:
+    """Return the package that defines an agent. It counts in full, even if it is installed."""
+    is_defined = inspect.isclass(spec.cls) or inspect.isfunction(spec.cls)
+    package = package_of(spec.cls.__module__) if is_defined else ""
+    return "" if is_ours(package) or package in sys.stdlib_module_names else package
 
 
-def _bytecode(code: CodeType) -> bytes:
-    parts = (_bytecode(c) if isinstance(c, CodeType) else repr(c).encode() for c in code.co_consts)
-    return code.co_code + repr(code.co_names).encode() + b"".join(parts)
+def _texts(value: object) -> Iterator[str]:
+    if isinstance(value, str | Path):
+        yield str(value)
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts(item)

@@ -96,6 +96,18 @@ class Study:
         ]
         return cls(" ".join(Path(source).stem for source in sources), seed, entries, choose_on)
 
+    def refreshed(self) -> "Study":
+        """Return the study with the code that its agents' names stand for now, after any edits."""
+        specs = {id(s): s for entry in self.entries for s in entry.experiment.population.specs}
+        fresh = {key: spec.refreshed() for key, spec in specs.items()}
+
+        def refresh(entry: Entry) -> Entry:
+            old = entry.experiment.population
+            new = Population(tuple(fresh[id(spec)] for spec in old.specs), old.per_seat)
+            return entry._replace(experiment=dataclasses.replace(entry.experiment, population=new))
+
+        return dataclasses.replace(self, entries=list(map(refresh, self.entries)))
+
 
 @dataclass
 class _Plan:

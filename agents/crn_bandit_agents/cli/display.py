@@ -1,6 +1,7 @@
 """Tables and progress bars in the terminal."""
 
 import contextlib
+import logging
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -60,6 +61,25 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     ):
         task = bar.add_task("", total=total)
         yield lambda done: bar.advance(task, done)
+
+
+@contextlib.contextmanager
+def telling() -> Iterator[None]:
+    """Meanwhile, print what the package has to say: what it waits for, or found damaged."""
+    logger, handler = logging.getLogger("crn_bandit_agents"), _Teller()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+class _Teller(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        messages.print(record.getMessage())
 
 
 class _CompileNotice(event.Listener):

@@ -6,16 +6,20 @@ import functools
 from pathlib import Path
 from typing import Any
 
-from crn_bandit_agents.benchmark.folder import Folder
 from crn_bandit_agents.benchmark.report.figures import file_name
 from crn_bandit_agents.benchmark.report.page import write_report
 from crn_bandit_agents.benchmark.results import Results
 from crn_bandit_agents.benchmark.runner import run_study
+from crn_bandit_agents.benchmark.store.store import Store
 from crn_bandit_agents.benchmark.study import Study
-from crn_bandit_agents.cli.display import messages, progress_bar, show
+from crn_bandit_agents.cli.display import messages, progress_bar, show, telling
+from crn_bandit_env.nesting import TOO_DEEP, refuse_deep
 from crn_bandit_env.reading.scenarios import from_table
 
-_RESUMES = "Finished runs are saved, and the same command resumes."
+_RESUMES = (
+    "All is saved but the last seconds, and any run that a Python agent was in the middle of. "
+    "The same command resumes."
+)
 
 
 def read_fields(assignments: list[str]) -> dict[str, Any]:
@@ -25,15 +29,19 @@ def read_fields(assignments: list[str]) -> dict[str, Any]:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals:
             raise ValueError(f"--set must be key=value, as in max_cycles=5000, not {assignment!r}")
+        refuse_deep(f"--set {key[:40]}", text)
         try:
             fields[key] = ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
         except (ValueError, SyntaxError, TypeError):
             fields[key] = text
+        except (RecursionError, MemoryError):  # Python's parser gives up on 1 + 1 + ... too.
+            raise ValueError(f"--set {key[:40]} {TOO_DEEP}") from None
     if isinstance(fields.get("trace"), str | dict):
         fields["trace"] = from_table({"trace": fields["trace"]}, Path()).trace
     return fields
 
 
+@telling()
 def play(
     study: Study,
     out: Path | None,
@@ -62,11 +70,12 @@ def play(
     return 1 if results.failures else 0
 
 
+@telling()
 def report(path: Path) -> int:
     """Report on a folder as it stands."""
-    Folder(path).manifest()  # Refuses any other folder before it is touched.
-    with Folder(path).locked():
-        results = Results.load(path)
+    Store(path).read(quietly=True)  # Refuses any other folder before it is touched.
+    with Store(path).locked():
+        results = Results.load(path, skip_damaged=True)
         results.write_summary()
         _present(results, brief=True)
     return 0
@@ -85,6 +94,7 @@ def _present(results: Results, brief: bool) -> None:
             show(table)
     for failure in results.failures:
         messages.print(f"Error: {failure}")
-    print(f"\nReport: {results.path / 'report.html'}")
+    print(f"\n{results.account}".rstrip())
+    print(f"Report: {results.path / 'report.html'}")
     if results.summary:
         print(f"Beside it are summary.csv, tables.tex and the plots in {results.path / 'figures'}.")

@@ -8,7 +8,7 @@ rank in question. The outcome is that of solving them all.
 import math
 from typing import Annotated, Any, Literal
 
-from crn_bandit_agents.kernel import Memory
+from crn_bandit_agents.compiled.teams import Memory
 from crn_bandit_agents.scripted.choices import Estimate, learn
 from crn_bandit_env.checks import allowed
 from crn_bandit_env.compiling import Position, Table, compiled

@@ -1,20 +1,19 @@
 """Real processes, stopped in the middle of their work."""
 
-import contextlib
-import json
 import signal
 import socket
-import subprocess
-import sys
 import time
 
+import filelock
+import numpy as np
 import pytest
 
 from crn_bandit_agents import Study, load_results, run_study
-from support import COMMAND, cli
+from support import COMMAND, ONE, cli, dask_cluster, plug_in, regrets, running, wait_for
 
 AGENTS = ["selfish", "mega"]
 STUDY = ["run", "paper-6-of-9", "--runs", "40", "--agent", AGENTS[0], "--agent", AGENTS[1]]
+ENDLESS = ["run", "default", "--set", "max_cycles=10000000000", "--runs", "1"]
 
 
 @pytest.fixture(scope="module")
@@ -22,26 +21,6 @@ def unbroken(tmp_path_factory):
     out = tmp_path_factory.mktemp("unbroken")
     run_study(Study.of("paper-6-of-9", agents=AGENTS, runs=40), out)
     return load_results(out).curves
-
-
-@contextlib.contextmanager
-def running(*command):
-    def hear_ctrl_c():  # A shell makes its background jobs deaf to it.
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-
-    pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(list(map(str, command)), preexec_fn=hear_ctrl_c, **pipes) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
@@ -63,45 +42,82 @@ def test_the_same_command_resumes(tmp_path, unbroken, how):
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
 
 
-def test_ctrl_c_reaches_into_a_very_long_run(tmp_path):
-    endless = ["run", "default", "--set", "max_cycles=10000000000", "--out", tmp_path]
-    with running(*COMMAND, *endless) as process:
-        wait_for((tmp_path / "manifest.json").exists)
-        assert "another process" in cli(*endless).stderr
+def test_a_very_long_run_is_saved_in_the_middle(tmp_path):
+    def reached():
+        paused = next(tmp_path.glob("runs/*/0.paused"), None)
+        return int(np.load(paused)["slot"]) if paused else 0
+
+    with running(*COMMAND, *ENDLESS, "--out", tmp_path) as process:
+        wait_for(reached)
+        assert "another process" in cli(*ENDLESS, "--out", tmp_path).stderr
+        before = reached()
+        wait_for(lambda: reached() > before)
+        before = reached()
+        time.sleep(0.5)
         process.send_signal(signal.SIGINT)
         assert process.wait(120) == 130
+    assert reached() > before
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(tmp_path, unbroken):
-    dask, local = [sys.executable, "-m", "dask"], ["--host", "127.0.0.1", "--no-dashboard"]
-    local += ["--dashboard-address", "127.0.0.1:0"]
-    card, out = tmp_path / "scheduler.json", tmp_path / "out"
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(
-            running(*dask, "scheduler", *local, "--port", 0, "--scheduler-file", card)
-        )
-        wait_for(lambda: card.exists() and card.read_text().endswith("}"))
-        address = json.loads(card.read_text())["address"]
-        worker = [
-            *dask,
-            "worker",
-            address,
-            *local,
-            "--nthreads",
-            1,
-            "--no-nanny",
-            "--local-directory",
-            tmp_path,
-        ]
-        workers = [stack.enter_context(running(*worker)) for _ in range(2)]
-        for each in workers:
-            assert any("Registered to" in line for line in each.stderr)
-        run = stack.enter_context(running(*COMMAND, *STUDY, "--out", out, "--scheduler", address))
+    out = tmp_path / "out"
+    with (
+        dask_cluster(tmp_path, 2) as (address, workers),
+        running(*COMMAND, *STUDY, "--out", out, "--scheduler", address) as run,
+    ):
         wait_for(lambda: any(out.glob("runs/*/*.npz")) or run.poll() is not None)
         workers[0].kill()
         assert not (out / "summary.csv").exists()
         assert run.wait(240) == 0, run.stderr.read()
     assert load_results(out).curves.equals(unbroken)
+
+
+def test_a_cluster_without_workers_is_named(tmp_path):
+    with (
+        dask_cluster(tmp_path, 1) as (address, (worker,)),
+        running(*COMMAND, *ENDLESS, "--out", tmp_path / "out", "--scheduler", address) as run,
+    ):
+        wait_for(lambda: any(tmp_path.glob("out/runs/*/0.paused")))  # Saved in mid-run there too.
+        worker.kill()
+        assert any(f"waiting for a worker to join {address}" in line for line in run.stderr)
+
+
+@pytest.mark.parametrize("options", [["--runs", 3], ["--runs", 1, "--jobs", 1]])
+def test_a_plug_in_that_segfaults_loses_only_itself(tmp_path, options):
+    (tmp_path / "one.toml").write_text(ONE)
+    (tmp_path / "bad.py").write_text(plug_in("ctypes.string_at(0)", "import ctypes"))
+    (tmp_path / "good.py").write_text(plug_in(1))
+    agents = "--agent", "bad.py:A", "--agent", "good.py:A"
+    done = cli("run", "one.toml", *agents, *options, "--out", "out", cwd=tmp_path)
+    assert done.returncode == 1
+    assert "bad.py:A failed in run 0: its process died: Segmentation fault" in done.stderr
+    assert regrets(tmp_path / "out") == {"good.py:A": [0] * options[1]}
+
+
+def test_a_plug_in_that_hangs_is_named_and_its_worker_ends_with_the_command(tmp_path):
+    hold = "self.lock = filelock.FileLock('held'); self.lock.acquire()"
+    (tmp_path / "slow.py").write_text(plug_in("time.sleep(999)", "import filelock, time", hold))
+    (tmp_path / "one.toml").write_text(ONE)
+    command = *COMMAND, "run", "one.toml", "--agent", "slow.py:A", "--runs", 1
+    with running(*command, cwd=tmp_path) as run:
+        assert any("waiting for slow.py:A in run 0" in line for line in run.stderr)
+        with pytest.raises(filelock.Timeout):
+            filelock.FileLock(tmp_path / "held").acquire(blocking=False)
+        run.kill()
+        with filelock.FileLock(tmp_path / "held", timeout=60) as lock:
+            assert lock.is_locked
+
+
+def test_ctrl_c_is_answered_within_a_slot_that_never_ends(tmp_path):
+    (tmp_path / "stuck.py").write_text(
+        "from crn_bandit_agents.kernel import *\n@compiled\ndef step(me, channels, last):\n"
+        "    while uniform(me) < 2:\n        channels[0].n += 1\n    return 0\n"
+        "class A(CompiledAgent):\n    kernel = step, Memory, Estimate\n"
+    )
+    with running(*COMMAND, "run", "default", "--agent", "stuck.py:A", cwd=tmp_path) as run:
+        assert any("waiting for stuck.py:A" in line for line in run.stderr)
+        run.send_signal(signal.SIGINT)
+        assert run.wait(60) == 130
 
 
 def test_an_unreachable_scheduler(tmp_path):

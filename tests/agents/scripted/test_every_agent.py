@@ -1,6 +1,7 @@
 """What must hold for every compiled agent. `make test` runs this file with bounds checks too."""
 
 import copy
+import json
 import os
 import pickle
 
@@ -8,15 +9,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from crn_bandit_agents import AgentError, evaluate, make_agent
+from crn_bandit_agents import evaluate, make_agent
 from crn_bandit_agents.benchmark.engine import _play_compiled, _play_in_python
-from crn_bandit_agents.benchmark.experiment import Experiment
-from crn_bandit_agents.kernel import CompiledAgent, Memory
-from crn_bandit_agents.scripted.choices import Estimate
+from crn_bandit_agents.benchmark.experiment import NUMBERS, Experiment
 from crn_bandit_env import Scenario
-from crn_bandit_env.compiling import compiled
+from crn_bandit_env.compiling import compiled, entry_point
+from crn_bandit_env.plugins import resolve
 from crn_bandit_env.population import Population
-from support import CONFIGURATIONS, KERNELS, USERS, scenario_of, scenarios, started
+from support import CONFIGURATIONS, KERNELS, ROOT, USERS, scenario_of, scenarios, started
 
 # So that short runs reach every stage.
 HURRIED = {
@@ -96,25 +96,28 @@ def test_it_survives_being_overruled_and_copied(agent):
 
 
 @compiled
-def reckless(me, channels, last):
-    if last.age == 8:
-        return 99 if len(channels) == 2 else channels[last.age].n
-    return 0
-
-
-class Reckless(CompiledAgent):
-    kernel = reckless, Memory, Estimate
-
-
-def test_a_kernel_that_fails_is_named_with_its_run_and_slot():
-    with pytest.raises(AgentError, match="Reckless failed in run 0, slot 7: ValueError"):
-        evaluate(["mega", Reckless], Scenario(n_channels=2, n_users=2), runs=1)
+def reckless(table):
+    return table[len(table)]
 
 
 @pytest.mark.skipif("NUMBA_BOUNDSCHECK" not in os.environ, reason="for the run with bounds checks")
 def test_the_bounds_checks_are_really_on():
-    with pytest.raises(AgentError, match="IndexError"):
-        evaluate(Reckless, Scenario(n_channels=3), runs=1)
+    with pytest.raises(IndexError):
+        entry_point(lambda table: reckless(table))(np.zeros(3))
+
+
+# Whole numbers that follow from every choice in a short run: collisions and switches.
+NUMBERS_BY_REVISION = json.loads((ROOT / "tests/released/numbers.json").read_text())
+
+
+@pytest.mark.parametrize("agent", KERNELS)
+def test_an_agents_numbers_change_only_with_its_revision(agent):
+    """If this fails, raise the agent's `revision`, or `NUMBERS` for all, and note the new ones."""
+    scenario = Scenario(n_users=4, churn=(400, 20), max_cycles=600, feedback="sensing")
+    result = evaluate(HURRIED.get(agent, agent), scenario, runs=2)
+    found = [round(4 * curve[:, -1].sum()) for curve in (result.collisions, result.switches)]
+    revision = vars(resolve(agent).cls)["revision"]
+    assert NUMBERS_BY_REVISION.get(f"{agent} {NUMBERS}.{revision}") == found
 
 
 @given(scenarios())

@@ -41,6 +41,13 @@ def paper_study(seed: int = 0, runs: int | None = None) -> Study:
     return Study(TITLE, seed, entries)
 
 
+def is_whole_paper(results: Results) -> bool:
+    """Whether some results are those of `paper_study`, with none of its rows missing."""
+    if results.manifest["title"] != TITLE or results.failures:
+        return False
+    return all(e.agent in results.by_scenario.get(e.scenario, ()) for e in paper_study().entries)
+
+
 def contestants(results: Results, preset: str) -> dict[str, Result]:
     """Return MEGA and its rivals in one of the paper's four experiments, by label."""
     agents = results.by_scenario[preset]

@@ -34,6 +34,12 @@ _STYLE: Any = {
     "legend.frameon": False,
 }
 
+_LABELS = {  # In all, and for each slot so far.
+    "regret": ("regret R(t)", "average regret R(t)/t"),
+    "reward": ("reward of all users", "average reward a slot, of all users"),
+    "collisions": ("collisions per user", "average collisions a slot, per user"),
+}
+
 Agents = Mapping[str, Result]
 
 
@@ -55,9 +61,9 @@ def save(figure: Figure, stem: Path) -> bytes:
     """Write a figure as PNG and PDF, and return the PNG."""
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=120, pil_kwargs={"compress_level": 3})
-    with replacing(stem.with_name(stem.name + ".png")) as file:
+    with replacing(stem.with_name(stem.name + ".png"), may_be_open=True) as file:
         file.write(png.getvalue())
-    with replacing(stem.with_name(stem.name + ".pdf")) as file:
+    with replacing(stem.with_name(stem.name + ".pdf"), may_be_open=True) as file:
         figure.savefig(file, format="pdf", metadata={"CreationDate": None})
     return png.getvalue()
 
@@ -122,8 +128,7 @@ def curves(
     axes.legend(
         handles, labels, loc="upper left", bbox_to_anchor=(1, 1), handlelength=3, labelspacing=0.35
     )
-    label = {"regret": "regret R(t)", "collisions": "collisions per user"}[metric]
-    label = "average regret R(t)/t" if per_slot else label
+    label = _LABELS[metric][per_slot]
     axes.set(xlabel="slot t", ylabel=f"{label}, log scale" if logarithmic else label)
     axes.set_xlim(left=0)
     _thousands(axes.xaxis)

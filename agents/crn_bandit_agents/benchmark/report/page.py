@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from crn_bandit_agents.benchmark.paper.bounds import bounds_table, exponents_table
 from crn_bandit_agents.benchmark.paper.claims import claims_table
-from crn_bandit_agents.benchmark.paper.experiments import TITLE, paper_figures
+from crn_bandit_agents.benchmark.paper.experiments import is_whole_paper, paper_figures
+from crn_bandit_agents.benchmark.ranking import ranks
 from crn_bandit_agents.benchmark.report import figures, tables
 from crn_bandit_agents.benchmark.report.tables import Table
 from crn_bandit_agents.benchmark.results import Results
@@ -35,7 +36,7 @@ def write_report(results: Results) -> list[Section]:
         return [(name, base64.b64encode(png).decode()) for name, png in saved]
 
     sections = []
-    if results.manifest["title"] == TITLE and not results.failures:
+    if is_whole_paper(results):
         judged = [claims_table(results), bounds_table(results), exponents_table(results)]
         about = "Lines are means, and bands hold the middle 80% of the runs."
         sections.append(Section("The paper", about, judged, images(paper_figures(results))))
@@ -47,23 +48,36 @@ def write_report(results: Results) -> list[Section]:
         sections.append(Section(name, about, own, images(_scenario_figures(results, name))))
 
     latex = [tables.as_latex(table) for section in sections for table in section.tables]
-    write_text(results.path / "tables.tex", "\n".join(["% Needs booktabs and graphicx.", *latex]))
+    tex = "\n".join(["% Needs booktabs and graphicx.", *latex])
+    write_text(results.path / "tables.tex", tex, may_be_open=True)
+    commands = [
+        row["command"] for row in sorted(results.manifest["entries"], key=lambda r: r["turn"])
+    ]
+    if not any(commands):  # Format 1 did not say which row came from which.
+        commands = results.manifest["commands"] if results.manifest["version"] == 1 else []
     source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     page = jinja2.Template(source, autoescape=True, trim_blocks=True).render(
-        manifest=results.manifest, failures=results.failures, sections=sections
+        manifest=results.manifest,
+        failures=results.failures,
+        sections=sections,
+        commands=dict.fromkeys(filter(None, commands)),
     )
-    write_text(results.path / "report.html", page)
+    write_text(results.path / "report.html", page, may_be_open=True)
     return sections
 
 
 def _scenario_figures(results: Results, scenario: str) -> Iterator[tuple[str, Figure]]:
-    ranked = sorted(results.by_scenario[scenario].values(), key=lambda r: r.regret[:, -1].mean())
+    played = results.by_scenario[scenario]
+    places = dict(zip(played, ranks([[results.losses(scenario, a)] for a in played]), strict=True))
+    ranked = sorted(played.values(), key=lambda result: places[result.agent])
     agents = {result.agent: result for result in ranked[: figures.MOST_AGENTS]}
     order = list(dict.fromkeys(row["agent"] for row in results.manifest["entries"]))
     order = order if len(order) <= figures.MOST_AGENTS else list(agents)
     stem, title = figures.file_name(scenario), figures.short(scenario)
     if len(agents) < len(ranked):
         title += f", best {len(agents)} of {len(ranked)}"
+    if results.ranked_by(scenario) == "reward":
+        yield f"{stem}-reward", figures.curves(f"{title}: reward", agents, "reward", order, True)
     yield f"{stem}-regret", figures.curves(f"{title}: regret", agents, "regret", order)
     yield f"{stem}-collisions", figures.curves(f"{title}: collisions", agents, "collisions", order)
     yield f"{stem}-parts", figures.regret_parts(f"{title}: parts of regret", agents)
@@ -77,5 +91,5 @@ def _describe(fields: dict[str, Any]) -> str:
     facts += [key for key in ("schedule", "churn", "changes", "markov", "trace") if fields[key]]
     about = ", ".join(facts) + "."
     if fields["markov"] or fields["trace"]:
-        about += " Regret is against the channels' long-run idle shares; see also the reward."
+        about += " Regret is against the channels' long-run idle shares, so reward ranks."
     return about

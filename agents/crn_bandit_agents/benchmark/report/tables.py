@@ -5,7 +5,9 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from crn_bandit_agents.benchmark.ranking import ranks
 from crn_bandit_agents.benchmark.results import Results, Row
+from crn_bandit_agents.benchmark.statistics import geometric_mean
 
 _MOST_ROWS = 40
 
@@ -32,20 +34,27 @@ def figure(value: float) -> str:
 
 
 _RANKS = "Agents are ranked only among those that know the same things. The others are references."
+_SHARED = "Agents with different numbers of runs are compared on the runs that they share."
+_FOR_REGRET = "Where channels have memory, that mean counts the users' slots that earned nothing."
+_BY_REWARD = "Ranked by reward: these channels have memory, and regret punishes using it."
 
 
 def _ranked(rows: Sequence[Row]) -> Iterator[tuple[str, Row]]:
-    """Order rows by knowledge and then regret. Only the group that knows least gets numbers."""
-    rows = sorted(rows, key=lambda r: (len(r["knows"].split()), r["knows"], r["regret_mean"]))
+    """Order rows by knowledge and then rank. Only the group that knows least gets numbers."""
+    rows = sorted(rows, key=lambda r: (len(r["knows"].split()), r["knows"], r["rank"]))
     for row in rows[:_MOST_ROWS]:
-        better = sum(
-            r["knows"] == row["knows"] and r["regret_mean"] < row["regret_mean"] for r in rows
-        )
-        yield str(1 + better) if row["knows"] == rows[0]["knows"] else "ref", row
+        yield str(row["rank"]) if row["knows"] == rows[0]["knows"] else "ref", row
+
+
+def _name(row: Row) -> str:
+    return f"{row['agent']}{' †' * bool(row['unmet'])}{' ‡' * bool(row['edited'])}"
 
 
 def _notes(rows: Sequence[Row]) -> list[str]:
     notes = [_RANKS] if len({row["knows"] for row in rows}) > 1 else []
+    notes += [_SHARED] if len({row["runs"] for row in rows}) > 1 else []
+    if edited := dict.fromkeys(row["edited"] for row in rows if row["edited"]):
+        notes.append(f"‡ Played before a change to {', '.join(edited)}. Name it to play it again.")
     if len(rows) > _MOST_ROWS:
         notes.append(f"These are the first {_MOST_ROWS} of {len(rows)} rows; summary.csv has all.")
     return notes
@@ -58,26 +67,14 @@ def _with_margin(mean: float, high: float) -> str:
 def scenario_table(results: Results, scenario: str) -> Table:
     """Return one scenario's agents, with their statistics."""
     rows = [row for row in results.summary if row["scenario"] == scenario]
-    header = ["#", "agent", "also knows", "regret", "median", "95th pct", "behind leader"]
-    header += ["exponent", "reward", "collisions", "fairness"]
+    by_reward = results.ranked_by(scenario) == "reward"
+    columns = ["regret", "median", "95th pct", "behind leader", "exponent", "reward"]
+    columns = ["reward", "behind leader", "regret"] if by_reward else columns
+    header = ["#", "agent", "also knows", *columns, "collisions", "fairness"]
     cells, unmet = [], dict[str, list[str]]()
     for rank, row in _ranked(rows):
-        leads = row["leader"] == row["agent"]
-        cells.append(
-            [
-                rank,
-                row["agent"] + (" †" if row["unmet"] else ""),
-                row["knows"],
-                _with_margin(row["regret_mean"], row["regret_ci_high"]),
-                figure(row["regret_median"]),
-                figure(row["regret_p95"]),
-                "" if leads else _with_margin(row["behind_mean"], row["behind_ci_high"]),
-                "-" if math.isnan(row["exponent"]) else f"{abs(row['exponent']):.2f}",
-                figure(row["reward_mean"]),
-                figure(row["collisions_mean"]),
-                f"{row['fairness_mean']:.2f}",
-            ]
-        )
+        texts = {"#": rank} | _cells(row)
+        cells.append([texts[name] for name in header])
         for condition in filter(None, row["unmet"].split(", ")):
             unmet.setdefault(condition, []).append(row["agent"].partition("(")[0])
     notes = [
@@ -88,8 +85,25 @@ def scenario_table(results: Results, scenario: str) -> Table:
         f"{scenario}: {runs} runs of {rows[0]['slots']:,} slots",
         header,
         cells,
-        notes + _notes(rows),
+        [_BY_REWARD] * by_reward + notes + _notes(rows),
     )
+
+
+def _cells(row: Row) -> dict[str, str]:
+    behind = _with_margin(row["behind_mean"], row["behind_ci_high"])
+    ranking = row["ranked_by"]
+    return {
+        "agent": _name(row),
+        "also knows": row["knows"],
+        "regret": figure(row["regret_mean"]),
+        "median": figure(row["regret_median"]),
+        "95th pct": figure(row["regret_p95"]),
+        "behind leader": "" if row["leader"] == row["agent"] else behind,
+        "exponent": "-" if math.isnan(row["exponent"]) else f"{abs(row['exponent']):.2f}",
+        "reward": figure(row["reward_mean"]),
+        "collisions": figure(row["collisions_mean"]),
+        "fairness": f"{row['fairness_mean']:.2f}",
+    } | {ranking: _with_margin(row[f"{ranking}_mean"], row[f"{ranking}_ci_high"])}
 
 
 def seat_tables(results: Results, scenario: str) -> list[Table]:
@@ -114,27 +128,7 @@ def seat_tables(results: Results, scenario: str) -> list[Table]:
 
 def leaderboard(results: Results) -> list[Table]:
     """Return the table over all scenarios, if some agents played several; and that of tuning."""
-    names, by_key = (
-        list(results.by_scenario),
-        {(r["scenario"], r["agent"]): r for r in results.summary},
-    )
-    rows = []
-    for agent, overall in results.overall().items() if len(names) > 1 else ():
-        knows = max((by_key[name, agent]["knows"] for name in names), key=len)
-        rows.append({"agent": agent, "knows": knows, "regret_mean": overall})
-    cells = [
-        [rank, row["agent"], row["knows"], figure(row["regret_mean"])]
-        + [
-            figure(own["regret_mean"]) + ("†" if own["unmet"] else "")
-            for own in (by_key[name, row["agent"]] for name in names)
-        ]
-        for rank, row in _ranked(rows)
-    ]
-    notes = ["Overall is the geometric mean. † marks a scenario that the agent was not made for."]
-    header = ["#", "agent", "also knows", "overall", *names]
-    tables = (
-        [Table("Leaderboard: mean regret", header, cells, notes + _notes(rows))] if rows else []
-    )
+    tables = _over_all_scenarios(results) if len(results.by_scenario) > 1 else []
     if results.tuning:
         first, n = results.manifest["entries"][0]["agent"], results.manifest["choose_on"]
         cells = [
@@ -145,9 +139,50 @@ def leaderboard(results: Results) -> list[Table]:
         notes = [
             "Geometric means over the scenarios. The first row's held-out figure is its score."
         ]
+        if "reward" in map(results.ranked_by, results.by_scenario):
+            notes.append(_FOR_REGRET)
         header = ["#", "agent", f"regret in the first {n} runs", "in the held-out runs"]
         tables = [Table("Chosen on some runs, scored on the others", header, cells, notes)]
     return tables
+
+
+def _over_all_scenarios(results: Results) -> list[Table]:
+    names, by_key = (
+        list(results.by_scenario),
+        {(r["scenario"], r["agent"]): r for r in results.summary},
+    )
+    rows = []
+    for agent, overall in results.overall().items():
+        own = [by_key[name, agent] for name in names]
+        rows.append(
+            {
+                "agent": agent,
+                "knows": max((row["knows"] for row in own), key=len),
+                "edited": max(row["edited"] for row in own),
+                "runs": tuple(row["runs"] for row in own),
+                "unmet": "",
+                "overall": figure(overall),
+                "cells": [
+                    figure(r[f"{r['ranked_by']}_mean"]) + "†" * bool(r["unmet"]) for r in own
+                ],
+            }
+        )
+    for knows in {row["knows"] for row in rows}:
+        peers = [row for row in rows if row["knows"] == knows]
+        losses = [[results.losses(name, row["agent"]) for name in names] for row in peers]
+        for row, rank in zip(peers, ranks(losses, geometric_mean), strict=True):
+            row["rank"] = rank
+    cells = [[n, _name(r), r["knows"], r["overall"], *r["cells"]] for n, r in _ranked(rows)]
+
+    with_memory = [name for name in names if results.ranked_by(name) == "reward"]
+    header = ["#", "agent", "also knows", "overall"]
+    header += [f"{name} (reward)" if name in with_memory else name for name in names]
+    notes = ["Overall is the geometric mean. † marks a scenario that the agent was not made for."]
+    title = "Leaderboard: mean regret"
+    if with_memory:
+        title += ", or reward where channels have memory"
+        notes.append(_FOR_REGRET)
+    return [Table(title, header, cells, notes + _notes(rows))] if rows else []
 
 
 _LATEX: dict[str, str | int | None] = {
@@ -162,6 +197,7 @@ _LATEX: dict[str, str | int | None] = {
     "*": "{*}",
     "±": r"$\pm$",
     "†": r"\dag{}",
+    "‡": r"\ddag{}",
 }
 
 

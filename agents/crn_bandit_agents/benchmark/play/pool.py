@@ -1,0 +1,188 @@
+"""Spreads tasks over threads, processes or a Dask cluster. The numbers do not depend on which."""
+
+import contextlib
+import math
+import threading
+import time
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from crn_bandit_agents.benchmark import engine
+from crn_bandit_agents.benchmark.engine import Played, Task, Tick
+from crn_bandit_agents.benchmark.experiment import Experiment, is_shipped
+from crn_bandit_agents.benchmark.play.lanes import in_lanes
+from crn_bandit_agents.benchmark.play.parcels import NotSentError, Packer, perform_packed
+from crn_bandit_agents.benchmark.play.processes import DiedError, Processes
+from crn_bandit_agents.benchmark.play.scheduler import Scheduler
+from crn_bandit_agents.benchmark.play.vigil import Vigil
+from crn_bandit_env.code.data_files import FileUse
+from crn_bandit_env.compiling import JIT_DISABLED
+from crn_bandit_env.playing.errors import AgentError, name_runs
+from crn_bandit_env.plugins import AgentSpec
+
+Outcomes = Generator[tuple[Task, Played | Exception], None, None]
+
+_LITTLE_WORK = 200_000  # User-slots of a Python agent that do not repay starting processes.
+_CHANGED = "{} changed while it was played, or is not the same on every worker. Run it again"
+
+
+@dataclass
+class _Shift:
+    """What the tasks of one `Pool.play` share."""
+
+    vigil: Vigil
+    seconds: float
+    stop: threading.Event = field(default_factory=threading.Event)
+    failed: set[Experiment] = field(default_factory=set)
+
+
+class Pool:
+    """Where tasks are played.
+
+    Kernels run in threads, and Python agents in worker processes. Those stay in this process if
+    there is one job or little work, unless they are to be isolated.
+
+    Args:
+        jobs: How many tasks to play at once on this machine.
+        client: A Dask client on which to play them all instead.
+        isolate: Keep users' Python agents out of this process, so that a crash costs only itself.
+            With one job, a class that was passed as an object stays all the same, for a debugger.
+    """
+
+    def __init__(self, jobs: int, client: Any = None, *, isolate: bool = False) -> None:
+        self._jobs, self._isolate = jobs, isolate
+        self._scheduler = None if client is None else Scheduler(client)
+        self._processes, self._packer = Processes(), Packer()
+        self._one_at_a_time = threading.Lock()
+
+    def __enter__(self) -> "Pool":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._processes.close()
+
+    def play(
+        self,
+        tasks: Sequence[Task],
+        tick: Tick,
+        files: dict[Experiment, FileUse] | None = None,
+        seconds: float = math.inf,
+    ) -> Outcomes:
+        """Yield what each task gives, or what went wrong. An experiment that fails is given up.
+
+        At Ctrl-C it yields what the compiled runs in progress have reached, and then raises.
+
+        Args:
+            tasks: They are begun in this order.
+            tick: Told of the slots played, from any thread.
+            files: What each experiment is known to read. It is added to, and a task that finds
+                one of the files changed fails.
+            seconds: A task yields its part this often.
+        """
+        files = {} if files is None else files
+        with Vigil(tick, self._scheduler.hindrance if self._scheduler else lambda: None) as vigil:
+            shift = _Shift(vigil, seconds)
+            route = self._on_cluster if self._scheduler else self._locally
+            with contextlib.closing(route(tasks, shift)) as outcomes:
+                for task, outcome in outcomes:
+                    known = files.setdefault(task.experiment, FileUse())
+                    if isinstance(outcome, Played) and (changed := known.add(outcome.files)):
+                        shift.failed.add(task.experiment)
+                        outcome = _failure(task, _CHANGED.format(changed[0]))
+                    yield task, outcome
+
+    def _on_cluster(self, tasks: Sequence[Task], shift: _Shift) -> Outcomes:
+        scheduler = self._scheduler
+        assert scheduler
+
+        def perform(task: Task, shift: _Shift) -> Played:
+            try:
+                played = self._send(
+                    task, shift, lambda p: scheduler.call(perform_packed, p, shift.stop)
+                )
+            except NotSentError as error:
+                raise _failure(task, str(error)) from None
+            rest = task.after(played)
+            shift.vigil.tick(task.slots - (rest.slots if rest else 0))
+            return played
+
+        work = [_see_through(task, shift, perform) for task in tasks]
+        yield from in_lanes(work, scheduler.lanes, shift.stop, scheduler.check)
+
+    def _locally(self, tasks: Sequence[Task], shift: _Shift) -> Outcomes:
+        for experiment, task in {task.experiment: task for task in reversed(tasks)}.items():
+            try:
+                if experiment.is_compiled:
+                    engine.prepare(experiment)  # Here, so that Ctrl-C can interrupt the compiler.
+            except Exception as error:  # A plug-in's kernel may fail to compile.
+                shift.failed.add(experiment)
+                yield task, error
+        staying = self._staying(tasks)
+        work = [
+            _see_through(task, shift, _here if task.experiment.is_compiled else self._in_a_process)
+            for task in tasks
+            if task.experiment not in staying
+        ]
+        yield from in_lanes(work, self._jobs, shift.stop, lambda: None)
+        for task in tasks:
+            if task.experiment in staying:
+                yield from _see_through(task, shift, _here)
+
+    def _staying(self, tasks: Sequence[Task]) -> set[Experiment]:
+        """Return the Python experiments that are played in the calling thread."""
+        python = [task for task in tasks if not task.experiment.is_compiled]
+        work = sum(task.slots * task.experiment.scenario.n_users for task in python)
+        if self._jobs > 1 and len(python) > 1 and work > _LITTLE_WORK:
+            return set()
+        return {t.experiment for t in python if all(map(self._may_stay, t.experiment.specs))}
+
+    def _may_stay(self, spec: AgentSpec) -> bool:
+        is_debugged = self._jobs == 1 and (spec.address is None or JIT_DISABLED)
+        return not self._isolate or is_shipped(spec) or is_debugged
+
+    def _in_a_process(self, task: Task, shift: _Shift) -> Played:
+        def call(packed: bytes) -> Any:
+            return self._processes.call(perform_packed, packed, shift.vigil.tick, shift.stop)
+
+        try:
+            return self._send(task, shift, call)
+        except DiedError as error:
+            raise _failure(task, f"its process died: {error}") from None
+        except NotSentError:  # It cannot be pickled, so it can be played only here.
+            with self._one_at_a_time:
+                return _here(task, shift)
+
+    def _send(self, task: Task, shift: _Shift, call: Callable[[bytes], Played]) -> Played:
+        try:
+            return call(self._packer.pack(task, shift.seconds))
+        except NotSentError:
+            self._packer.as_objects.add(task.experiment)
+            return call(self._packer.pack(task, shift.seconds))
+
+
+def _here(task: Task, shift: _Shift) -> Played:
+    due = time.monotonic() + shift.seconds
+    return engine.perform(
+        task, shift.vigil.tick, lambda: shift.stop.is_set() or time.monotonic() > due
+    )
+
+
+def _see_through(first: Task, shift: _Shift, perform: Callable[[Task, _Shift], Played]) -> Outcomes:
+    """Yield each part of a task, until it is finished, fails, or is stopped."""
+    task: Task | None = first
+    while task and task.experiment not in shift.failed and not shift.stop.is_set():
+        try:
+            with shift.vigil.awaiting(task):
+                played = perform(task, shift)
+        except Exception as error:  # Handed to the caller, who raises or reports it.
+            shift.failed.add(task.experiment)
+            if not shift.stop.is_set():
+                yield task, error
+            return
+        yield task, played
+        task = task.after(played)
+
+
+def _failure(task: Task, cause: str) -> AgentError:
+    return AgentError(f"{task.experiment.population} failed in run {name_runs(task.runs)}: {cause}")

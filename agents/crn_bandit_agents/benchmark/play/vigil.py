@@ -1,0 +1,66 @@
+"""Says what a command is waiting for, when nothing has moved for a while."""
+
+import contextlib
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+
+from crn_bandit_agents.benchmark.engine import Task, Tick
+from crn_bandit_env.playing.errors import name_runs
+
+_PATIENCE = 10.0  # seconds. Each further notice takes three times as long.
+_MOST_NAMED = 3
+
+_log = logging.getLogger(__name__)
+
+
+class Vigil:
+    """Passes ticks on, and notices when they cease.
+
+    Args:
+        tick: Gets the ticks.
+        hindrance: Returns what keeps every task from being played, if it knows of anything.
+    """
+
+    def __init__(self, tick: Tick, hindrance: Callable[[], str | None]) -> None:
+        self._tick, self._hindrance = tick, hindrance
+        self._moved, self._over = False, threading.Event()
+        self._running: dict[int, Task] = {}
+
+    def __enter__(self) -> "Vigil":
+        threading.Thread(target=self._watch, daemon=True).start()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._over.set()
+
+    def tick(self, slots: int) -> None:
+        """Note that some slots were played."""
+        self._moved = True
+        self._tick(slots)
+
+    @contextlib.contextmanager
+    def awaiting(self, task: Task) -> Iterator[None]:
+        """Note that this thread waits for a task meanwhile."""
+        self._running[threading.get_ident()] = task
+        try:
+            yield
+        finally:
+            del self._running[threading.get_ident()]
+
+    def _watch(self) -> None:
+        since, patience = time.monotonic(), _PATIENCE
+        while not self._over.wait(_PATIENCE / 20):
+            if self._moved or not self._running:
+                self._moved, since, patience = False, time.monotonic(), _PATIENCE
+            elif (waited := time.monotonic() - since) > patience:
+                patience *= 3
+                awaited = self._hindrance() or self._names()
+                _log.warning("No progress for %.0f s: waiting for %s.", waited, awaited)
+
+    def _names(self) -> str:
+        tasks = list(self._running.values())
+        names = [f"{task.experiment.population} in run {name_runs(task.runs)}" for task in tasks]
+        more = [f"{len(names) - _MOST_NAMED} more"] if len(names) > _MOST_NAMED else []
+        return "; ".join(names[:_MOST_NAMED] + more)

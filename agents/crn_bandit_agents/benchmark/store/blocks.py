@@ -1,0 +1,159 @@
+"""The runs of one row: ``FIRST-END.npz`` for finished ones, ``RUN.paused`` for one in the middle.
+
+Both are zips of plain NumPy arrays, and appear whole or not at all.
+"""
+
+import io
+import logging
+import re
+import uuid
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from crn_bandit_agents.benchmark.experiment import KNOWLEDGE, Runs
+from crn_bandit_agents.benchmark.play.compiled_run import Paused
+from crn_bandit_agents.files import replacing
+from crn_bandit_env.network.regret import Metrics
+
+METRICS: tuple[str, ...] = Metrics.dtype.names or ()
+
+_BY_SEAT, _OF_RUN_0 = ("seat_reward", "seat_slots"), ("actions", "means")
+
+_log = logging.getLogger(__name__)
+
+
+class DamagedError(ValueError):
+    """A file of runs cannot be read."""
+
+
+class Blocks:
+    """Reads and writes the folder of one row, whose curves have ``n_slots`` checkpoints."""
+
+    def __init__(self, folder: Path, n_slots: int) -> None:
+        self.folder, self._n_slots = folder, n_slots
+
+    def listed(self) -> list[range]:
+        """Return the runs of each block, in order."""
+        names = (
+            re.fullmatch(r"(0|[1-9]\d*)-([1-9]\d*)", p.stem) for p in self.folder.glob("*.npz")
+        )
+        blocks = (range(int(name[1]), int(name[2])) for name in names if name)
+        return sorted(filter(None, blocks), key=lambda runs: runs.start)
+
+    def read(self, runs: range) -> Runs:
+        """Return a block, or raise a `DamagedError`."""
+        return self._read(self._path(runs), runs)[0]
+
+    def sound(self) -> Iterator[tuple[range, Runs]]:
+        """Yield each block that is not damaged."""
+        for runs in self.listed():
+            try:
+                yield runs, self.read(runs)
+            except DamagedError:
+                continue
+
+    def damage(self) -> dict[range, str]:
+        """Return what is wrong with each damaged block."""
+        found = {}
+        for runs in self.listed():
+            try:
+                self.read(runs)
+            except DamagedError as error:
+                found[runs] = str(error)
+        return found
+
+    def set_damaged_aside(self) -> list[range]:
+        """Rename each damaged block to ``*.damaged``, and return the runs that they held."""
+        damage = self.damage()
+        for runs, fault in damage.items():
+            _log.warning("%s. Its runs are played again when they are asked for.", fault)
+            path = self._path(runs)
+            path.replace(path.with_suffix(f".{uuid.uuid4().hex[:8]}.damaged"))
+        return list(damage)
+
+    def missing(self, n_runs: int) -> list[range]:
+        """Return those of the first ``n_runs`` that no block holds."""
+        gaps, covered = [], 0
+        for runs in self.listed():
+            gaps.append(range(covered, min(runs.start, n_runs)))
+            covered = max(covered, runs.stop)
+        return [gap for gap in (*gaps, range(covered, n_runs)) if gap]
+
+    def joined(self, n_runs: int, skip_damaged: bool = False) -> Runs | None:
+        """Return the runs from run 0 on, as far as they go without a gap, up to ``n_runs``."""
+        blocks, covered = [], 0
+        for runs in [runs for runs, _ in self.sound()] if skip_damaged else self.listed():
+            if runs.start == covered < n_runs:
+                blocks.append(runs)
+                covered = runs.stop
+        return Runs.join(map(self.read, blocks), min(covered, n_runs)) if blocks else None
+
+    def save(self, runs: range, data: Runs) -> None:
+        """Write some finished runs."""
+        _write(self._path(runs), data)
+        self._paused_path(runs.start).unlink(missing_ok=True)
+
+    def save_paused(self, paused: Paused) -> None:
+        """Write a run that is in the middle, in place of its earlier state."""
+        state = {"slot": paused.slot, "layout": paused.layout, "memory": paused.memory}
+        _write(self._paused_path(paused.run), paused.so_far, **state)
+
+    def paused(self) -> dict[int, Paused]:
+        """Return the runs that are in the middle. One whose file is damaged starts again."""
+        found = {}
+        for path in self.folder.glob("*.paused"):
+            try:
+                run = int(path.stem)
+                so_far, arrays = self._read(path, range(run, run + 1))
+                slot, layout = int(arrays["slot"]), str(arrays["layout"])
+                found[run] = Paused(run, slot, layout, arrays["memory"], so_far)
+            except (ValueError, KeyError):
+                continue
+        return found
+
+    def _path(self, runs: range) -> Path:
+        return self.folder / f"{runs.start}-{runs.stop}.npz"
+
+    def _paused_path(self, run: int) -> Path:
+        return self.folder / f"{run}.paused"
+
+    def _read(self, path: Path, runs: range) -> tuple[Runs, dict[str, Any]]:
+        content = path.read_bytes()  # An error here is the system's, and no damage.
+        try:
+            arrays = _unzip(content)
+            return self._as_runs(arrays, runs), arrays
+        except Exception as error:  # Damaged bytes make zipfile and NumPy raise almost anything.
+            raise DamagedError(f"{path} is damaged ({type(error).__name__}: {error})") from None
+
+    def _as_runs(self, arrays: dict[str, Any], runs: range) -> Runs:
+        """Only the arrays of format 1 may be required: a block lacks any that came after it."""
+        rows = [len(arrays[name]) for name in (*METRICS, *_BY_SEAT)]
+        first = [len(arrays[name]) for name in _OF_RUN_0]
+        if set(rows) != {len(runs)} or set(first) != {int(0 in runs)}:
+            raise ValueError("it does not hold the runs that its name says")
+        metrics = Metrics.zeros(len(runs), self._n_slots)
+        for name in METRICS:
+            metrics[name] = arrays[name]
+        knows = np.tile(np.isin(KNOWLEDGE, arrays["knows"]), (len(runs), 1))
+        return Runs._make([metrics, *(arrays[name] for name in (*_BY_SEAT, *_OF_RUN_0)), knows])
+
+
+def _write(path: Path, data: Runs, **more: Any) -> None:
+    arrays: dict[str, Any] = {name: data.metrics[name] for name in METRICS}
+    arrays |= {name: getattr(data, name) for name in (*_BY_SEAT, *_OF_RUN_0)}
+    arrays["knows"] = np.array(KNOWLEDGE)[data.knows.any(axis=0)]
+    with replacing(path) as file:
+        np.savez(file, **arrays, **more)
+
+
+def _unzip(content: bytes) -> dict[str, Any]:
+    """Unlike ``np.load``, check each array's checksum before believing its header."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return {
+            name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+            for name in archive.namelist()
+        }

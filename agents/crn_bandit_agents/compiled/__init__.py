@@ -1,0 +1,1 @@
+"""What makes a kernel an agent. Its author needs only `crn_bandit_agents.kernel`."""

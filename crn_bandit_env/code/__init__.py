@@ -1,0 +1,1 @@
+"""Which code an agent is: finding it, loading it, telling its versions apart, guarding it."""

@@ -1,0 +1,91 @@
+"""All that this project uses of numba's private parts. A test fails if any of them changes."""
+
+import contextlib
+import hashlib
+import pickle
+import sys
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import serialize
+from numba.core.caching import FunctionCache
+from numba.core.registry import cpu_target
+
+JIT_DISABLED: bool = bool(vars(numba.config)["DISABLE_JIT"])
+
+# Options of numba's decorators.
+WITH_ALLOCATION: dict[str, Any] = {"_nrt": True}
+WITHOUT_ALLOCATION: dict[str, Any] = {"_nrt": False}  # And so without reference counting.
+WITHOUT_C_WRAPPER: dict[str, Any] = {"no_cfunc_wrapper": True}
+
+_CHECKSUM_BYTES = 32
+
+
+def cache_on_disk(dispatcher: Any, digest: Callable[[], str]) -> None:
+    """Keep a function's machine code in numba's cache folder, for as long as ``digest`` holds."""
+    with contextlib.suppress(RuntimeError):  # No folder is writable.
+        dispatcher._cache = _Cache(dispatcher.py_func, digest)
+
+
+def has_own_overload(function: Callable[..., Any]) -> bool:
+    """Whether numba compiles something else in a function's place, as after ``@overload``."""
+    cpu_target.typing_context.refresh()
+    try:
+        templates = cpu_target.typing_context.resolve_value_type(function).templates
+    except ValueError:
+        return False
+    made_by = (getattr(template, "_overload_func", template).__qualname__ for template in templates)
+    return not any(name.startswith("register_jitable.") for name in made_by)
+
+
+def fixed_signatures(dispatcher: Any) -> list[Any]:
+    """Return the signatures that were given to ``@njit``, if any were."""
+    return [] if dispatcher._can_compile else list(dispatcher.nopython_signatures)
+
+
+class _Cache(FunctionCache):
+    """numba's cache, with a better key. Its own misses a change in another file."""
+
+    def __init__(self, function: Callable[..., Any], digest: Callable[[], str]) -> None:
+        super().__init__(function)  # type: ignore[no-untyped-call]
+        self._digest = digest
+        self._cache_file = _Files(Path(self.cache_path), function.__name__)  # type: ignore[assignment]
+
+    def _index_key(self, sig: Any, codegen: Any) -> str:
+        settings = numba.__version__, sys.version, vars(numba.config)["BOUNDSCHECK"]
+        return repr((self._digest(), sig, codegen.magic_tuple(), settings))
+
+
+class _Files:
+    """A file for each key, with a checksum. Without an index, processes cannot race for one."""
+
+    def __init__(self, folder: Path, stem: str) -> None:
+        self.folder, self.stem = folder, stem.strip("<>")
+
+    def load(self, key: str) -> Any:
+        """Return what was saved, or None if it has to be compiled."""
+        try:
+            content = self._path(key).read_bytes()
+        except OSError:
+            return None
+        checksum, data = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+        return pickle.loads(data) if hashlib.sha256(data).digest() == checksum else None
+
+    def save(self, key: str, compiled: Any) -> None:
+        data, draft = serialize.dumps(compiled), self.folder / f"{uuid.uuid4().hex}.nbc.unfinished"
+        with contextlib.suppress(OSError):  # On a full disk the work goes on without the cache.
+            try:
+                draft.write_bytes(hashlib.sha256(data).digest() + data)
+                draft.replace(self._path(key))
+            finally:
+                draft.unlink(missing_ok=True)
+
+    def flush(self) -> None:
+        for path in self.folder.glob(f"{self.stem}-*.nbc"):
+            path.unlink(missing_ok=True)
+
+    def _path(self, key: str) -> Path:
+        return self.folder / f"{self.stem}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.nbc"

@@ -1,0 +1,35 @@
+"""A limit on how deeply typed text may nest. Parsers spend much memory on deep text."""
+
+import re
+
+MOST_DEPTH = 32
+TOO_DEEP = f"nests more than {MOST_DEPTH} deep, which is the limit"
+
+_TOKEN = re.compile(
+    r"""
+      \"\"\"(?:\\.|[^\\])*?(?:\"{3,5}|\Z) | '''.*?(?:'{3,5}|\Z)  # Strings of several lines,
+    | "(?:\\.|[^"\\\n])*"? | '[^'\n]*'? | \#[^\n]*               # other strings, and comments.
+    | (?P<opening>[(\[{]) | (?P<closing>[)\]}])
+    | (?P<link>\. | (?<!\w)[-+~])                                # As in a.b.c or ---1.
+    | (?P<separator>[,=\n/\\])
+    """,
+    re.VERBOSE | re.DOTALL,
+)
+
+
+def refuse_deep(what: str, text: str) -> None:
+    """Raise a ValueError if brackets, dotted names or signs nest more than 32 deep.
+
+    >>> refuse_deep("means", "[[0.1, -0.2], '[[[[']")
+    >>> refuse_deep("means", "-" * 33 + "1")
+    Traceback (most recent call last):
+    ValueError: means nests more than 32 deep, which is the limit
+    """
+    brackets = links = 0
+    for token in _TOKEN.finditer(text):
+        kind = token.lastgroup
+        brackets = max(0, brackets + (kind == "opening") - (kind == "closing"))
+        links = 0 if kind == "separator" else links + (kind == "link")
+        if brackets + links > MOST_DEPTH:
+            place = f", line {text.count(chr(10), 0, token.start()) + 1}," if "\n" in text else ""
+            raise ValueError(f"{what}{place} {TOO_DEEP}")

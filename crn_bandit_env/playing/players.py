@@ -1,0 +1,134 @@
+"""The three ways in which agents are called: one by one, as a controller, and in a batch."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from crn_bandit_env.envs.observations import FIRST, PRESENT, Vector
+from crn_bandit_env.envs.simulation import Simulation, as_action
+from crn_bandit_env.network.streams import permute
+from crn_bandit_env.playing.errors import AgentError, name_runs
+from crn_bandit_env.playing.seating import Usher, is_batched, is_controller
+from crn_bandit_env.plugins import AgentSpec
+
+if TYPE_CHECKING:
+    from crn_bandit_env.population import Population
+
+_NO_STAY = 2**32 - 1  # A number that no stay has, whose seed goes to a batched agent.
+
+
+class Players:
+    """A population's agents, acting on a simulation that has just been reset."""
+
+    def __init__(
+        self, population: "Population", simulation: Simulation, seats: Sequence[int], runs: range
+    ) -> None:
+        self._teams: list[tuple[_Team, range]] = []  # Each with the runs that it plays.
+        for spec, own in population.teams(seats):
+            if is_batched(spec):
+                self._teams.append((_Batch(spec, simulation, own, slice(None)), runs))
+                continue
+            way = _Controller if is_controller(spec) else _OneByOne
+            for i in range(len(runs)):
+                self._teams.append((way(spec, simulation, own, i), runs[i : i + 1]))
+        self._slot = 0
+
+    @property
+    def knows(self) -> set[str]:
+        """What the agents built so far asked for or declared."""
+        return {fact for team, _ in self._teams for fact in team.usher.knows}
+
+    def act(self, observations: Vector) -> None:
+        """Put the agents' choices for the coming slot in ``simulation.actions``."""
+        for team, runs in self._teams:
+            try:
+                team.act(observations, self._slot)
+            except (Exception, SystemExit) as error:  # A plug-in may raise anything.
+                raise AgentError.at(team.usher.spec, name_runs(runs), self._slot, error) from error
+        self._slot += 1
+
+
+class _Team(ABC):
+    """One spec's agents, in some seats of one network or of all."""
+
+    def __init__(
+        self, spec: AgentSpec, simulation: Simulation, seats: list[int], network: int | slice
+    ) -> None:
+        self.usher = Usher(spec, simulation.scenario, simulation.networks)
+        self.simulation, self.seats, self.network = simulation, seats, network
+        self.n_channels = simulation.scenario.n_channels
+
+    @abstractmethod
+    def act(self, observations: Vector, slot: int) -> None:
+        """Set the actions of the team's seats."""
+
+    def seeds(self, seats: int | list[int]) -> Any:
+        return self.simulation.networks.seats["seed"][self.network, seats]
+
+    def checked(self, actions: Any, seats: list[int]) -> Any:
+        """Return an array with an action for each of the given seats, or raise."""
+        actions = np.asarray(actions)
+        if actions.shape != (len(seats),):
+            raise ValueError(f"it must return {len(seats)} actions, not shape {actions.shape}")
+        if actions.dtype.kind != "i" or actions.min() < 0 or actions.max() > self.n_channels:
+            for seat, action in zip(seats, actions, strict=True):
+                as_action(action, self.n_channels, f"user_{seat}")
+        return actions
+
+
+class _OneByOne(_Team):
+    """An agent is built for each stay, and sees its own observation."""
+
+    def __init__(
+        self, spec: AgentSpec, simulation: Simulation, seats: list[int], network: int
+    ) -> None:
+        super().__init__(spec, simulation, seats, network)
+        self.agents: dict[int, Any] = {}
+
+    def act(self, observations: Vector, slot: int) -> None:
+        rows, actions = observations[self.network], self.simulation.actions[self.network]
+        for seat in self.seats:
+            observation = rows[seat].copy()  # The `base` of a view would hold the others' too.
+            if observation[FIRST]:
+                seed = int(self.seeds(seat))
+                self.agents[seat] = self.usher.seat(self.network, [seat], seed, slot)
+            if observation[PRESENT]:
+                action = self.agents[seat].act(observation)
+                if type(action) is not int or not 0 <= action <= self.n_channels:
+                    action = as_action(action, self.n_channels, f"user_{seat}")
+                actions[seat] = action
+
+
+class _Controller(_Team):
+    """One agent is built with the seed of its first user, and gets a row for each seat."""
+
+    agent: Any = None
+
+    def act(self, observations: Vector, slot: int) -> None:
+        rows = observations[self.network, self.seats]
+        if self.agent is None:
+            seeds = self.seeds(self.seats)[rows[:, PRESENT] > 0]
+            if not len(seeds):
+                return
+            self.agent = self.usher.seat(self.network, self.seats, int(seeds[0]), slot)
+        actions = self.checked(self.agent.act(rows), self.seats)
+        self.simulation.actions[self.network, self.seats] = actions
+
+
+class _Batch(_Team):
+    """One agent gets a row, and the stay's seed, for each of its seats in each network."""
+
+    agent: Any = None
+
+    def act(self, observations: Vector, slot: int) -> None:
+        if self.agent is None:
+            with np.errstate(over="ignore"):
+                key = self.simulation.networks.worlds["seed_key"][0]
+                seed = permute(key, _NO_STAY - self.seats[0])
+            self.agent = self.usher.seat(self.network, self.seats, seed, slot)
+        rows = observations[:, self.seats].reshape(-1, observations.shape[-1])
+        actions = self.agent.act_batch(rows, self.seeds(self.seats).ravel())
+        actions = self.checked(actions, self.seats * len(observations))
+        self.simulation.actions[:, self.seats] = actions.reshape(len(observations), -1)

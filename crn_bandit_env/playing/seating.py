@@ -1,0 +1,60 @@
+"""Building an agent for a stay. This is the one place that decides what an agent is given."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from crn_bandit_env.network.scenario import Scenario
+from crn_bandit_env.network.state import Networks
+from crn_bandit_env.plugins import AgentSpec, declared
+
+
+def is_controller(spec: AgentSpec) -> bool:
+    """Whether one instance acts for all the spec's seats."""
+    return "controller" in declared(spec.cls, "needs")
+
+
+def is_batched(spec: AgentSpec) -> bool:
+    """Whether one instance acts for the spec's seats in many runs at once."""
+    return hasattr(spec.cls, "act_batch")
+
+
+class Usher:
+    """Builds one spec's agents, and gives each only what it asks for.
+
+    Attributes:
+        knows: What those built so far asked for or declared.
+    """
+
+    def __init__(self, spec: AgentSpec, scenario: Scenario, networks: Networks) -> None:
+        self.spec, self._scenario, self._table = spec, scenario, networks.seats
+        self.knows: set[str] = set()
+
+    def seat(self, network: int | slice, seats: list[int], seed: int, slot: int) -> Any:
+        """Return a new agent for some seats, whose stay begins at the given slot."""
+        scenario = self._scenario
+        agent = self.spec.build(
+            scenario.n_channels,
+            seed,
+            n_users=scenario.n_users,
+            horizon=scenario.max_cycles,
+            clock=slot,
+            optimum=_Optimum(self._table, network, seats),
+        )
+        knows = self.spec.knowledge(agent)
+        self.knows |= knows
+        # The sample in a collision goes only to those who declare it, where the scenario has it.
+        senses = "sensing" in knows and scenario.feedback == "sensing"
+        self._table["senses"][network, seats] = senses
+        return agent
+
+
+@dataclass
+class _Optimum:
+    """Gives the seats' actions in an optimal assignment. Unlike a lambda, it pickles."""
+
+    table: Any
+    network: int | slice
+    seats: list[int]
+
+    def __call__(self) -> Any:
+        return self.table["best_action"][self.network, self.seats]
