@@ -53,7 +53,7 @@ def run(
     set_: Annotated[list[str] | None, Parameter(name="--set")] = None,
     scheduler: str | None = None,
 ) -> int:
-    """Compare agents on scenarios, or run a study. The same command resumes or extends it.
+    """Compare agents on scenarios, or run a study. Stored runs that are still valid are reused.
 
     For example: `crn-bandit run paper-6-of-9 --agent mega --agent "rho-rand(index='kl-ucb')"`
 
@@ -100,12 +100,12 @@ def list_() -> None:
 def train(
     *,
     out: Path,
-    algo: Literal["ppo", "dqn", "recurrent-ppo"] = "ppo",
+    algo: Literal["ppo", "dqn", "recurrent-ppo"] | None = None,
     scenario: str | None = None,
     portable: bool = False,
     steps: int | None = None,
-    seed: int = 0,
-    reward: Literal["own", "team"] = "own",
+    seed: int | None = None,
+    reward: Literal["own", "team"] | None = None,
     resume: bool = False,
     set_: Annotated[list[str] | None, Parameter(name="--set")] = None,
 ) -> None:
@@ -113,14 +113,14 @@ def train(
 
     Args:
         out: The model file, for `--agent "sb3(path='FILE')"`. The learning curve goes beside it.
-        algo: The algorithm.
+        algo: The algorithm. By default ppo.
         scenario: A preset or a scenario file. By default 6 users on 9 channels, 1,000 slots.
         portable: Train as the shipped `ppo` was: on random networks, for any K. The file is then
             for `--agent "ppo(path='FILE')"`, which needs no torch.
         steps: User-slots to train for, in all. By default a few minutes' worth.
-        seed: For the networks and the weights.
-        reward: Train on each user's own reward, or on the mean over the users present.
-        resume: Go on from the checkpoint in the file.
+        seed: For the networks and the weights. By default 0.
+        reward: Train on each user's own reward, the default, or on the mean of those present.
+        resume: Go on from the checkpoint in the file, with its settings unless flags change them.
         set_: Override a scenario field, as in `--set n_users=3`; once for each.
     """
     from crn_bandit_agents.cli.learning import train

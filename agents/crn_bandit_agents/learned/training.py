@@ -17,6 +17,7 @@ from crn_bandit_agents.benchmark.results import as_csv
 from crn_bandit_agents.files import replacing, write_text
 from crn_bandit_agents.learned.algorithms import recipe
 from crn_bandit_agents.learned.mixture import Mixture
+from crn_bandit_agents.learned.settings import ATTRIBUTE, Settings, checkpoint_of
 from crn_bandit_agents.learned.validation import validation_regret
 from crn_bandit_agents.learned.weights import Weights, save_weights
 from crn_bandit_env import Scenario, sb3_vec_env
@@ -42,6 +43,7 @@ class Training(BaseCallback):
         seed: For the networks and the weights.
         reward: ``own`` or ``team``.
         resume: Whether to go on from the checkpoint.
+        typed: The words that name the scenario in a command, to be kept with the settings.
     """
 
     model: Any
@@ -55,11 +57,13 @@ class Training(BaseCallback):
         seed: int,
         reward: str,
         resume: bool,
+        *,
+        typed: tuple[str, ...] = ("default",),
     ) -> None:
         super().__init__()
         torch.set_num_threads(1)  # More are no faster for such small networks, and change rounding.
         self.out, self.portable, self.seed = out, scenario is None, seed
-        self.checkpoint = out.with_name(out.name + ".zip") if self.portable else out
+        self.checkpoint = checkpoint_of(out, self.portable)
         self.curve_stem = out.with_name(out.stem + "-curve")
         self._curve_file = out.with_name(out.stem + "-curve.csv")
         if resume and not self.checkpoint.is_file():
@@ -78,6 +82,8 @@ class Training(BaseCallback):
             self._reload(how.algorithm, env)
         else:
             self.model = how.algorithm(how.policy, env, seed=seed, device="cpu", **how.settings)
+        self.settings = Settings(algorithm, scenario, self.steps, seed, reward, typed)
+        setattr(self.model, ATTRIBUTE, self.settings.as_data())
         self._reward, self._slots, self._saved = 0.0, 0, time.monotonic()
 
     @property
@@ -157,7 +163,7 @@ class Training(BaseCallback):
         if self.portable and not self.out.exists():
             save_weights(self.out, self._export(), {"seed": self.seed})
         if self.curve:
-            write_text(self._curve_file, as_csv(self.curve))
+            write_text(self._curve_file, as_csv(self.curve), may_be_open=True)
         self._saved = time.monotonic()
 
     def _draw(self) -> None:

@@ -1,11 +1,13 @@
 import csv
 import re
+import shutil
+from pathlib import Path
 
 import pytest
 
 from crn_bandit_agents.cli.main import main
 from crn_bandit_env.network.presets import PRESETS
-from support import SHIPPED, cli, python
+from support import ROOT, SHIPPED, cli, python
 
 
 @pytest.fixture
@@ -122,3 +124,64 @@ def test_reproduce(call, tmp_path):
         r"paper-6-of-9 +regret \(Theorem 1\) .* vacuous",
     ):
         assert re.search(line, text)
+    assert re.search(r"MEGA settles on the optimum .*too few runs.* inconclusive", text)
+
+
+def test_run_says_what_it_reused_and_never_asks_for_another_folder(call, tmp_path):
+    command = "run", "default", "--runs", 2, "--set", "max_cycles=50"
+    assert "0 reused, 2 new" in call(*command)[1]
+    status, text = call(*command, "--seed", 1)
+    assert (status, "set aside: 1 (another seed)" in text) == (0, True)
+    assert "2 reused, 0 new" in call(*command)[1]
+    assert "--seed 1" not in (tmp_path / "results/default/report.html").read_text("utf-8")
+
+
+def test_a_file_that_another_program_holds_is_named_and_the_rest_written(
+    call, tmp_path, monkeypatch
+):
+    replace = Path.replace
+
+    def as_on_windows(draft, target):
+        if target.name in ("summary.csv", "default-regret.pdf"):
+            raise PermissionError(13, "Access is denied")
+        return replace(draft, target)
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    status, text = call("run", "default", "--runs", 1, "--out", "out")
+    assert (status, text.count("is locked"), "summary.csv is locked" in text) == (0, 2, True)
+    assert (tmp_path / "out/report.html").is_file()
+
+
+def test_resume_goes_on_with_the_stored_settings(call, tmp_path):
+    from crn_bandit_agents.learned.settings import Settings
+
+    (tmp_path / "air.csv").write_text("a,b\n1,0\n1,1\n")
+    (tmp_path / "air.toml").write_text('trace = {path = "air.csv", ones = "idle"}\nchurn = [9, 2]')
+    flags = "--algo", "dqn", "--scenario", "air.toml", "--set", "n_users=3", "--reward", "team"
+    assert call("train", "--out", "m.zip", *flags, "--seed", 4, "--steps", 500)[0] == 0
+    first = Settings.stored_in(tmp_path / "m.zip")
+    assert (first.algorithm, first.scenario.n_users, first.seed, first.reward) == (
+        "dqn",
+        3,
+        4,
+        "team",
+    )
+    (tmp_path / "air.csv").unlink()
+    status, text = call("train", "--out", "m.zip", "--resume", "--steps", 1000)
+    assert (status, "run air.toml --set n_users=3" in text) == (0, True)
+    assert Settings.stored_in(tmp_path / "m.zip") == first._replace(steps=1000)
+    assert not (tmp_path / "m-before-1.zip").exists()
+
+    before = (tmp_path / "m.zip").read_bytes()
+    assert "but another reward" in call("train", "--out", "m.zip", "--resume", "--reward", "own")[1]
+    assert Settings.stored_in(tmp_path / "m.zip") == first._replace(steps=1000, reward="own")
+    assert (tmp_path / "m-before-1.zip").read_bytes() == before
+
+
+def test_a_released_model_resumes_and_is_kept(call, tmp_path):
+    released = ROOT / "tests/released/model-0.1.0.zip"
+    shutil.copy(released, tmp_path / "m.zip")
+    assert call("run", "default", "--set", "max_cycles=9", "--agent", "sb3(path='m.zip')")[0] == 0
+    status, text = call("train", "--out", "m.zip", "--resume", "--steps", 25_000)
+    assert (status, "does not say how it was trained" in text) == (0, True)
+    assert (tmp_path / "m-before-1.zip").read_bytes() == released.read_bytes()

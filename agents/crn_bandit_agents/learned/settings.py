@@ -1,0 +1,60 @@
+"""What a training run was started with. Its checkpoint keeps that, for ``--resume``."""
+
+import json
+import zipfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from crn_bandit_env import Scenario
+
+ATTRIBUTE = "crn_bandit_settings"  # Of the model. SB3 saves every attribute that a model has.
+
+
+class Settings(NamedTuple):
+    """How to train.
+
+    Attributes:
+        algorithm: ``ppo``, ``dqn`` or ``recurrent-ppo``.
+        scenario: What to train on. None for portable weights.
+        steps: User-slots in all, or None for the default.
+        seed: For the networks and the weights.
+        reward: ``own`` or ``team``.
+        typed: The words that name the scenario in a command.
+    """
+
+    algorithm: str
+    scenario: Scenario | None
+    steps: int | None
+    seed: int
+    reward: str
+    typed: tuple[str, ...] = ("default",)
+
+    def as_data(self) -> dict[str, Any]:
+        """Return the settings without any of this package's classes, which may move."""
+        fields = None
+        if self.scenario is not None:
+            fields = {name: getattr(self.scenario, name) for name in self.scenario.model_fields_set}
+            fields |= {"trace": self.scenario.trace.idle} if self.scenario.trace else {}
+            fields |= {"churn": tuple(self.scenario.churn)} if self.scenario.churn else {}
+        return self._asdict() | {"scenario": fields}
+
+    @classmethod
+    def stored_in(cls, checkpoint: Path) -> "Settings | None":
+        """Return a checkpoint's settings. One from release 0.1.0 has none."""
+        from stable_baselines3.common.save_util import json_to_data
+
+        try:
+            with zipfile.ZipFile(checkpoint) as archive:
+                stored = json.loads(archive.read("data")).get(ATTRIBUTE)
+            data = json_to_data(json.dumps({ATTRIBUTE: stored}))[ATTRIBUTE]
+        except Exception as error:  # Unpickling may raise anything.
+            raise ValueError(f"cannot resume from {checkpoint}: {error}") from error
+        if data is None:
+            return None
+        scenario = None if data["scenario"] is None else Scenario(**data["scenario"])
+        return cls(**data | {"scenario": scenario, "typed": tuple(data["typed"])})
+
+
+def checkpoint_of(out: Path, portable: bool) -> Path:
+    """Return the file from which a training run resumes."""
+    return out.with_name(out.name + ".zip") if portable else out
