@@ -1,23 +1,39 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv/lowest/bin
+PYTEST := pytest -n auto --maxprocesses 4
 
-.PHONY: demo test lint speed
+.PHONY: demo test lint examples lowest speed
 
 demo: .venv/.base
 	$(BIN)/crn-bandit reproduce --out results/paper
 
 # The second run has numba's bounds checks on for the shipped kernels too.
 test: .venv/.dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n auto --maxprocesses 4 tests/agents/scripted/test_every_agent.py
+	$(BIN)/$(PYTEST) --dist loadfile -m "not slow"
+	NUMBA_BOUNDSCHECK=1 $(BIN)/$(PYTEST) tests/agents/scripted/test_every_agent.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# The examples that train with other libraries.
+examples: .venv/.dev
+	$(BIN)/$(PYTEST) -m slow
+
+# The main job, and the tests that lean on libraries, with the lowest versions that are declared.
+# RLlib is tried here, since it pins the lowest Gymnasium.
+lowest: .venv/lowest/.installed
+	$(LOWEST)/crn-bandit reproduce --out "$$(mktemp -d)"
+	$(LOWEST)/$(PYTEST) --dist loadfile tests/test_rllib.py tests/env/envs/test_vector.py \
+		tests/env/envs/test_parallel.py tests/agents/jit tests/agents/test_user_kernels.py \
+		tests/agents/learned/test_sb3.py tests/agents/benchmark/test_folder.py
+
 speed: .venv/.dev .venv/peer/.installed
 	$(BIN)/python benchmarks/speed.py --peer .venv/peer/bin/python
+	$(BIN)/python benchmarks/against_release.py
+	$(BIN)/python benchmarks/own_agent.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
@@ -29,6 +45,13 @@ $(BIN)/pip:
 .venv/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@ .venv/.base
+
+.venv/lowest/.installed: pyproject.toml .ci/lowest.py | $(BIN)/pip
+	$(PYTHON) -m venv --clear .venv/lowest
+	$(LOWEST)/python .ci/lowest.py > .venv/lowest/constraints.txt
+	$(LOWEST)/pip install --quiet --constraint .venv/lowest/constraints.txt \
+		--editable ".[rl,cluster]" torch==2.13.0 "ray[rllib]==2.61.*" hypothesis pytest pytest-xdist
+	touch $@
 
 .venv/peer/.installed: benchmarks/peer-requirements.txt | $(BIN)/pip
 	$(PYTHON) -m venv .venv/peer

@@ -4,7 +4,6 @@ Usage: python benchmarks/against_release.py
 """
 
 import contextlib
-import functools
 import io
 import json
 import os
@@ -13,14 +12,14 @@ import sys
 import tarfile
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 from measuring import in_turns, line
 
-from crn_bandit_env.plugins import registered
-
 RELEASE = "a0ec057"
 ROOT = Path(__file__).resolve().parent.parent
+RELEASED = ROOT / "tests/released/0.1.0.json"
 
 Ask = Callable[..., float]
 
@@ -29,7 +28,7 @@ Ask = Callable[..., float]
 def timers_of(checkout: Path) -> Iterator[Ask]:
     """Give a function that has `timers.py` time some work with a checkout's code."""
     env = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [checkout, checkout / "agents"]))}
-    command, pipe = [sys.executable, ROOT / "benchmarks/timers.py"], subprocess.PIPE
+    command, pipe = [sys.executable, str(ROOT / "benchmarks/timers.py")], subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=env) as process:
 
         def ask(*request: object) -> float:
@@ -42,16 +41,42 @@ def timers_of(checkout: Path) -> Iterator[Ask]:
 
 
 def compare(what: str, target: str, old: Callable[[], float], new: Callable[[], float]) -> None:
-    """Print how many times the release's rate this checkout has."""
-    before, now = in_turns(old, new, rounds=7)
+    """Print how many times the release's rate this checkout has, each at its best of 15 turns."""
+    before, now = in_turns(old, new, rounds=15, summary=min)
     line(what, before / now, target, f"({1 / now:,.0f} and {1 / before:,.0f} a second)")
 
 
+def own_agents(old: Ask, new: Ask) -> None:
+    """Compare the routes that a user's agent takes."""
+    compare(
+        "the manual's Mine under jit",
+        ">= 40",
+        lambda: old("manual", False, 1),
+        lambda: new("manual", True, 40),
+    )
+    compare(
+        "the manual's Mine in Python",
+        "none",
+        lambda: old("manual", False, 1),
+        lambda: new("manual", False, 1),
+    )
+    compare("an agent that only reads", ">= 3", lambda: old("reader"), lambda: new("reader"))
+    for factory, target in ("vector_env", ">= 2"), ("sb3_vec_env", "none"):
+        for n in 16, 1024:
+            timers = partial(old, "vector", "sb3_vec_env", n), partial(new, "vector", factory, n)
+            compare(f"{factory} of {n:,} networks, against sb3_vec_env", target, *timers)
+
+
 def kernels(old: Ask, new: Ask) -> None:
-    """Compare each shipped kernel."""
-    for name in sorted(registered().keys() - {"sb3"}):
-        request = "agent", name, 2 if name == "ppo" else 40
-        compare(name, ">= 0.9", functools.partial(old, *request), functools.partial(new, *request))
+    """Compare each shipped kernel that the release has."""
+    for name in sorted(set(json.loads(RELEASED.read_text("utf-8"))["agents"]) - {"sb3"}):
+        request = "agent", name, 4 if name in ("ppo", "ducb4", "randomized-selfish") else 40
+        compare(
+            name,
+            ">= 3" if name == "ppo" else ">= 0.9",
+            partial(old, *request),
+            partial(new, *request),
+        )
 
 
 if __name__ == "__main__":
@@ -60,4 +85,5 @@ if __name__ == "__main__":
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(scratch, filter="data")
         with timers_of(Path(scratch)) as released, timers_of(ROOT) as current:
+            own_agents(released, current)
             kernels(released, current)

@@ -5,7 +5,7 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 COMMAND = str(Path(sys.executable).with_name("crn-bandit"))
@@ -18,12 +18,16 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
-def in_turns(*timers: Callable[[], float], rounds: int = 5) -> list[float]:
-    """Return each timer's median. They take turns, so a machine's moods hit all alike."""
+def in_turns(
+    *timers: Callable[[], float],
+    rounds: int = 5,
+    summary: Callable[[Sequence[float]], float] = statistics.median,
+) -> list[float]:
+    """Return each timer's median, or as asked. Taking turns, all meet a machine's moods alike."""
     for timer in timers:
         timer()  # Warms caches.
     times = [[timer() for timer in timers] for _ in range(rounds)]
-    return [statistics.median(own) for own in zip(*times, strict=True)]
+    return [summary(own) for own in zip(*times, strict=True)]
 
 
 def cost(*command: object) -> tuple[float, float]:

@@ -8,6 +8,7 @@ from crn_bandit_env.envs.aec import CognitiveRadioAEC as env
 from crn_bandit_env.envs.factories import sb3_vec_env
 from crn_bandit_env.envs.observations import Observation, read_observation
 from crn_bandit_env.envs.parallel import CognitiveRadioEnv as parallel_env
+from crn_bandit_env.envs.vector import CognitiveRadioVectorEnv as vector_env
 from crn_bandit_env.network.fields import Churn
 from crn_bandit_env.network.scenario import Scenario
 from crn_bandit_env.network.trace import Trace
@@ -24,8 +25,10 @@ __all__ = [
     "read_observation",
     "read_trace",
     "sb3_vec_env",
+    "vector_env",
 ]
 
 gymnasium.register("crn_bandit_env/Seat-v0", "crn_bandit_env.envs.seat:SeatEnv")
-pettingzoo.register("parallel", "crn_bandit_env/Network-v0", parallel_env)
-pettingzoo.register("aec", "crn_bandit_env/Network-v0", env)
+if hasattr(pettingzoo, "register"):  # From PettingZoo 1.28 on.
+    pettingzoo.register("parallel", "crn_bandit_env/Network-v0", parallel_env)
+    pettingzoo.register("aec", "crn_bandit_env/Network-v0", env)

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import itertools
 import pickle
 import random
 import sys
@@ -27,7 +28,8 @@ def check_agent(agent: AgentLike, *, n_channels: int | None = None) -> None:
 
     It looks for exceptions and bad actions, a seed that is ignored, and state that instances
     share. In a batched agent it looks for rows that depend on each other or on the batch. An agent
-    that uses no randomness at all gets a warning.
+    that uses no randomness at all gets a warning. A class under `jit` must compile, and act
+    as it does in Python.
 
     Args:
         agent: A class or a spec.
@@ -49,6 +51,8 @@ def check_agent(agent: AgentLike, *, n_channels: int | None = None) -> None:
     if not faults and not is_controller(spec):
         examine = _faults_in_batches if is_batched(spec) else _faults_in_replay
         faults = list(examine(spec, n_channels or _CHANNELS))[:1]
+    if not faults and (compare := vars(spec.cls).get("faults_when_compiled")):  # Set by `jit`.
+        faults = list(itertools.islice(compare(spec, _scenarios(n_channels)), 1))
     if faults:
         raise ValueError("\n- ".join([f"{spec} has faults:", *faults]))
 

@@ -15,12 +15,12 @@ from numba.extending import register_jitable
 
 from crn_bandit_env.code.data_files import digest_of, file_digest
 from crn_bandit_env.code.dependencies import walk
-from crn_bandit_env.code.guarding import GUARDS, guarded_copy
+from crn_bandit_env.code.guarding import GUARDS, Copier
 from crn_bandit_env.code.numba_internals import (
+    INNER,
     JIT_DISABLED,
     WITH_ALLOCATION,
     WITHOUT_ALLOCATION,
-    WITHOUT_C_WRAPPER,
     cache_on_disk,
 )
 from crn_bandit_env.code.origins import file_of
@@ -34,17 +34,17 @@ __all__ = [
     "Table",
     "allocating",
     "by_reference",
+    "cached_entry_point",
+    "code_digest",
     "compiled",
     "entry_point",
     "guarded_entry_point",
+    "machine_code",
     "out_of_line",
 ]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Inlining is also for safety: numba names a function's machine code after per-process counters,
-# so two cached copies for different record types could share one name.
-_INNER = {"error_model": "numpy", "forceinline": True, **WITHOUT_ALLOCATION, **WITHOUT_C_WRAPPER}
 _ENTRY = {"error_model": "numpy", "nogil": True, **WITHOUT_ALLOCATION}
 
 _guarded: dict[str, Any] = {}
@@ -52,8 +52,8 @@ _guarded: dict[str, Any] = {}
 
 def compiled(function: F, **options: Any) -> F:
     """Let compiled code call ``function``. Called from Python, it stays plain Python."""
-    vars(function)["compile_options"] = _INNER | options
-    register_jitable(**_INNER | options)(function)
+    vars(function)["compile_options"] = INNER | options
+    register_jitable(**INNER | options)(function)
     return function
 
 
@@ -88,10 +88,18 @@ def entry_point(function: F, *callees: Callable[..., Any], variant: str = "") ->
     # Machine code that is loaded under a name that is already in use would never be called.
     copy.__qualname__ = f"{original.__name__}_{variant}"
     if callees or original.__closure__:
-        copy.__qualname__ += _digest(copy, *callees)
+        copy.__qualname__ += code_digest(copy, *callees)
     dispatcher = numba.njit(**_ENTRY)(copy)
-    cache_on_disk(dispatcher, lambda: _digest(copy, variant, *callees))
+    cache_on_disk(dispatcher, lambda: code_digest(copy, variant, *callees))
     return cast(F, dispatcher)
+
+
+def machine_code(entry: F, *arguments: Any) -> F:
+    """Return an entry point's code for the types of these arguments, and for no others.
+
+    Calling it spares the microsecond in which numba would work out the types again.
+    """
+    return entry if JIT_DISABLED else entry.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[attr-defined]
 
 
 def guarded_entry_point(function: F) -> F:
@@ -102,17 +110,27 @@ def guarded_entry_point(function: F) -> F:
     if JIT_DISABLED:
         return entry_point(function)
     vars(function)["compile_options"] = _ENTRY | GUARDS
-    digest = _digest(function)
+    digest = code_digest(function)
     if digest not in _guarded:
-        copy = guarded_copy(cast(FunctionType, function), digest, _INNER)
-        dispatcher = numba.njit(**_ENTRY | GUARDS)(copy)
-        cache_on_disk(dispatcher, lambda: digest)
+        copier = Copier(digest)
+        dispatcher: Any = cached_entry_point(
+            copier.plain_copy(cast(FunctionType, function)), digest
+        )
+        dispatcher.failures = copier.failures
         _guarded.setdefault(digest, dispatcher)
     return cast(F, _guarded[digest])
 
 
-def _digest(*roots: object) -> str:
+def cached_entry_point(function: F, digest: str) -> F:
+    """Compile a function with guards, as it is. ``digest`` must name all that it depends on."""
+    function.__qualname__ = f"{function.__name__}_{digest}"
+    dispatcher = numba.njit(**_ENTRY | GUARDS)(function)
+    cache_on_disk(dispatcher, lambda: digest)
+    return cast(F, dispatcher)
+
+
+def code_digest(*roots: object, package: str = "") -> str:
     """Name the code that the roots reach. The user's files count whole, for their overloads."""
-    reach = walk(*roots, into_compiled=True)
+    reach = walk(*roots, package=package, into_compiled=True)
     texts = [file_digest(file_of(module) or "") for module in sorted(reach.modules)]
-    return digest_of(repr([reach.digest, *texts]).encode())
+    return digest_of(repr([reach.digest, reach.libraries, *texts]).encode())

@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from crn_bandit_env.checks import refuse_unknown
+from crn_bandit_env.code.data_files import FileUse
+from crn_bandit_env.code.dependencies import walk
 from crn_bandit_env.code.loading import load_file, load_module
 from crn_bandit_env.code.snapshots import Snapshot
 from crn_bandit_env.envs.observations import Vector
@@ -64,8 +66,13 @@ class AgentSpec:
     def refreshed(self) -> "AgentSpec":
         """Return the spec with the class that its name stands for now, after any edits."""
         if self.address is None or not self.snapshot:
-            return self
+            return dataclasses.replace(self)
         return _find_again(self.name, self.address, self.parameters)
+
+    @functools.cached_property
+    def files(self) -> FileUse:
+        """The files that its agents have opened so far. One that is cached is opened only once."""
+        return FileUse()
 
     @functools.cached_property
     def signature(self) -> Mapping[str, inspect.Parameter]:
@@ -136,7 +143,7 @@ def resolve(agent: AgentLike, *, registered_only: bool = False) -> AgentSpec:
         if registered_only and getattr(spec.cls, "loads_code", False):
             raise ValueError(_NOT_FROM_FILES.format(spec))
     elif callable(agent):
-        spec = AgentSpec(getattr(agent, "__name__", None) or repr(agent), agent)
+        spec = AgentSpec(getattr(agent, "__name__", None) or _name_of(agent), agent)
     else:
         raise ValueError(f"an agent must be given as a spec or a class, not {agent!r}")
     _check_interface(spec)
@@ -160,6 +167,11 @@ def make_agent(spec: AgentLike, n_channels: int, seed: int | None = None, **fact
     """
     refuse_unknown("fact", facts, ASKABLE)
     return resolve(spec).build(n_channels, seed, **facts)
+
+
+def _name_of(factory: object) -> str:
+    """Name a partial function or the like. An address would differ in every process."""
+    return re.sub(r" at 0x\w+", lambda _: f" {walk(factory).digest[:6]}", repr(factory))
 
 
 def _parse(text: str) -> tuple[str, dict[str, Any]]:

@@ -4,6 +4,7 @@ import runpy
 import pytest
 
 from crn_bandit_agents import Study, run_study
+from crn_bandit_env import parallel_env
 from support import ROOT
 
 
@@ -49,3 +50,21 @@ def test_recording(capsys, monkeypatch):
 def test_the_study_and_its_scenario_file(tmp_path):
     results = run_study(Study.of(ROOT / "examples/study.toml"), tmp_path)
     assert (len(results.summary), results.failures) == (12, [])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["cleanrl_ppo.py", "torchrl_mappo.py"])
+def test_training_with_another_library_beats_mega(name, capsys, monkeypatch):
+    mega, learned = figures_after("mean regret", output_of(name, capsys, monkeypatch))
+    assert 1900 < mega < 2200
+    assert learned < mega / 2
+
+
+@pytest.mark.slow
+def test_torchrls_own_wrapper_takes_the_parallel_env():
+    from torchrl.envs import PettingZooWrapper, check_env_specs
+
+    env = parallel_env(max_cycles=9)
+    wrapped = PettingZooWrapper(env, return_state=True, categorical_actions=True)
+    check_env_specs(wrapped)
+    assert wrapped.rollout(20)["next", "user", "reward"].shape == (9, 6, 1)

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from crn_bandit_agents.benchmark.frames import load_results as load_results
     from crn_bandit_agents.benchmark.runner import run_study as run_study
     from crn_bandit_agents.benchmark.study import Study as Study
+    from crn_bandit_agents.compiled.classes.decorator import jit as jit
+    from crn_bandit_agents.learned.from_policy import from_policy as from_policy
     from crn_bandit_agents.scripted.mega import MEGA as MEGA
     from crn_bandit_env.agent_check import check_agent as check_agent
     from crn_bandit_env.plugins import make_agent as make_agent
@@ -24,6 +26,8 @@ _HOMES = {
     "Study": "crn_bandit_agents.benchmark.study",
     "check_agent": "crn_bandit_env.agent_check",
     "evaluate": "crn_bandit_agents.benchmark.evaluate",
+    "from_policy": "crn_bandit_agents.learned.from_policy",
+    "jit": "crn_bandit_agents.compiled.classes.decorator",
     "load_results": "crn_bandit_agents.benchmark.frames",
     "make_agent": "crn_bandit_env.plugins",
     "run_study": "crn_bandit_agents.benchmark.runner",

@@ -16,7 +16,7 @@ from typing import Any
 from crn_bandit_env.code.origins import is_installed, is_our_file
 
 _SYSTEM_FOLDERS = ("/proc/", "/sys/", "/dev/", "/etc/")
-_WRITING = os.O_WRONLY | os.O_RDWR
+_WRITING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND
 _CHANGED = "changed"  # In place of a digest, for a file that was read with two contents.
 
 _thread = threading.local()  # Its `watch` is the `FileUse` that this thread is filling, if any.
@@ -29,10 +29,12 @@ class FileUse:
     Attributes:
         read: A digest of each file that it only read.
         written: Those that it wrote. A log is an outcome, and nothing depends on it.
+        writable: Those that it opened for both. They count as read unless they change.
     """
 
     read: dict[str, str] = field(default_factory=dict)
     written: set[str] = field(default_factory=set)
+    writable: set[str] = field(default_factory=set)
 
     def add(self, later: "FileUse") -> list[str]:
         """Take in a later use, and return the files that it found changed."""
@@ -77,6 +79,7 @@ def watching_files(known: Collection[str] = ()) -> Iterator[FileUse]:
     def spelt(path: str) -> str:
         return spelling.get(os.path.realpath(path), path)
 
+    use.written |= {path for path in use.writable if file_digest(path) != use.read.get(path)}
     use.written = set(map(spelt, use.written))
     use.read = {spelt(p): digest for p, digest in use.read.items() if spelt(p) not in use.written}
 
@@ -104,6 +107,8 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
     if event == "os.rename" or arguments[2] & _WRITING:
         use.written.add(path)
         return
+    if arguments[2] & os.O_RDWR:
+        use.writable.add(path)
     if path.endswith(".pyc"):  # An import, which depends on the source.
         with contextlib.suppress(ValueError):
             path = importlib.util.source_from_cache(path)

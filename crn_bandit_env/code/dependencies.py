@@ -2,13 +2,15 @@
 
 It looks at live objects and not at files, so it sees what will really run: a class that was typed
 in a notebook, an attribute that was set later, weights in a global. It follows the user's code
-wherever that leads. A library's classes and functions count by their names and its version.
+wherever that leads. A library's classes and functions count by their names.
 """
 
 import dis
 import functools
 import hashlib
 import inspect
+import random
+import re
 import sys
 import uuid
 from collections.abc import Callable, Iterator
@@ -20,6 +22,8 @@ import numpy as np
 from crn_bandit_env.code.origins import is_ours, is_users, package_of
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
+_CACHED: Any = type(functools.cache(len))
+_GLOBAL_GENERATORS = vars(random)["_inst"], vars(np.random.mtrand)["_rand"]
 _MOST_OBJECTS = 5_000_000  # Past this a walk gives up, with a digest that matches nothing.
 
 
@@ -29,10 +33,14 @@ class Reach(NamedTuple):
     Attributes:
         digest: It changes with any of that, and is the same in another process.
         modules: The user's modules that define any of it.
+        libraries: The version of each library that it uses. The digest leaves those out.
+        caches: The user's functions that have a ``functools`` cache.
     """
 
     digest: str
     modules: frozenset[str]
+    libraries: dict[str, str]
+    caches: list[Any]
 
 
 def walk(*roots: object, package: str = "", into_compiled: bool = False) -> Reach:
@@ -45,9 +53,10 @@ def walk(*roots: object, package: str = "", into_compiled: bool = False) -> Reac
             name, and an agent's class by its ``revision``.
 
     >>> weights = {"caution": 1.0}
-    >>> before = walk(lambda: weights["caution"]).digest
+    >>> def policy(observation, weights=weights): ...
+    >>> before = walk(policy).digest
     >>> weights["caution"] = 2.0
-    >>> walk(lambda: weights["caution"]).digest == before
+    >>> walk(policy).digest == before
     False
     """
     walker, digest = _Walker(package, into_compiled), hashlib.sha256()
@@ -67,19 +76,20 @@ def walk(*roots: object, package: str = "", into_compiled: bool = False) -> Reac
             waiting += parts
     if waiting:
         digest.update(uuid.uuid4().bytes)
-    return Reach(digest.hexdigest()[:16], frozenset(walker.modules))
+    return Reach(
+        digest.hexdigest()[:16], frozenset(walker.modules), walker.libraries, walker.caches
+    )
 
 
 def globals_of(function: FunctionType) -> dict[str, Any]:
     """Return the globals that a function uses."""
     namespace = function.__globals__
-    return {name: namespace[name] for name in _loads(function.__code__) if name in namespace}
+    return {name: namespace[name] for name, *_ in _loads(function.__code__) if name in namespace}
 
 
-def attributes_of(module: ModuleType, function: FunctionType) -> dict[str, Any]:
-    """Return those attributes of a module whose names a function mentions."""
-    names = [name for code in _nested(function.__code__) for name in code.co_names]
-    return {name: vars(module)[name] for name in names if name in vars(module)}
+def names_in(function: FunctionType) -> list[str]:
+    """Return the names of all the globals and attributes that a function mentions."""
+    return [name for code in _nested(function.__code__) for name in code.co_names]
 
 
 def closure_of(function: FunctionType) -> dict[str, Any]:
@@ -99,6 +109,8 @@ class _Walker:
     def __init__(self, package: str, into_compiled: bool) -> None:
         self.package, self.into_compiled = package, into_compiled
         self.modules: set[str] = set()
+        self.libraries: dict[str, str] = {}
+        self.caches: list[Any] = []
         self._is_users: Callable[[str], bool] = functools.cache(is_users)
 
     def parts(self, value: Any) -> list[Any]:
@@ -107,7 +119,7 @@ class _Walker:
         if type(value) in (dict, MappingProxyType):
             return list(value.items())
         if type(value) in (set, frozenset):
-            return sorted(value, key=lambda x: repr(x) if type(x) in _PLAIN else type(x).__name__)
+            return sorted(value, key=lambda member: re.sub(r" at 0x\w+", "", repr(member)))
         if isinstance(value, CodeType):
             return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
         if isinstance(value, FunctionType):
@@ -116,6 +128,8 @@ class _Walker:
             return self._class(value)
         if isinstance(value, ModuleType):
             return self._module(value)
+        if isinstance(value, _CACHED) and self._is_users(str(value.__module__)):
+            self.caches.append(value)
         try:
             return _data(value)
         except Exception:  # A lock, an open file, or whatever else cannot be looked into.
@@ -131,31 +145,57 @@ class _Walker:
         home = str(function.__globals__.get("__name__"))
         is_compiled = is_ours(home) and self.into_compiled and hasattr(function, "compile_options")
         if self._follows(home) or is_compiled:
-            used = globals_of(function)
+            used = self._globals(function)
         elif _can_be_imported(function) and not self._follows(function.__module__):
-            return _name(function.__module__, function.__qualname__)
+            if is_ours(home) and self.into_compiled:  # It has an overload, in the same file.
+                self.modules.add(home)
+            return self._name(function.__module__, function.__qualname__)
         else:  # A library made it, as a decorator does, and it may hold the user's.
             used = {}
-        in_modules = [attributes_of(m, function) for m in used.values() if _is_our_module(m)]
         defaults = function.__defaults__, function.__kwdefaults__ or None
         own = _without_bookkeeping(vars(function))
-        return [function.__code__, defaults, closure_of(function), own, used, in_modules]
+        return [function.__code__, defaults, closure_of(function), own, used]
+
+    def _globals(self, function: FunctionType) -> dict[str, Any]:
+        """Return the globals that it uses. Of ``settings.CHANNEL`` that is not all of settings."""
+        used = {}
+        for name, *attributes in _loads(function.__code__):
+            value = function.__globals__.get(name)
+            while attributes and self._is_open(value) and attributes[0] in vars(value):
+                name, value = f"{name}.{attributes[0]}", vars(value)[attributes.pop(0)]
+            used[name] = value
+        return used
+
+    def _is_open(self, value: Any) -> bool:
+        is_module = isinstance(value, ModuleType)
+        return is_module and (is_ours(value.__name__) or self._follows(value.__name__))
+
+    def _name(self, module: str, name: str) -> list[Any]:
+        package = getattr(sys.modules.get(package_of(module)), "__dict__", {})
+        self.libraries[package_of(module)] = str(package.get("__version__"))
+        return [module, name]
 
     def _class(self, cls: type) -> list[Any]:
         if self._follows(cls.__module__) or not _can_be_imported(cls):
-            return [cls.__module__, cls.__name__, cls.__bases__, _without_bookkeeping(vars(cls))]
+            home = cls.__module__ if self.into_compiled else ""  # A file's has its path in it.
+            return [home, cls.__name__, cls.__bases__, _without_bookkeeping(vars(cls))]
         facts = ("revision", "dtype", "_fields") if is_ours(cls.__module__) else ()
-        return [*_name(cls.__module__, cls.__qualname__), *(getattr(cls, f, None) for f in facts)]
+        return [
+            *self._name(cls.__module__, cls.__qualname__),
+            *(getattr(cls, f, None) for f in facts),
+        ]
 
     def _module(self, module: ModuleType) -> list[Any]:
         if self._follows(module.__name__):
             return [_without_bookkeeping(vars(module))]
-        return _name(module.__name__, "")
+        return self._name(module.__name__, "")
 
 
 def _data(value: Any) -> list[Any]:
     """Take apart an object that is not code."""
     maker = package_of(type(value).__module__)
+    if any(value is generator for generator in _GLOBAL_GENERATORS):  # As in scipy.stats.norm.
+        return []
     if isinstance(value, np.dtype):
         return [repr(value)]
     if isinstance(value, property):
@@ -181,20 +221,11 @@ def _without_bookkeeping(namespace: Any) -> list[tuple[str, Any]]:
     ]
 
 
-def _is_our_module(value: object) -> bool:
-    return isinstance(value, ModuleType) and is_ours(value.__name__)
-
-
 def _can_be_imported(definition: Any) -> bool:
     found: Any = sys.modules.get(definition.__module__)
     for part in definition.__qualname__.split("."):
         found = inspect.getattr_static(found, part, None)
     return getattr(found, "__func__", found) is definition
-
-
-def _name(module: str, name: str) -> list[Any]:
-    version = getattr(sys.modules.get(package_of(module)), "__dict__", {}).get("__version__")
-    return [module, name, str(version)]
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:
@@ -205,6 +236,16 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
 
 
 @functools.lru_cache(maxsize=4096)
-def _loads(code: CodeType) -> tuple[str, ...]:
-    steps = (step for part in _nested(code) for step in dis.get_instructions(part))
-    return tuple(step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+def _loads(code: CodeType) -> list[list[str]]:
+    """Return each use of a global: its name, and those of the attributes that follow it."""
+    uses: list[list[str]] = []
+    goes_on = False
+    for step in (step for part in _nested(code) for step in dis.get_instructions(part)):
+        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+            uses.append([step.argval])
+            goes_on = True
+        elif goes_on and step.opname in ("LOAD_ATTR", "LOAD_METHOD"):
+            uses[-1].append(step.argval)
+        else:
+            goes_on = False
+    return uses

@@ -1,98 +1,154 @@
-"""Copies of compiled functions that cannot corrupt memory, for users' kernels.
+"""Copies of functions that cannot corrupt memory when compiled, for users' agents.
 
-numba sets its options function by function. So every function that a kernel can reach is copied,
+numba sets its options function by function. So every function that a user's can reach is copied,
 this project's helpers too, and each copy calls the other copies. All check their indices, and all
 count references, which lets any of them create, pass on and return arrays.
 """
 
-from types import CellType, FunctionType, ModuleType
+import enum
+import inspect
+from collections.abc import Callable
+from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numba
 from numba.extending import is_jitted, register_jitable
 
 from crn_bandit_env.code import numba_internals
-from crn_bandit_env.code.dependencies import attributes_of, closure_of, globals_of
-from crn_bandit_env.code.origins import is_ours, is_users
+from crn_bandit_env.code.dependencies import closure_of, globals_of, names_in
+from crn_bandit_env.code.explaining import Failure, RecordingCompiler
+from crn_bandit_env.code.origins import is_ours, is_users, package_of
 
 GUARDS = {"boundscheck": True, **numba_internals.WITH_ALLOCATION}
 
 
-def guarded_copy(function: FunctionType, suffix: str, defaults: dict[str, Any]) -> FunctionType:
-    """Return a plain copy of a function, which calls guarded copies of all that it called.
+class Copier:
+    """Makes guarded copies, which call each other.
 
     Args:
-        function: The function.
         suffix: Sets the names of the copies' machine code apart from any others'.
-        defaults: numba's options for a function that has no decorator.
+        compiler: What compiles a function that has no decorator.
+        package: An installed package whose functions count as the user's.
+        parent_of: Gives what ``super`` stands for in a method, given the method and its class.
+
+    Attributes:
+        options: numba's options for a function that has no decorator.
+        failures: The user's functions that could not be compiled, innermost first.
     """
-    copier = _Copier(suffix, defaults)
-    copy = copier.blank(function)
-    copier.fill(copy, function)
-    return copy
 
+    def __init__(
+        self,
+        suffix: str,
+        compiler: type = RecordingCompiler,
+        package: str = "",
+        parent_of: Callable[[FunctionType, type], ModuleType] | None = None,
+    ) -> None:
+        self.options: dict[str, Any] = numba_internals.INNER | GUARDS | {"pipeline_class": compiler}
+        self.failures: list[Failure] = []
+        self._suffix, self._package, self._parent_of = suffix, package, parent_of
+        self._copies: dict[Any, Any] = {}
+        self._latest: dict[FunctionType, FunctionType] = {}
+        self._count = 0
 
-class _Copier:
-    def __init__(self, suffix: str, defaults: dict[str, Any]) -> None:
-        self.suffix, self.defaults = suffix, defaults
-        self.copies: dict[Any, Any] = {}
+    def plain_copy(self, function: FunctionType) -> FunctionType:
+        """Return a copy that calls guarded copies. How it is itself compiled is left open."""
+        copy = self._blank(function)
+        self._fill(copy, function)
+        return copy
 
-    def blank(self, function: FunctionType) -> FunctionType:
+    def guarded(self, function: Any) -> Any:
+        """Return a guarded copy of a plain or an ``@njit`` function, for compiled code to call."""
+        if function in self._copies:
+            return self._copies[function]
+        original: Any = function.py_func if is_jitted(function) else function
+        copy, recorded = self._blank(original), {"pipeline_class": RecordingCompiler}
+        if is_jitted(function):
+            options = function.targetoptions | GUARDS | recorded
+            options["parallel"] = False  # Threads would lose the errors.
+            self._copies[function] = numba.jit(locals=function.locals, **options)(copy)
+        elif hasattr(function, "compile_options"):
+            options = function.compile_options | GUARDS | recorded
+            self._copies[function] = register_jitable(**options)(copy)
+        else:
+            self._copies[function] = numba.njit(**self.options)(copy)
+        self._fill(copy, original)
+        if is_jitted(function) and (signatures := numba_internals.fixed_signatures(function)):
+            for signature in signatures:
+                self._copies[function].compile(signature)
+            self._copies[function].disable_compile()
+        return self._copies[function]
+
+    def _blank(self, function: FunctionType) -> FunctionType:
         """Copy a function without what it refers to, which may be the function itself."""
         cells = tuple(CellType() for _ in function.__code__.co_freevars)
         namespace = {"__name__": __name__}  # Loading from numba's cache imports this module.
-        copy = FunctionType(function.__code__, namespace, None, function.__defaults__, cells)
-        copy.__qualname__ = f"{function.__name__}_{self.suffix}_{len(self.copies)}"
-        copy.__kwdefaults__ = function.__kwdefaults__
+        code, defaults = _without_star(function)
+        copy = FunctionType(code, namespace, None, defaults, cells)
+        self._count += 1
+        copy.__qualname__ = f"{function.__name__.strip('<>')}_{self._suffix}_{self._count}"
+        self._latest[function] = copy
+        if not is_ours(_home(function)):
+            vars(copy)["failures"] = self.failures
         return copy
 
-    def fill(self, copy: FunctionType, function: FunctionType) -> None:
+    def _fill(self, copy: FunctionType, function: FunctionType) -> None:
         for name, value in globals_of(function).items():
             copy.__globals__[name] = self._replace(value, function)
         cells = dict(zip(function.__code__.co_freevars, copy.__closure__ or (), strict=True))
         for name, value in closure_of(function).items():
             cells[name].cell_contents = self._replace(value, function)
+            if name == "__class__" and self._parent_of:
+                copy.__globals__["super"] = self._parent_of(function, value)
 
-    def _replace(self, value: Any, user: FunctionType) -> Any:
+    def _replace(self, value: Any, caller: FunctionType) -> Any:
         """Return what is to stand for a value that a function refers to."""
-        if isinstance(value, ModuleType):
-            if (value, user) not in self.copies and self._holds_code_to_guard(value, user):
-                stand_in = self.copies[value, user] = ModuleType(value.__name__)
-                for name, attribute in attributes_of(value, user).items():
-                    setattr(stand_in, name, self._replace(attribute, user))
-            return self.copies.get((value, user), value)
-        if not _needs_guards(value):
-            return value
-        if value not in self.copies:
-            self._copy_jitted(value) if is_jitted(value) else self._copy_plain(value)
-        return self.copies[value]
+        if isinstance(value, ModuleType | type) and self._is_namespace(value, caller):
+            if (value, caller) not in self._copies:
+                stand_in = self._copies[value, caller] = ModuleType(value.__name__)
+                for name in filter(set(dir(value)).__contains__, names_in(caller)):
+                    if not name.startswith("__"):
+                        setattr(stand_in, name, self._replace(getattr(value, name), caller))
+            return self._copies[value, caller]
+        if self._needs_guards(value):
+            return self.guarded(value)
+        is_overloaded = isinstance(value, FunctionType) and self._is_users(_home(value))
+        if is_overloaded or hasattr(value, "class_type"):  # Neither can be copied, nor a jitclass.
+            vars(self._latest[caller])["checks_everything"] = True
+        return value
 
-    def _holds_code_to_guard(self, module: ModuleType, user: FunctionType) -> bool:
-        members = attributes_of(module, user).values()
-        is_editable = is_ours(module.__name__) or is_users(module.__name__)
-        return is_editable or any(hasattr(m, "compile_options") or is_jitted(m) for m in members)
+    def _is_namespace(self, value: ModuleType | type, caller: FunctionType) -> bool:
+        """Whether a module or a class is used for the functions and constants that it holds."""
+        if inspect.isclass(value):
+            numba_knows = issubclass(value, tuple | BaseException | enum.Enum)
+            return self._is_users(value.__module__) and not (
+                numba_knows or hasattr(value, "class_type")
+            )
+        members: list[Any] = [vars(value).get(name) for name in names_in(caller)]
+        holds_compiled = any(is_jitted(m) or _is_marked(m) for m in members)
+        return holds_compiled or is_ours(value.__name__) or self._is_users(value.__name__)
 
-    def _copy_plain(self, function: FunctionType) -> None:
-        copy = self.blank(function)
-        options = getattr(function, "compile_options", self.defaults) | GUARDS
-        self.copies[function] = register_jitable(**options)(copy)
-        self.fill(copy, function)
+    def _needs_guards(self, value: Any) -> bool:
+        if is_jitted(value) or _is_marked(value):
+            return True
+        is_users_function = isinstance(value, FunctionType) and self._is_users(_home(value))
+        return is_users_function and not numba_internals.has_own_overload(value)
 
-    def _copy_jitted(self, dispatcher: Any) -> None:
-        copy = self.blank(dispatcher.py_func)
-        options = dispatcher.targetoptions | GUARDS | {"parallel": False}  # Threads lose errors.
-        jitted = self.copies[dispatcher] = numba.jit(locals=dispatcher.locals, **options)(copy)
-        self.fill(copy, dispatcher.py_func)
-        if signatures := numba_internals.fixed_signatures(dispatcher):
-            for signature in signatures:
-                jitted.compile(signature)
-            jitted.disable_compile()
+    def _is_users(self, module: str) -> bool:
+        return is_users(module) or package_of(module) == self._package
 
 
-def _needs_guards(value: Any) -> bool:
-    if not isinstance(value, FunctionType):
-        return bool(is_jitted(value))
-    if hasattr(value, "compile_options"):
-        return True
-    home = str(value.__globals__.get("__name__"))
-    return is_users(home) and not numba_internals.has_own_overload(value)
+def _without_star(function: FunctionType) -> tuple[CodeType, tuple[Any, ...] | None]:
+    """Return a function's code and defaults, with no keyword-only parameter. numba has none."""
+    code, defaults = function.__code__, function.__defaults__ or ()
+    count = code.co_argcount + code.co_kwonlyargcount
+    names = code.co_varnames[code.co_argcount : count]
+    defaults += tuple((function.__kwdefaults__ or {}).get(name) for name in names)
+    return code.replace(co_argcount=count, co_kwonlyargcount=0), defaults or None
+
+
+def _is_marked(value: object) -> bool:
+    return isinstance(value, FunctionType) and hasattr(value, "compile_options")
+
+
+def _home(function: FunctionType) -> str:
+    return str(function.__globals__.get("__name__"))

@@ -16,6 +16,8 @@ from crn_bandit_env.code.snapshots import (
     forget_namesakes,
     imported,
     importing_from,
+    imports_of,
+    is_behind,
     locate,
     take_snapshot,
 )
@@ -31,7 +33,7 @@ class _Import:
     files: dict[str, str]  # A digest of each file that it read, code or data.
 
     def changed_files(self) -> set[str]:
-        return {path for path, digest in self.files.items() if file_digest(path) != digest}
+        return {path for path, digest in list(self.files.items()) if file_digest(path) != digest}
 
 
 _imports: dict[str, _Import] = {}
@@ -59,6 +61,12 @@ def load_module(name: str) -> tuple[ModuleType, Snapshot]:
         return _load(name, path)
 
 
+def files_behind(snapshot: Snapshot) -> dict[str, str]:
+    """Return the digest of each file that went into an import, code or data. It may be added to."""
+    with _lock:
+        return next((known.files for known in _imports.values() if known.snapshot is snapshot), {})
+
+
 def _load(name: str, path: str) -> tuple[ModuleType, Snapshot]:
     _drop_outdated()
     if path in _imports and name in _imports[path].modules:
@@ -69,6 +77,10 @@ def _load(name: str, path: str) -> tuple[ModuleType, Snapshot]:
 
     snapshot = take_snapshot({name: path})
     forget_namesakes(snapshot)
+    outside = {n for n in imports_of(snapshot) if n in sys.modules and is_users(n)}
+    earlier = [*imported(snapshot), *outside]  # By the script, or for another plug-in.
+    if any(is_behind(sys.modules[n]) for n in earlier):
+        forget(earlier)
     before = set(sys.modules)
     try:
         with importing_from(snapshot), watching_files() as use:
@@ -76,9 +88,12 @@ def _load(name: str, path: str) -> tuple[ModuleType, Snapshot]:
     except BaseException:
         forget(snapshot.keys() - before)
         raise
-    added = sys.modules.keys() - before - snapshot.keys()
-    further = {n: file for n in added if is_users(n) and (file := file_of(n))}
-    files = use.read | {source.path: digest_of(source.text) for source in snapshot.values()}
+    outside |= sys.modules.keys() - before - snapshot.keys()
+    further = {n: file for n in outside if is_users(n) and (file := file_of(n))}
+    for other in _imports.values():  # What those imported in turn was seen only the first time.
+        further |= other.further if other.further.keys() & further.keys() else {}
+    files = use.read | {file: digest for file in further.values() if (digest := file_digest(file))}
+    files |= {source.path: digest_of(source.text) for source in snapshot.values()}
     _imports[path] = _Import(snapshot, imported(snapshot), further, files)
     return module, snapshot
 

@@ -5,7 +5,7 @@ import hashlib
 import pickle
 import sys
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,11 @@ JIT_DISABLED: bool = bool(vars(numba.config)["DISABLE_JIT"])
 WITH_ALLOCATION: dict[str, Any] = {"_nrt": True}
 WITHOUT_ALLOCATION: dict[str, Any] = {"_nrt": False}  # And so without reference counting.
 WITHOUT_C_WRAPPER: dict[str, Any] = {"no_cfunc_wrapper": True}
+
+# For a function that only compiled code calls. Inlining is also for safety: numba names machine
+# code after per-process counters, so two cached copies for different types could share one name.
+INNER = {"error_model": "numpy", "forceinline": True, "no_cpython_wrapper": True}
+INNER |= WITHOUT_ALLOCATION | WITHOUT_C_WRAPPER
 
 _CHECKSUM_BYTES = 32
 
@@ -39,6 +44,18 @@ def has_own_overload(function: Callable[..., Any]) -> bool:
         return False
     made_by = (getattr(template, "_overload_func", template).__qualname__ for template in templates)
     return not any(name.startswith("register_jitable.") for name in made_by)
+
+
+@contextlib.contextmanager
+def checking_everything(wanted: bool) -> Iterator[None]:
+    """Within a compilation, which holds numba's lock: check bounds whatever the options say."""
+    settings = vars(numba.config)
+    before = settings["BOUNDSCHECK"]
+    settings["BOUNDSCHECK"] = 1 if wanted else before
+    try:
+        yield
+    finally:
+        settings["BOUNDSCHECK"] = before
 
 
 def fixed_signatures(dispatcher: Any) -> list[Any]:

@@ -9,6 +9,7 @@ import contextlib
 import importlib.abc
 import importlib.util
 import sys
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
@@ -16,6 +17,8 @@ from types import CodeType, ModuleType
 from typing import Any, NamedTuple
 
 from crn_bandit_env.code.origins import file_of, is_installed, is_ours, package_of
+
+_STARTED = time.time() - 60  # An edit before this came before any import, near enough.
 
 
 class Source(NamedTuple):
@@ -76,6 +79,25 @@ def forget_namesakes(snapshot: Snapshot) -> None:
             forget([part for part in list(sys.modules) if f"{part}.".startswith(f"{name}.")])
 
 
+def is_behind(module: ModuleType) -> bool:
+    """Whether a module's file may have been edited since the module was imported."""
+    path, loader = file_of(module.__name__), vars(module).get("__loader__")
+    try:
+        if isinstance(loader, _Loader):
+            return loader.text != Path(loader.path).read_bytes()
+        edited = _changed_at(path) if path else 0
+        compiled = vars(module).get("__cached__") or ""  # Python writes that file as it imports.
+        return edited > max(_STARTED, _changed_at(compiled) if Path(compiled).is_file() else 0)
+    except OSError:
+        return False
+
+
+def imports_of(snapshot: Snapshot) -> set[str]:
+    """Return the other modules that a snapshot's may import."""
+    names = {n for name, source in snapshot.items() for n in _imports(name, source)}
+    return (names | {name.rpartition(".")[0] for name in names}) - snapshot.keys()
+
+
 def imported(snapshot: Snapshot) -> dict[str, ModuleType]:
     """Return those of a snapshot's modules that have been imported."""
     return {name: sys.modules[name] for name in snapshot if name in sys.modules}
@@ -115,6 +137,11 @@ class _Loader(SourceFileLoader):
 
     def get_code(self, fullname: str) -> CodeType:
         return self.source_to_code(self.text, self.path)
+
+
+def _changed_at(path: str) -> float:
+    facts = Path(path).stat()
+    return max(facts.st_mtime, facts.st_ctime)
 
 
 def _is_same(path: str, other: str) -> bool:

@@ -15,6 +15,8 @@ def sb3_vec_env(
     *,
     observation: str = "summary",
     reward: str = "own",
+    empty_episodes: bool = True,
+    render_mode: str | None = None,
     **fields: Any,
 ) -> "NetworkVecEnv":
     """Return a stable-baselines3 ``VecEnv`` with a row for each seat of each network.
@@ -24,9 +26,14 @@ def sb3_vec_env(
         n_networks: How many networks are stepped together.
         observation: ``"last"`` or ``"summary"``.
         reward: ``"own"``, or ``"team"`` for the mean reward of the users present.
+        empty_episodes: Whether the slots in which a seat is empty are an episode of their own,
+            which keeps them out of a stay's recurrent state. Turn it off under ``VecMonitor``,
+            which would average them in.
+        render_mode: ``"ansi"``, ``"rgb_array"``, ``"human"`` or None.
         **fields: Fields of `Scenario`, which override the scenario's own.
     """
     require("stable_baselines3", "sb3_vec_env")
     from crn_bandit_env.envs.vec_env import NetworkVecEnv
 
-    return NetworkVecEnv(as_scenario(scenario, **fields), n_networks, observation, reward)
+    network = as_scenario(scenario, **fields)
+    return NetworkVecEnv(network, n_networks, observation, reward, empty_episodes, render_mode)

@@ -2,6 +2,9 @@
 
 import functools
 import math
+import operator
+import struct
+import sys
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -25,6 +28,10 @@ N_STATISTICS = len(STATISTICS)
 # The log of the age is what a policy can learn from. Its remainder makes it exact in float32.
 _LOG_OLDEST = math.log(MAX_SLOTS + 1)
 _AGE_MODULUS = 2**20
+_LOG_YOUNG = math.log(_AGE_MODULUS / 2) / _LOG_OLDEST  # Below this the remainder is the age.
+
+_FLOAT32, _new_tuple = np.dtype(np.float32), tuple.__new__
+_READERS: dict[int, tuple[Any, dict[bytes, int], Any]] = {}
 
 _COLLISION_WEIGHT = 0.25  # Of the latest try, in a channel's collision rate.
 _SOLO_WEIGHT = 0.1  # Of the latest slot, in a channel's solo use.
@@ -74,10 +81,37 @@ def read_observation(observation: Vector, n_channels: int) -> Observation:
     >>> seen.age, seen.action, seen.reward, seen.collided
     (2, 0, 1.0, False)
     """
-    observation = as_vector(observation, n_channels)
-    end = ACTION + n_channels + 1
+    # Agents call this in every slot. The usual vector takes this way, which has three times the
+    # speed of the plain one below, and a test holds the two equal.
+    try:
+        unpack, actions, cut = _READERS[n_channels]
+        present, first, log_age, rest, reward, collided, sensed, sample, one_hot = unpack(
+            observation.tobytes()
+        )
+        if observation.dtype is _FLOAT32 and observation.ndim == 1 and 0 < log_age < _LOG_YOUNG:
+            age, action = math.trunc(rest * _AGE_MODULUS), actions[one_hot]
+            scalars = present, first, age, action, reward, collided, sensed, sample
+            return _new_tuple(Observation, scalars + cut(observation))
+    except (LookupError, AttributeError, struct.error):
+        pass
+    return _read_plainly(observation, n_channels)
+
+
+def _read_plainly(observation: Vector, n_channels: int) -> Observation:
+    observation, end = as_vector(observation, n_channels), ACTION + n_channels + 1
+    if n_channels not in _READERS:
+        _READERS[n_channels] = _reader(n_channels)
     statistics = observation[end:].reshape(N_STATISTICS, -1)
     return Observation(*decode(observation[:end].tolist(), n_channels), *statistics)
+
+
+def _reader(n_channels: int) -> tuple[Any, dict[bytes, int], Any]:
+    """Return what unpacks a summary's bytes, the action of each one-hot, and what cuts the rest."""
+    flag = "3x?" if sys.byteorder == "little" else "?3x"  # The leading byte of 0.0 or 1.0.
+    one_hot, rest = 4 * (n_channels + 1), 4 * N_STATISTICS * n_channels
+    layout = struct.Struct(f"={flag}{flag}fff{flag}{flag}f{one_hot}s{rest}x")
+    actions = {row.tobytes(): k for k, row in enumerate(np.eye(n_channels + 1, dtype=np.float32))}
+    return layout.unpack, actions, operator.itemgetter(*map(columns(n_channels).get, STATISTICS))
 
 
 def as_vector(observation: Vector, n_channels: int) -> Vector:
@@ -124,23 +158,34 @@ class History(Record):
     collision_rate: float
     solo_use: float
     last_try: int
+    mean: float  # These two follow from n and the total. They are kept because they seldom change.
+    uncertainty: float
 
 
 @compiled
 def remember(history: Table[History], last: LastSlot) -> None:
     """Add the last slot to a user's history, which a new stay wipes."""
-    for k, channel in enumerate(history):
-        if last.age <= 1:
+    if last.age <= 1:
+        for channel in history:
             channel.n = channel.last_try = 0
             channel.total = channel.collision_rate = channel.solo_use = 0.0
-        solo = k == last.action and not last.collided
-        channel.solo_use = _average(channel.solo_use, solo, _SOLO_WEIGHT)
+            _estimate(channel)
+    solo_on = len(history) if last.collided else last.action
+    for k, channel in enumerate(history):
+        channel.solo_use = _average(channel.solo_use, k == solo_on, _SOLO_WEIGHT)
     if last.action < len(history):
         channel = history[last.action]
         channel.n += last.sensed
         channel.total += last.sample
         channel.collision_rate = _average(channel.collision_rate, last.collided, _COLLISION_WEIGHT)
         channel.last_try = last.age - 1
+        _estimate(channel)
+
+
+@compiled
+def _estimate(channel: History) -> None:
+    channel.mean = (1 + channel.total) / (2 + channel.n)
+    channel.uncertainty = 1 / math.sqrt(channel.n + 1)
 
 
 @compiled
@@ -152,13 +197,8 @@ def _average(average: float, latest: bool, weight: float) -> float:
 @compiled
 def statistics(channel: History, age: int) -> tuple[float, float, float, float, float]:
     """Return a channel's `STATISTICS`."""
-    return (
-        (1 + channel.total) / (2 + channel.n),
-        1 / math.sqrt(channel.n + 1),
-        channel.collision_rate,
-        channel.solo_use,
-        1 - channel.last_try / max(age - 1, 1),
-    )
+    staleness = 1 - channel.last_try / max(age - 1, 1)
+    return channel.mean, channel.uncertainty, channel.collision_rate, channel.solo_use, staleness
 
 
 @compiled
@@ -175,10 +215,19 @@ def encode(last: LastSlot, history: Table[History], n_channels: int, vector: Vec
     vector[REWARD], vector[COLLIDED] = last.reward, last.collided
     vector[SENSED], vector[SAMPLE] = last.sensed, last.sample
     for action in range(n_channels + 1):
-        vector[ACTION + action] = action == last.action
+        vector[np.uintp(ACTION + action)] = action == last.action
+    K, age = np.uintp(n_channels), last.age  # Unsigned indices spare numba's test for negatives.
     for k, channel in enumerate(history):
-        for i, value in enumerate(statistics(channel, last.age)):
-            vector[ACTION + 1 + (i + 1) * n_channels + k] = value
+        mean, uncertainty, collision_rate, solo_use, staleness = statistics(channel, age)
+        at = np.uintp(ACTION + 1 + k) + K
+        vector[at], vector[at + K], vector[at + K + K] = mean, uncertainty, collision_rate
+        vector[at + K + K + K], vector[at + K + K + K + K] = solo_use, staleness
+
+
+@compiled
+def _age(log_age: float, rest: float) -> int:
+    remainder, roughly = round(rest * _AGE_MODULUS), math.exp(log_age * _LOG_OLDEST)
+    return remainder + _AGE_MODULUS * round((roughly - remainder) / _AGE_MODULUS)
 
 
 @compiled
@@ -189,10 +238,7 @@ def decode(
     action = 0
     while action < n_channels and vector[ACTION + action] == 0:
         action += 1
-    rest = round(vector[AGE_REST] * _AGE_MODULUS)
-    age = rest + _AGE_MODULUS * round(
-        (math.exp(vector[LOG_AGE] * _LOG_OLDEST) - rest) / _AGE_MODULUS
-    )
+    age = _age(float(vector[LOG_AGE]), float(vector[AGE_REST]))
     present, first = vector[PRESENT] > 0, vector[FIRST] > 0
     collided, sensed = vector[COLLIDED] > 0, vector[SENSED] > 0
     return present, first, age, action, vector[REWARD], collided, sensed, vector[SAMPLE]

@@ -2,27 +2,22 @@
 
 import operator
 import struct
-from collections import deque
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 from numpy.typing import NDArray
 from pettingzoo import ParallelEnv
 
-from crn_bandit_env.checks import Index, Slots, allowed, check, refuse_unknown
+from crn_bandit_env.checks import Index, Slots, check, refuse_unknown
 from crn_bandit_env.envs import rendering
-from crn_bandit_env.envs.observations import Vector, log_age, observation_space
+from crn_bandit_env.envs.observations import Vector, observation_space
 from crn_bandit_env.envs.simulation import Simulation, as_action
 from crn_bandit_env.reading.scenarios import ScenarioLike, as_scenario
 
-RenderMode = Annotated[
-    Literal["ansi", "rgb_array", "human"] | None, allowed("'ansi', 'rgb_array', 'human' or None")
-]
+RenderMode = rendering.RenderMode
 Infos = dict[str, dict[str, Any]]
-
-_RENDERED_SLOTS = 80
 
 
 class CognitiveRadioEnv(ParallelEnv[str, Vector, Any]):
@@ -81,24 +76,22 @@ class CognitiveRadioEnv(ParallelEnv[str, Vector, Any]):
         **fields: Any,
     ) -> None:
         self.scenario = as_scenario(scenario, **fields)
-        self.render_mode = check("render_mode", render_mode, RenderMode)
         self.simulation = Simulation(self.scenario, observation)
+        self._screen = rendering.Screen(self.simulation, render_mode)
+        self.render_mode = self._screen.mode
         self.n_channels, n_users = self.scenario.n_channels, self.scenario.n_users
         self.possible_agents = [f"user_{seat}" for seat in range(n_users)]
         self.agents = []
         seen = observation_space(observation, self.n_channels)
         self.observation_spaces = dict.fromkeys(self.possible_agents, seen)
         self.action_spaces = {name: Discrete(self.n_channels + 1) for name in self.possible_agents}
-        state_size = 1 + self.simulation.networks.means.size + 2 * n_users + self.n_channels
-        self.state_space = Box(0.0, 1.0, (state_size,), np.float32)
+        self.state_space = Box(0.0, 1.0, (self.simulation.state_size,), np.float32)
         self.slot = 0
         self._max_cycles = self.scenario.max_cycles
         self._run: tuple[int, int] | None = None
         self._format = f"{n_users}q"
         self._in_order = operator.itemgetter(*self.possible_agents)
         self._false = dict.fromkeys(self.possible_agents, False)
-        self._recent: deque[NDArray[np.int64]] = deque(maxlen=_RENDERED_SLOTS)
-        self._window = rendering.Window()
 
     @property
     def max_cycles(self) -> int:
@@ -149,7 +142,7 @@ class CognitiveRadioEnv(ParallelEnv[str, Vector, Any]):
         observations = self.simulation.reset([self._run])
         self.agents = list(self.possible_agents)
         self.slot = 0
-        self._recent.extend([np.full(len(self.agents), self.n_channels)] * _RENDERED_SLOTS)
+        self._screen.clear()
         return dict(zip(self.agents, observations[0], strict=True)), {a: {} for a in self.agents}
 
     def step(
@@ -173,9 +166,8 @@ class CognitiveRadioEnv(ParallelEnv[str, Vector, Any]):
         if self.slot >= self._max_cycles:
             self.agents, truncations = [], dict.fromkeys(names, True)
         if self.render_mode is not None:
-            self._recent.append(simulation.networks.seats[0]["action"].copy())
-            if self.render_mode == "human":
-                self.render()
+            self._screen.mode = self.render_mode  # It may have been set since.
+            self._screen.add_slot()
         return (
             dict(zip(names, observations[0])),  # noqa: B905 (strict would cost 10% of a step)
             dict(zip(names, simulation.rewards[0].tolist())),  # noqa: B905
@@ -191,28 +183,17 @@ class CognitiveRadioEnv(ParallelEnv[str, Vector, Any]):
         divided by K, and each channel's senders in the last slot divided by the seats.
         """
         self._require_reset("state()")
-        actions = self.simulation.networks.last[0]["action"]
-        senders = np.bincount(actions, minlength=self.n_channels + 1)[:-1]
-        parts = [[log_age(self.slot + 1)], self.means.ravel(), self.present]
-        parts += [actions / self.n_channels, senders / len(actions)]
-        return np.concatenate(parts, dtype=np.float32)  # type: ignore[arg-type]
+        return self.simulation.state()[0]  # type: ignore[no-any-return]
 
     def render(self) -> Any:
         """Draw who sent on which channel in the last 80 slots, and who collided."""
-        if self.render_mode is None:
-            raise RuntimeError("render() needs render_mode='ansi', 'rgb_array' or 'human'")
-        self._require_reset("render()")
-        cells = rendering.occupancy(np.array(self._recent), self.n_channels)
-        if self.render_mode == "rgb_array":
-            return rendering.as_pixels(cells)
-        means = np.atleast_2d(self.means).mean(axis=0)
-        title = f"slot {self.slot:,}, regret {self.regret:,.1f}"
-        if self.render_mode == "ansi":
-            return rendering.as_text(cells, means, title)
-        return self._window.show(cells, means, title)
+        self._screen.mode = self.render_mode
+        if self.render_mode is not None:
+            self._require_reset("render()")
+        return self._screen.draw(0)
 
     def close(self) -> None:
-        self._window.close()
+        self._screen.close()
 
     def refuse_step(self) -> None:
         """Raise the error for a step outside an episode."""

@@ -1,11 +1,21 @@
 """The channel-by-time picture of who sent and who collided."""
 
 import string
+from collections import deque
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from crn_bandit_env.checks import allowed, check
+from crn_bandit_env.envs.simulation import Simulation
+
+RenderMode = Annotated[
+    Literal["ansi", "rgb_array", "human"] | None, allowed("'ansi', 'rgb_array', 'human' or None")
+]
+
 IDLE, COLLISION = -1, -2
+_SLOTS = 80
 
 # Paul Tol's muted scheme, which is colour-blind safe; its colours repeat from the tenth seat on.
 _SEATS = ["88CCEE", "CC6677", "DDCC77", "117733", "AA4499", "44AA99", "999933", "882255", "6F63C0"]
@@ -45,6 +55,53 @@ def as_text(cells: NDArray[np.int64], means: NDArray[np.float64], title: str) ->
         for k, (mean, row) in enumerate(zip(means, cells, strict=True))
     ]
     return "\n".join([title, *lines])
+
+
+class Screen:
+    """Keeps the last slots of some networks, and draws them.
+
+    Attributes:
+        mode: ``"ansi"``, ``"rgb_array"``, ``"human"`` or None.
+    """
+
+    def __init__(self, simulation: Simulation, mode: str | None) -> None:
+        self.mode: str | None = check("render_mode", mode, RenderMode)
+        self._simulation, self._window = simulation, Window()
+        self._recent: deque[NDArray[np.int64]] = deque(maxlen=_SLOTS)
+
+    def clear(self) -> None:
+        """Begin a run."""
+        silence = np.full_like(self._simulation.actions, self._simulation.scenario.n_channels)
+        self._recent.extend([silence] * _SLOTS)
+
+    def add_slot(self) -> None:
+        """Take in the slot that was just played. In the human mode, show the first network."""
+        self._recent.append(self._simulation.networks.seats["action"].astype(np.int64))
+        if self.mode == "human":
+            self.draw(0)
+
+    def draw(self, network: int) -> Any:
+        """Draw who sent on which channel in the last 80 slots, and who collided."""
+        if self.mode is None:
+            raise RuntimeError("render() needs render_mode='ansi', 'rgb_array' or 'human'")
+        simulation = self._simulation
+        actions = np.array([slot[network] for slot in self._recent])
+        cells = occupancy(actions, simulation.scenario.n_channels)
+        if self.mode == "rgb_array":
+            return as_pixels(cells)
+        means = simulation.networks.means[network].mean(axis=0)
+        slot, regret = (
+            simulation.networks.worlds[network].slot,
+            simulation.metrics()[network].regret,
+        )
+        title = f"slot {slot:,}, regret {regret:,.1f}"
+        if self.mode == "ansi":
+            return as_text(cells, means, title)
+        return self._window.show(cells, means, title)
+
+    def close(self) -> None:
+        """Close the window, if one was opened."""
+        self._window.close()
 
 
 class Window:

@@ -56,7 +56,7 @@ class SeatEnv(gymnasium.Env[Vector, Any]):
         **fields: Any,
     ) -> None:
         self.network = CognitiveRadioEnv(scenario, render_mode=render_mode, **fields)
-        self.render_mode = render_mode
+        self.scenario, self.render_mode = self.network.scenario, render_mode
         n_users, n_channels = self.network.scenario.n_users, self.network.n_channels
         self._seat = check("seat", seat, Index)
         if seat >= n_users:

@@ -1,23 +1,29 @@
 """The stable-baselines3 vector environment. Importing this module imports torch."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import Wrapper
-from gymnasium.spaces import Discrete
 from numpy.typing import NDArray
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from crn_bandit_env.checks import Count, check
-from crn_bandit_env.envs.observations import FIRST, PRESENT, Vector, observation_space
-from crn_bandit_env.envs.parallel import OutOfOrderError, next_run
-from crn_bandit_env.envs.rewards import RewardKind, training_rewards
-from crn_bandit_env.envs.simulation import Simulation, as_action
+from crn_bandit_env.checks import Flag, check
+from crn_bandit_env.envs.observations import FIRST, Vector
+from crn_bandit_env.envs.parallel import CognitiveRadioEnv
+from crn_bandit_env.envs.rendering import RenderMode
+from crn_bandit_env.envs.rows import Rows
+from crn_bandit_env.network.regret import Metrics
 from crn_bandit_env.network.scenario import Scenario
 
-_MOST_ENTRIES = 2**24  # networks x seats x channels
+_IN_STEP_FOR = 10  # Slots of equal actions, after which the users are taken to be in lockstep.
+
+
+class LockstepWarning(UserWarning):
+    """All users take the same action in every slot."""
 
 
 class NetworkVecEnv(VecEnv):
@@ -26,88 +32,131 @@ class NetworkVecEnv(VecEnv):
     Row ``i * n_users + seat`` is a seat of network i. A stay is an episode. It ends as a
     truncation, since a user cannot see its end coming. While a seat is empty its row runs an
     episode of its own, in which nothing is earned and no action matters, so no stay's return or
-    recurrent state is touched by it.
+    recurrent state is touched by it. Like ``Monitor``, it reports each stay's return, and it leaves
+    those empty episodes out.
 
     After ``seed(s)``, the networks play runs 0, 1, ... of seed s, and then the following ones.
+    ``get_attr`` gives a row's ``present``, its network's metrics such as ``regret``, and the
+    scenario's fields. Of those, ``set_attr`` changes ``max_cycles``.
 
     Attributes:
+        rows: The networks.
         n_played: How many rows had a user in the last step.
     """
 
-    def __init__(self, scenario: Scenario, n_networks: int, observation: str, reward: str) -> None:
-        n_networks = check("n_networks", n_networks, Count)
-        most = _MOST_ENTRIES // (scenario.n_users * scenario.n_channels)
-        if n_networks > most:
-            raise ValueError(f"n_networks must be at most {most:,} for this scenario")
-        self.scenario = scenario
-        self.render_mode = None
-        self.simulation = Simulation(scenario, observation, n_networks)
-        self._reward = check("reward", reward, RewardKind)
-        self._run: tuple[int, int] | None = None
-        self._slot = self.n_played = 0
-        seen = observation_space(observation, scenario.n_channels)
-        super().__init__(n_networks * scenario.n_users, seen, Discrete(scenario.n_channels + 1))
-        self._present = np.zeros(self.num_envs, np.bool_)
+    def __init__(
+        self,
+        scenario: Scenario,
+        n_networks: int,
+        observation: str,
+        reward: str,
+        empty_episodes: bool = True,
+        render_mode: str | None = None,
+    ) -> None:
+        self.rows = Rows(scenario, n_networks, observation, reward, render_mode)
+        self.scenario, self.simulation = scenario, self.rows.simulation
+        self.render_mode = render_mode
+        super().__init__(self.rows.count, self.rows.observation_space, self.rows.action_space)
+        self.metadata = dict(CognitiveRadioEnv.metadata)
+        self.n_played = 0
+        self._empty_episodes = check("empty_episodes", empty_episodes, Flag)
         self._returns, self._began = np.zeros(self.num_envs), np.zeros(self.num_envs, np.int64)
+        self._actions: NDArray[Any] = np.zeros(self.num_envs, np.int64)
+        self._in_step = 0
 
     def reset(self) -> Vector:
-        seed, first = next_run(self._run, self._seeds[0], self._options[0])
-        runs = [(seed, first + i) for i in range(len(self.simulation.actions))]
+        observations = self.rows.reset(self._seeds[0], self._options[0])
         self._reset_seeds()
         self._reset_options()
-        observations = self.simulation.reset(runs).reshape(self.num_envs, -1)
-        self._run, self._slot = runs[-1], 0
-        self._present = observations[:, PRESENT] > 0
-        self._returns[:], self._began[:] = 0, 0
+        self._returns[:], self._began[:], self._in_step = 0, 0, 0
         return observations
 
     def step_async(self, actions: NDArray[Any]) -> None:
-        if self._run is None:
-            raise OutOfOrderError("call reset() before step()")
-        actions = np.asarray(actions).ravel()
-        if len(actions) != self.num_envs:
-            raise ValueError(f"step() needs {self.num_envs} actions, one a row, not {len(actions)}")
-        if actions.dtype.kind != "i":
-            K, N = self.scenario.n_channels, self.scenario.n_users
-            rows = enumerate(zip(actions, self._present, strict=True))
-            actions = np.array(
-                [as_action(a, K, f"user_{i % N}") if on else 0 for i, (a, on) in rows]
-            )
-        self.simulation.actions.ravel()[:] = actions
+        self._actions = self.rows.checked(actions).copy()
 
     def step_wait(self) -> VecEnvStepReturn:
-        simulation, played = self.simulation, self._present
-        observations = simulation.step().reshape(self.num_envs, -1)
-        rewards = training_rewards(
-            simulation, self._reward, played.reshape(simulation.actions.shape)
-        )
-        self._returns += simulation.rewards.ravel()
-        self._slot += 1
+        rows, played = self.rows, self.rows.present
+        observations, rewards = rows.step(self._actions)
+        if self._in_step == rows.slot - 1:
+            self._look_for_lockstep(played)
+        self._returns += self.simulation.rewards.ravel()
         self.n_played = int(np.count_nonzero(played))
-        self._present = observations[:, PRESENT] > 0
-        turned = (self._present != played) | (observations[:, FIRST] > 0)
-        at_horizon = self._slot >= self.scenario.max_cycles
-        dones = turned | at_horizon
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        dones = np.zeros(self.num_envs, np.bool_)
+        if rows.turned_over or rows.is_over:
+            dones = self._end_episodes(observations, played, infos)
+        return (
+            self.reset() if rows.is_over else observations,
+            rewards.astype(np.float32),
+            dones,
+            infos,
+        )
+
+    def _end_episodes(
+        self, observations: Vector, played: NDArray[np.bool_], infos: list[dict[str, Any]]
+    ) -> NDArray[np.bool_]:
+        rows, outgoing = self.rows, self.simulation.outgoing.reshape(self.num_envs, -1)
+        turned = (rows.present != played) | (observations[:, FIRST] > 0)
+        ended = turned | rows.is_over
+        dones: NDArray[np.bool_] = ended if self._empty_episodes else ended & played
         for row in dones.nonzero()[0].tolist():
-            final = simulation.outgoing.reshape(self.num_envs, -1) if turned[row] else observations
+            final = outgoing if turned[row] else observations
             infos[row]["terminal_observation"] = final[row].copy()
             infos[row]["TimeLimit.truncated"] = bool(played[row])
             if played[row]:  # What SB3 logs: the user's own return, whatever it is trained on.
-                length = self._slot - int(self._began[row])
+                length = rows.slot - int(self._began[row])
                 infos[row]["episode"] = {"r": float(self._returns[row]), "l": length}
-            self._returns[row], self._began[row] = 0, self._slot
-        rewards32 = rewards.astype(np.float32).ravel()
-        return self.reset() if at_horizon else observations, rewards32, dones, infos
+        self._returns[ended], self._began[ended] = 0, rows.slot
+        if rows.is_over:  # The last moment at which it can be had.
+            for info, regret in zip(infos, self.get_attr("regret"), strict=True):
+                info["regret"] = regret
+        return dones
+
+    def _look_for_lockstep(self, played: NDArray[np.bool_]) -> None:
+        """Count the slots, from the start of the runs, in which each network's users act alike."""
+        present = played.reshape(self.rows.n_networks, -1)
+        actions = self._actions.reshape(present.shape)
+        highest = actions.max(axis=1, where=present, initial=0, keepdims=True)
+        if present.sum(axis=1).max() > 1 and (actions == highest)[present].all():
+            self._in_step += 1
+        # With few rows and channels, chance alone would keep that up for a while.
+        chance = self.rows.action_space.n ** -float(present.sum() - present.any(axis=1).sum())
+        if self._in_step >= _IN_STEP_FOR and chance**self._in_step < 1e-9:
+            self._in_step = -1
+            warnings.warn(
+                "All users have taken the same action in every slot, so they earn nothing: equal "
+                "deterministic users never part. Give evaluate_policy or EvalCallback "
+                "deterministic=False, or use crn_bandit_agents.learned.callbacks.RegretCallback.",
+                LockstepWarning,
+                stacklevel=2,
+            )
 
     def close(self) -> None:
-        pass
+        self.rows.screen.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        if attr_name == "present":
+            by_row = self.rows.present.tolist()
+        elif attr_name in (Metrics.dtype.names or ()):
+            by_row = self.rows.by_row(self.simulation.metrics()[attr_name]).tolist()
+        elif attr_name in ("max_cycles", "slot"):
+            by_row = [getattr(self.rows, attr_name)] * self.num_envs
+        else:
+            owner = self.scenario if attr_name in Scenario.model_fields else self
+            by_row = [getattr(owner, attr_name)] * self.num_envs
+        return [by_row[row] for row in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        setattr(self, attr_name, value)
+        if attr_name == "max_cycles":
+            if len(set(self._get_indices(indices))) != self.num_envs:
+                raise ValueError("max_cycles is the same for all rows, so give no indices")
+            self.rows.max_cycles = value
+        elif attr_name == "render_mode":
+            self.render_mode = self.rows.screen.mode = check(attr_name, value, RenderMode)
+        elif attr_name in (*Scenario.model_fields, *(Metrics.dtype.names or ()), "present", "slot"):
+            raise ValueError(f"{attr_name} cannot be set; make a new sb3_vec_env")
+        else:
+            setattr(self, attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
@@ -117,7 +166,20 @@ class NetworkVecEnv(VecEnv):
     def env_is_wrapped(
         self, wrapper_class: type[Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        """Pass for a ``Monitor``, so that ``evaluate_policy`` counts stays and nothing else.
 
-    def get_images(self) -> Sequence[None]:
-        return [None] * self.num_envs
+        It would wait for ever for a seat that has no stay, so a schedule with one does not pass.
+        """
+        firsts = [stays[0][0] if stays else np.inf for stays in self.scenario.schedule or [[[0]]]]
+        passes = wrapper_class is Monitor and max(firsts) < self.rows.max_cycles
+        return [passes for _ in self._get_indices(indices)]
+
+    def render(self, mode: str | None = None) -> Any:
+        """Draw the first network."""
+        if self.render_mode is None:
+            return super().render(mode)  # It warns.
+        self.rows.require_reset("render()")
+        return self.rows.screen.draw(0)
+
+    def get_images(self) -> Sequence[Any]:
+        return self.rows.frames() if self.render_mode == "rgb_array" else [None] * self.num_envs

@@ -34,10 +34,10 @@ def play_slot(network: Network) -> None:
     n_silent = n_switches = 0
     n_through = n_poor = from_poor = expected = 0.0
     for i, seat in enumerate(seats):
-        last, action = network.last[i], seat.action
+        last, action, present = network.last[i], seat.action, network.last[i].present
         reward, reading, flag, sensed = 0.0, 0.0, False, False
         if action == silent:
-            n_silent += last.present
+            n_silent += present
         else:
             channel, mean = channels[action], mean_of(network, i, action)
             reading = sample(network, action, mean)
@@ -58,8 +58,8 @@ def play_slot(network: Network) -> None:
             from_poor += poor * mean
         seat.reward = reward
         seat.total_reward += reward
-        seat.slots_present += last.present
-        last.age += last.present
+        seat.slots_present += present
+        last.age += present
         last.first, last.action, last.reward = False, action, reward
         last.collided, last.sensed, last.sample = flag, sensed, reading
 

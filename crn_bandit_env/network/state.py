@@ -132,7 +132,7 @@ def pick(all_: Networks, i: int) -> Network:
 @compiled
 def mean_of(network: Network, seat: int, channel: int) -> float:
     """Return a channel's mean as one seat sees it."""
-    mean: float = network.means[min(seat, len(network.means) - 1), channel]
+    mean: float = network.means[np.uintp(min(seat, len(network.means) - 1)), channel]
     return mean
 
 

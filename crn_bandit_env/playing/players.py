@@ -85,20 +85,37 @@ class _OneByOne(_Team):
         self, spec: AgentSpec, simulation: Simulation, seats: list[int], network: int
     ) -> None:
         super().__init__(spec, simulation, seats, network)
-        self.agents: dict[int, Any] = {}
+        self.agents: dict[int, Any] = {}  # By seat.
+        self.rows: list[tuple[int, Any, Vector]] = []  # Each user's seat, agent and observation.
+        self.source: Vector | None = None
+        self.turnovers = -1
 
     def act(self, observations: Vector, slot: int) -> None:
-        rows, actions = observations[self.network], self.simulation.actions[self.network]
+        if observations is not self.source or self.turnovers != self.simulation.turnovers:
+            self.find_users(observations, slot)
+        n_channels, actions = self.n_channels, self.actions
+        for seat, agent, observation in self.rows:
+            action = agent.act(observation.copy())  # A view's `base` would hold the others' too.
+            if type(action) is not int or not 0 <= action <= n_channels:
+                action = as_action(action, n_channels, f"user_{seat}")
+            actions[seat] = action
+
+    def find_users(self, observations: Vector, slot: int) -> None:
+        self.source, self.turnovers, self.rows = observations, self.simulation.turnovers, []
+        self.actions = self.simulation.actions[self.network].data  # Quicker to set than an array.
         for seat in self.seats:
-            observation = rows[seat].copy()  # The `base` of a view would hold the others' too.
+            observation = observations[self.network, seat]
             if observation[FIRST]:
                 seed = int(self.seeds(seat))
                 self.agents[seat] = self.usher.seat(self.network, [seat], seed, slot)
             if observation[PRESENT]:
-                action = self.agents[seat].act(observation)
-                if type(action) is not int or not 0 <= action <= self.n_channels:
-                    action = as_action(action, self.n_channels, f"user_{seat}")
-                actions[seat] = action
+                self.rows.append((seat, self.agents[seat], observation))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {
+            "source": None,
+            "actions": None,
+        }  # A copy of a view is no view of the copy.
 
 
 class _Controller(_Team):
@@ -121,6 +138,7 @@ class _Batch(_Team):
     """One agent gets a row, and the stay's seed, for each of its seats in each network."""
 
     agent: Any = None
+    turnovers = -1
 
     def act(self, observations: Vector, slot: int) -> None:
         if self.agent is None:
@@ -128,7 +146,13 @@ class _Batch(_Team):
                 key = self.simulation.networks.worlds["seed_key"][0]
                 seed = permute(key, _NO_STAY - self.seats[0])
             self.agent = self.usher.seat(self.network, self.seats, seed, slot)
-        rows = observations[:, self.seats].reshape(-1, observations.shape[-1])
-        actions = self.agent.act_batch(rows, self.seeds(self.seats).ravel())
-        actions = self.checked(actions, self.seats * len(observations))
-        self.simulation.actions[:, self.seats] = actions.reshape(len(observations), -1)
+            self.seat_of_row = self.seats * len(observations)
+            self.own = slice(None) if len(self.seats) == observations.shape[1] else self.seats
+        if self.turnovers != self.simulation.turnovers:
+            self.turnovers, self.row_seeds = (
+                self.simulation.turnovers,
+                self.seeds(self.seats).ravel(),
+            )
+        rows = np.array(observations[:, self.own]).reshape(-1, observations.shape[-1])
+        actions = self.checked(self.agent.act_batch(rows, self.row_seeds.copy()), self.seat_of_row)
+        self.simulation.actions[:, self.own] = actions.reshape(len(observations), -1)

@@ -3,6 +3,7 @@
 import numba
 import numpy as np
 import pytest
+from numba.experimental import jitclass
 from numba.extending import overload, register_jitable
 
 from crn_bandit_agents import MEGA, AgentError, check_agent, evaluate, kernel
@@ -70,7 +71,23 @@ def careless_controller(me, tables, members):
     members[len(members)].choice = 0
 
 
+def overloaded(channels, k): ...
+
+
+overload(overloaded)(lambda channels, k: count)
+
+
+@jitclass([])
+class Counter:
+    def __init__(self): ...
+
+    def count(self, channels, k):
+        channels[k].n += 1
+
+
 CARELESS = {
+    "an overload": lambda: calling(overloaded),
+    "a jitclass": lambda: calling(lambda channels, k: Counter().count(channels, k)),
     "itself": lambda: agent_of(careless),
     "a shipped helper": lambda: agent_of(through_ours, availability.Chooser, availability.Channel),
     "a plain helper": lambda: calling(count),

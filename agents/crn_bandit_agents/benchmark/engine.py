@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crn_bandit_agents.benchmark.experiment import Experiment, Runs, is_shipped
+from crn_bandit_agents.benchmark.experiment import Experiment, Runs
 from crn_bandit_agents.benchmark.play.compiled_run import CompiledRun, Paused, Tick
-from crn_bandit_agents.benchmark.sources import named_files
-from crn_bandit_env.code.data_files import FileUse, watching_files
+from crn_bandit_env.code.data_files import FileUse
 from crn_bandit_env.envs.simulation import Simulation
 from crn_bandit_env.population import Players
 
 __all__ = ["Played", "Task", "Tick", "perform", "play", "prepare"]
 
 _MOST_BATCHED_ENTRIES = 2**20  # runs x seats x channels that are played side by side
+_TICK_EVERY = 16  # slots, in Python
 
 
 class Task(NamedTuple):
@@ -71,7 +71,8 @@ def play(experiment: Experiment, runs: range, tick: Tick = lambda slots: None) -
 
 def prepare(experiment: Experiment) -> None:
     """Check a compiled experiment's parameters, and compile it or load it from the cache."""
-    CompiledRun(experiment).compile()
+    with experiment.watching():
+        CompiledRun(experiment).compile()
 
 
 def perform(task: Task, tick: Tick, is_due: Callable[[], bool] = lambda: False) -> Played:
@@ -81,11 +82,7 @@ def perform(task: Task, tick: Tick, is_due: Callable[[], bool] = lambda: False) 
     between runs.
     """
     route = in_engine if task.experiment.is_compiled else in_python
-    specs = task.experiment.specs
-    named = [path for spec in specs for path in named_files(spec)]
-    if not named and all(map(is_shipped, specs)):
-        return route(task, tick, is_due)
-    with watching_files(named) as files:
+    with task.experiment.watching() as files:
         return route(task, tick, is_due)._replace(files=files)
 
 
@@ -125,10 +122,12 @@ def _simulate(task: Task, data: Runs, tick: Tick) -> None:
     players = Players(experiment.population, simulation, range(experiment.scenario.n_users), runs)
     checkpoints = experiment.slots[experiment.slots <= task.end]
     for i, gap in enumerate(np.diff(checkpoints, prepend=0).tolist()):
-        for _ in range(gap):
-            players.act(observations)
-            observations = simulation.step()
-            tick(len(runs))
+        for start in range(0, gap, _TICK_EVERY):
+            stride = min(_TICK_EVERY, gap - start)
+            for _ in range(stride):
+                players.act(observations)
+                observations = simulation.step(in_place=True)
+            tick(stride * len(runs))
         data.metrics[:, i] = simulation.metrics()
         data.actions[:, i] = simulation.networks.seats["action"][0]
     data.keep_totals(simulation.networks, players.knows)

@@ -1,17 +1,21 @@
 """The one call that scores an agent."""
 
 import contextlib
+from typing import Any
 
 from crn_bandit_agents.benchmark import workers
 from crn_bandit_agents.benchmark.experiment import Experiment, Result, Runs
+from crn_bandit_agents.benchmark.sources import clear_caches
+from crn_bandit_agents.learned.live import population_of
 from crn_bandit_env.checks import Index, RunCount, checked
-from crn_bandit_env.population import Population, PopulationLike
+from crn_bandit_env.playing.files import named_files
+from crn_bandit_env.population import PopulationLike
 from crn_bandit_env.reading.scenarios import ScenarioLike, as_scenario
 
 
 @checked
 def evaluate(
-    agent: PopulationLike,
+    agent: PopulationLike | Any,
     scenario: ScenarioLike | None = None,
     runs: RunCount = 50,
     seed: Index = 0,
@@ -23,7 +27,8 @@ def evaluate(
     the same channels and schedules in it.
 
     Args:
-        agent: A spec such as ``"mega(beta=0.7)"``, a class, or a list with one for each seat.
+        agent: A spec such as ``"mega(beta=0.7)"``, a class, a stable-baselines3 model, or a
+            list with one for each seat.
         scenario: A `Scenario`, a preset's name or a scenario file.
         runs: How many runs.
         seed: From which all of them follow.
@@ -40,7 +45,9 @@ def evaluate(
     """
     jobs = workers.job_count(jobs)
     network = as_scenario(scenario)
-    experiment = Experiment(network, Population.of(agent), seed)
+    experiment = Experiment(network, population_of(agent), seed)
+    for spec in filter(named_files, experiment.specs):
+        clear_caches(spec)
     unmet, parts = experiment.unmet_assumptions(), {}
     blocks = workers.split(experiment, range(runs), jobs)
     with contextlib.closing(workers.play_locally(blocks, jobs, lambda slots: None)) as finished:

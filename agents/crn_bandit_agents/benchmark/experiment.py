@@ -1,5 +1,6 @@
 """One population on one scenario, and the result of playing it."""
 
+import contextlib
 import inspect
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
@@ -9,13 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from crn_bandit_agents.compiled.classes.decorator import is_jit
 from crn_bandit_agents.kernel import CompiledAgent, CompiledController
 from crn_bandit_env import Scenario
 from crn_bandit_env.checks import refuse_unknown
+from crn_bandit_env.code.data_files import FileUse
 from crn_bandit_env.code.origins import is_ours
 from crn_bandit_env.compiling import JIT_DISABLED
 from crn_bandit_env.network.regret import Metrics
 from crn_bandit_env.network.state import Networks
+from crn_bandit_env.playing.files import named_files, watching
 from crn_bandit_env.playing.seating import is_batched
 from crn_bandit_env.plugins import AgentSpec, declared
 from crn_bandit_env.population import Population
@@ -133,7 +137,15 @@ class Experiment:
     @cached_property
     def is_compiled(self) -> bool:
         """Whether the engine can play it. Other agents go through the env."""
-        return not JIT_DISABLED and all(map(self._is_plain_kernel, self.specs))
+        return not JIT_DISABLED and all(
+            is_jit(s.cls) or self._is_plain_kernel(s) for s in self.specs
+        )
+
+    def watching(self) -> contextlib.AbstractContextManager[FileUse]:
+        """Note the files that its agents open meanwhile. Shipped ones open only what they name."""
+        if all(is_shipped(spec) and not named_files(spec) for spec in self.specs):
+            return contextlib.nullcontext(FileUse())
+        return watching(self.specs)
 
     def specimen(self, spec: AgentSpec, seed: int = 0) -> Any:
         """Build an agent as for slot 0, only to look at."""
@@ -145,7 +157,8 @@ class Experiment:
         if getattr(spec.cls, "act", None) not in (CompiledAgent.act, CompiledController.act):
             return False
         try:
-            own = {} if is_shipped(spec) else vars(self.specimen(spec))
+            with self.watching():
+                own = {} if is_shipped(spec) else vars(self.specimen(spec))
         except (Exception, SystemExit):  # It is raised again, and reported, when the agent plays.
             return True
         return "act" not in own and own.get("_optimum", list) in (list, None)

@@ -3,8 +3,6 @@
 import inspect
 import os
 import sys
-from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import NamedTuple
 
 from crn_bandit_agents.benchmark.experiment import is_shipped
@@ -12,6 +10,7 @@ from crn_bandit_env.code.data_files import digest_of, file_digest
 from crn_bandit_env.code.dependencies import Reach, walk
 from crn_bandit_env.code.origins import file_of, is_ours, package_of
 from crn_bandit_env.code.snapshots import Snapshot, take_snapshot
+from crn_bandit_env.playing.files import named_files
 from crn_bandit_env.plugins import AgentSpec, resolve
 
 
@@ -42,8 +41,9 @@ def version_of(spec: AgentSpec) -> Version:
     files = {module: file_of(module) or "" for module in sorted(reach.modules - {"__main__"})}
     snapshot = spec.snapshot or take_snapshot({m: f for m, f in files.items() if f.endswith(".py")})
     texts = sorted(digest_of(source.text) for source in snapshot.values())
-    code = digest_of(repr([walk(spec.cls, package=_home(spec)).digest, *texts]).encode())
-    return Version(spec.name, code, parameters, snapshot)
+    own = walk(spec.cls, package=_home(spec))
+    code = digest_of(repr([own.digest, own.libraries, *texts]).encode())
+    return Version(os.path.normpath(spec.name), code, parameters, snapshot)
 
 
 def reach_of(spec: AgentSpec) -> Reach:
@@ -61,11 +61,10 @@ def shipped_revision(name: str) -> str | None:
         return None
 
 
-def named_files(spec: AgentSpec) -> list[str]:
-    """Return the files that a spec's parameters name. SB3 leaves ``.zip`` out of a ``path``."""
-    paths = list(_texts(spec.parameters))
-    paths += [f"{spec.parameters['path']}.zip"] if "path" in spec.parameters else []
-    return [path for path in paths if os.path.isfile(path)]  # noqa: PTH113 (it never raises)
+def clear_caches(spec: AgentSpec) -> None:
+    """Empty the ``functools`` caches that an agent reaches, so that it loads its files again."""
+    for cached in () if is_shipped(spec) else reach_of(spec).caches:
+        cached.cache_clear()
 
 
 def source_digests(spec: AgentSpec) -> dict[str, str]:
@@ -83,11 +82,3 @@ def _home(spec: AgentSpec) -> str:
     is_defined = inspect.isclass(spec.cls) or inspect.isfunction(spec.cls)
     package = package_of(spec.cls.__module__) if is_defined else ""
     return "" if is_ours(package) or package in sys.stdlib_module_names else package
-
-
-def _texts(value: object) -> Iterator[str]:
-    if isinstance(value, str | Path):
-        yield str(value)
-    elif isinstance(value, Mapping | list | tuple):
-        for item in value.values() if isinstance(value, Mapping) else value:
-            yield from _texts(item)

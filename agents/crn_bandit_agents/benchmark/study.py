@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from crn_bandit_agents.benchmark.experiment import Experiment
+from crn_bandit_agents.benchmark.sources import clear_caches
+from crn_bandit_agents.learned.live import population_of
 from crn_bandit_env import Scenario
 from crn_bandit_env.checks import Index, RunCount, check, refuse_unknown
 from crn_bandit_env.network.presets import PRESETS
@@ -74,7 +76,7 @@ class Study:
         plan = _Plan()
         for source in map(str, sources):
             plan.add_source(source)
-        plan.populations += map(Population.of, agents)
+        plan.populations += map(population_of, agents)
         populations = {str(p): p for p in plan.populations or [Population.of("mega")]}
         if len({id(spec.cls) for p in plan.populations for spec in p.specs}) > len(
             {spec.name for p in plan.populations for spec in p.specs}
@@ -100,6 +102,8 @@ class Study:
         """Return the study with the code that its agents' names stand for now, after any edits."""
         specs = {id(s): s for entry in self.entries for s in entry.experiment.population.specs}
         fresh = {key: spec.refreshed() for key, spec in specs.items()}
+        for spec in fresh.values():
+            clear_caches(spec)
 
         def refresh(entry: Entry) -> Entry:
             old = entry.experiment.population

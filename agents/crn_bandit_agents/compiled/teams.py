@@ -73,16 +73,17 @@ def each_user(step: Any, user: Any, channel: type[Record], guarded: bool) -> Pla
     def play(users: Any, tables: Any, numbers: Any, seats: Any, lasts: Any) -> None:
         places, channels = users.view(place_dtype), tables.view(channel_dtype)
         for i, number in enumerate(numbers):
-            place, seat, last = places[i], seats[number], lasts[number]
+            place, last = places[i], lasts[number]
             if last.first:
-                _begin(place, users[i * stride :], size, seat)
+                _begin(place, users, i * stride, size, seats[number])
                 for byte in range(tables.shape[1]):
                     tables[i, byte] = 0
             if last.present:
                 if guarded:
                     place.last = last
                     last = place.last
-                _choose(seat, step(place.me, channels[i], last), channels.shape[1])
+                action = step(place.me, channels[i], last)
+                choose(seats[number], action, channels.shape[1])
 
     return guarded_entry_point(play) if guarded else entry_point(play)
 
@@ -102,23 +103,25 @@ def all_users(
             if knows_means:
                 members[i].best_action = seats[number].best_action
             if lasts[number].first and not place.has_begun:
-                _begin(place, users, size, seats[number])
+                _begin(place, users, 0, size, seats[number])
                 place.me.rng |= np.uint64(1)
                 place.has_begun = True
         if place.has_begun:
             step(place.me, channels, members)
         for i, number in enumerate(numbers):
             if lasts[number].present:
-                _choose(seats[number], members[i].choice, channels.shape[1])
+                choose(seats[number], members[i].choice, channels.shape[1])
 
     return guarded_entry_point(play) if guarded else entry_point(play)
 
 
 @compiled
-def _begin(place: Any, its_bytes: Bytes, size: int, seat: Seat) -> None:
+def _begin(place: Any, users: Bytes, at: int, size: int, seat: Seat) -> None:
     """Begin a stay. A ``start`` that serves every stay takes the seat's seed and clock."""
-    for byte in range(size):  # place.me = place.start, which numba would unroll at any size.
-        its_bytes[byte] = its_bytes[size + byte]
+    for byte in range(
+        at, at + size
+    ):  # place.me = place.start, which numba would unroll at any size.
+        users[byte] = users[byte + size]
     place.me.rng = scramble(np.uint64(place.seed if place.is_own_start else seat.seed))
     if place.me.clock != NO_CLOCK and not place.is_own_start:
         place.me.clock = seat.joined
@@ -132,7 +135,8 @@ def _tell(member: Member, last: LastSlot) -> None:
 
 
 @compiled
-def _choose(seat: Seat, action: int, n_channels: int) -> None:
+def choose(seat: Seat, action: int, n_channels: int) -> None:
+    """Give a seat its action for the coming slot, or raise."""
     if not 0 <= action <= n_channels:
         raise ValueError("the action must be from 0 to K - 1 for a channel, or K for silence")
     seat.action = action

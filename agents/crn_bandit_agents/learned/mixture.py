@@ -54,7 +54,7 @@ class Mixture(NetworkVecEnv):
         self._actions = actions.reshape(_PARTS, _ROWS)
 
     def step_wait(self) -> VecEnvStepReturn:
-        self.n_played = sum(int(part._present.sum()) for part in self._parts)
+        self.n_played = sum(int(part.rows.present.sum()) for part in self._parts)
         results = [self._step_part(i) for i in range(_PARTS)]
         observations, rewards, dones, infos = zip(*results, strict=True)
         return *map(np.concatenate, (observations, rewards, dones)), [i for p in infos for i in p]  # type: ignore[return-value]
@@ -67,7 +67,7 @@ class Mixture(NetworkVecEnv):
         observations, _, dones, infos = part.step(actions)
         for row in dones.nonzero()[0]:
             infos[row]["terminal_observation"] = _padded(infos[row]["terminal_observation"], part)
-        if part._slot == 0:
+        if part.rows.slot == 0:
             part = self._parts[i] = self._draw()
             observations = part.reset()
         self._seen[i] = observations

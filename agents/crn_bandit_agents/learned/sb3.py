@@ -1,25 +1,86 @@
-"""Runs a saved stable-baselines3 model as an agent."""
+"""Runs a stable-baselines3 model as an agent."""
 
-import functools
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Discrete
-from numpy.typing import NDArray
 
+from crn_bandit_agents.learned.from_policy import PolicyAgent, users_class
 from crn_bandit_agents.learned.ppo import PathText
+from crn_bandit_agents.learned.saved_models import Model, Statistics, load_model
 from crn_bandit_env.checks import Flag, checked
-from crn_bandit_env.envs.observations import FIRST, PRESENT, Vector, vector_size
+from crn_bandit_env.code.data_files import file_digest
+from crn_bandit_env.envs.observations import Vector, vector_size
 from crn_bandit_env.extras import require
-from crn_bandit_env.network.streams import GOLDEN, scramble
-
-# The network always gets this many rows. Rounding depends on a batch's shape, and results must
-# not depend on how many runs are played side by side.
-_ROWS = 128
 
 
-class SB3Agent:
+class ModelAgent(PolicyAgent):
+    """Gives a model what it had in training: scaled observations, stacked frames, LSTM state."""
+
+    def take(
+        self, n_channels: int, name: str, model: Model, policy: Any, statistics: Statistics | None
+    ) -> None:
+        """Set the agent up for a model, before `PolicyAgent`'s constructor, or raise."""
+        _, seen, actions, _ = model.recipe
+        layouts = model.layouts(n_channels)
+        if not layouts or actions != Discrete(n_channels + 1):
+            sizes = [vector_size(kind, n_channels) for kind in ("summary", "last")]
+            raise ValueError(
+                f"the model {name} does not fit this scenario's spaces: it was trained on "
+                f"observations of shape {seen.shape} and the actions {actions}, but {n_channels} "
+                f"channels give shape ({sizes[0]},) or ({sizes[1]},) and Discrete({n_channels + 1})"
+            )
+        if len(layouts) > 1:
+            raise ValueError(
+                f"the model {name} may take {layouts[0][1]} 'summary' observations or "
+                f"{layouts[1][1]} 'last' ones, and does not say which. Use from_policy"
+            )
+        self.observation, frames = layouts[0]
+        size = vector_size(self.observation, n_channels)
+        if statistics and statistics.mean.shape not in ((size,), seen.shape):
+            raise ValueError(f"the VecNormalize statistics are not those of the model {name}")
+        self._policy, self._statistics = policy, statistics
+        self._epsilon = 0.0 if self.deterministic else model.epsilon
+        layers, _, width = getattr(policy, "lstm_hidden_state_shape", (0, 1, 0))
+        memory = np.zeros((layers, width), np.float32)
+        if layers or frames > 1:
+            self.first_state = np.zeros((frames - 1) * size, np.float32), memory, memory
+
+    def logits_of(self, rows: Vector, state: Any = None) -> Any:
+        import torch
+
+        rows = self._scaled(rows)
+        if state is not None:
+            earlier, hidden, cell = state
+            size, rows = rows.shape[1], np.concatenate([earlier, rows], axis=1)
+            earlier = rows[:, size:]
+            rows = self._scaled(rows) if earlier.size else rows
+
+        policy, inputs = self._policy, torch.from_numpy(rows)
+        if hasattr(policy, "lstm_actor"):
+            memory = tuple(torch.from_numpy(m.swapaxes(0, 1).copy()) for m in (hidden, cell))
+            law, memory = policy.get_distribution(inputs, memory, torch.zeros(len(rows)))
+            hidden, cell = (part.numpy().swapaxes(0, 1) for part in memory)
+            logits = law.distribution.logits
+        elif hasattr(policy, "get_distribution"):
+            logits = policy.get_distribution(inputs).distribution.logits
+        else:  # It learned values, not a distribution.
+            greedy = torch.eye(self.n_channels + 1)[policy._predict(inputs, deterministic=True)]
+            logits = ((1 - self._epsilon) * greedy + self._epsilon / greedy.shape[1]).log()
+        return logits if state is None else (logits, (earlier, hidden, cell))
+
+    def _scaled(self, rows: Vector) -> Vector:
+        """Scale rows if the statistics are for their width: before stacking frames, or after."""
+        statistics = self._statistics
+        return (
+            statistics.apply(rows)
+            if statistics and statistics.mean.shape == rows.shape[1:]
+            else rows
+        )
+
+
+class SB3Agent(ModelAgent):
     """Any saved stable-baselines3 model. Loading one runs code, so load only files you trust.
 
     Args:
@@ -28,6 +89,8 @@ class SB3Agent:
         path: The model's ``.zip``.
         deterministic: Always take the likeliest action. Equal users then never part.
         sensing: Ask for the sample in a collision, for a model that was trained with it.
+        vec_normalize: What ``VecNormalize.save`` wrote, for a model that was trained under one.
+        unmasked: Play a MaskablePPO model although it gets no masks.
     """
 
     loads_code = True
@@ -42,90 +105,65 @@ class SB3Agent:
         path: PathText,
         deterministic: Flag = False,
         sensing: Flag = False,
+        vec_normalize: PathText = "",
+        unmasked: Flag = False,
     ) -> None:
         require("stable_baselines3", "the agent sb3")
         file = Path(path) if Path(path).is_file() else Path(f"{path}.zip")
         if not file.is_file():
             raise ValueError(f"there is no model file {path}")
-        self._policy, epsilon = _load(file.resolve(), file.stat().st_mtime_ns)
-        shapes = [(vector_size(kind, n_channels),) for kind in ("summary", "last")]
-        seen, actions = self._policy.observation_space, self._policy.action_space
-        if seen.shape not in shapes or actions != Discrete(n_channels + 1):
+        model, policy = load_model(file.resolve(), file_digest(str(file)))
+        statistics = Statistics.load(Path(vec_normalize)) if vec_normalize else None
+        if model.was_normalised and statistics is None:
             raise ValueError(
-                f"the model {path} does not fit this scenario's spaces: it was trained on "
-                f"observations of shape {seen.shape} and the actions {actions}, but {n_channels} "
-                f"channels give shape {shapes[0]} or {shapes[1]} and Discrete({n_channels + 1})"
+                f"the model {path} was trained under VecNormalize, and would play wrongly without "
+                "its statistics. Save them with venv.save('stats.pkl'), and add "
+                "vec_normalize='stats.pkl'"
             )
-        self.needs = ("sensing",) if sensing else ()
-        self._deterministic, self._epsilon = deterministic, 0.0 if deterministic else epsilon
-        self._seed = np.random.default_rng().integers(2**32) if seed is None else seed % 2**63
-        self._slots: Any = 0  # For each row, the slots since its stay began.
-        self._states: dict[int, Any] = {}
+        if statistics and model.last_seen is not None and not model.was_normalised:
+            raise ValueError(f"the model {path} was not trained under VecNormalize")
+        if not unmasked:
+            refuse_masks(model, "Add unmasked=True if it was trained without any")
+        self.needs, self.deterministic = ("sensing",) if sensing else (), deterministic
+        self.take(n_channels, str(path), model, policy, statistics)
+        super().__init__(n_channels, seed)
 
-    def act(self, observation: Vector) -> int:
-        """Return a channel from 0 to K - 1, or K to stay silent."""
-        return int(self.act_batch(np.asarray(observation)[np.newaxis], np.array([self._seed]))[0])
 
-    def act_batch(self, observations: Vector, seeds: NDArray[np.int64]) -> NDArray[np.int64]:
-        """Return an action for each row. A row's draws come from the seed of its stay."""
-        fresh = (observations[:, FIRST] > 0) | (observations[:, PRESENT] == 0)
-        self._slots = np.where(fresh, 0, self._slots + 1)
-        chances = np.concatenate(
-            [
-                self._chances(
-                    start, observations[start : start + _ROWS], fresh[start : start + _ROWS]
-                )
-                for start in range(0, len(observations), _ROWS)
-            ]
+def refuse_masks(model: Model, advice: str) -> None:
+    """Raise for a model that may have been trained with action masks."""
+    if any("Maskable" in base.__name__ for base in model.recipe[0].__mro__):
+        raise ValueError(
+            "a MaskablePPO model needs the action masks of its training, which are not saved with "
+            f"it. Apply them to its logits in from_policy. {advice}"
         )
-        if self._deterministic:
-            return np.asarray(chances.argmax(axis=1))
-        words: Any = scramble(seeds.astype(np.uint64)) + self._slots.astype(np.uint64) * GOLDEN  # type: ignore[arg-type]
-        edges = ((1 - self._epsilon) * chances + self._epsilon / chances.shape[1]).cumsum(axis=1)
-        draws = (scramble(words) >> np.uint64(11)) * 2.0**-53 * edges[:, -1]
-        return np.asarray((edges[:, :-1] <= draws[:, np.newaxis]).sum(axis=1))
-
-    def _chances(self, start: int, observations: Vector, fresh: NDArray[np.bool_]) -> Any:
-        import torch
-
-        policy, count = self._policy, len(observations)
-        rows, starts = torch.zeros(_ROWS, *policy.observation_space.shape), torch.zeros(_ROWS)
-        rows[:count] = torch.tensor(observations[:, : rows.shape[1]])
-        threads = torch.get_num_threads()
-        torch.set_num_threads(1)
-        try:
-            with torch.inference_mode():
-                if hasattr(policy, "lstm_actor"):
-                    layers, _, width = policy.lstm_hidden_state_shape
-                    state = self._states.get(start, (torch.zeros(layers, _ROWS, width),) * 2)
-                    keep = torch.ones(_ROWS, 1)
-                    keep[:count, 0] = torch.tensor(~fresh)
-                    state = tuple(part * keep for part in state)
-                    law, self._states[start] = policy.get_distribution(rows, state, starts)
-                elif hasattr(policy, "get_distribution"):
-                    law = policy.get_distribution(rows)
-                else:  # It learned values, not a distribution.
-                    greedy = policy._predict(rows, deterministic=True)[:count].numpy()
-                    return np.eye(policy.action_space.n)[greedy]
-                return law.distribution.probs[:count].double().numpy()
-        finally:
-            torch.set_num_threads(threads)
 
 
-@functools.lru_cache(maxsize=4)
-def _load(path: Path, modified: int) -> tuple[Any, float]:
-    """Return a model's policy, whatever its algorithm, and its rate of random actions."""
-    import torch
-    from stable_baselines3.common.save_util import load_from_zip_file
+class _LiveAgent(ModelAgent):
+    model: Model
+    statistics: Statistics | None
 
-    try:
-        data, parameters, _ = load_from_zip_file(path, device="cpu")
-        assert data is not None
-        spaces = data["observation_space"], data["action_space"]
-        with torch.random.fork_rng(devices=[]):  # Building it draws weights.
-            policy = data["policy_class"](*spaces, lambda _: 0.0, **data["policy_kwargs"])
-        policy.load_state_dict(parameters["policy"])
-    except Exception as error:  # Unpickling may raise anything.
-        raise ValueError(f"cannot load {path} as a stable-baselines3 model: {error!r}") from error
-    policy.set_training_mode(False)
-    return policy, float(data.get("exploration_rate", 0.0))
+    def __init__(self, n_channels: int, seed: int | None = None) -> None:
+        self.take(n_channels, type(self).__name__, self.model, self.model.policy(), self.statistics)
+        super().__init__(n_channels, seed)
+
+
+def from_model(model: Any, name: str | None = None, *, deterministic: bool = False) -> type:
+    """Make an agent of a live model, as it is now. Training it further does not change the agent.
+
+    It takes the statistics of the model's ``VecNormalize``, and declares sensing if the model's
+    environment has that. Its name is by default the algorithm's.
+    """
+    taken = Model.of(vars(model), model.policy.state_dict())
+    statistics = Statistics.of(model.get_vec_normalize_env())
+    if taken.was_normalised and statistics is None:
+        raise ValueError("the model was trained under VecNormalize: give it that env with set_env")
+    refuse_masks(taken, "Without masks, save it and use sb3(path=..., unmasked=True)")
+    env = model.get_env()
+    scenario = env.get_attr("scenario", [0])[0] if env and env.has_attr("scenario") else None
+    members: dict[str, Any] = {
+        "model": taken,
+        "statistics": statistics,
+        "deterministic": deterministic,
+    }
+    members["needs"] = ("sensing",) if getattr(scenario, "feedback", "") == "sensing" else ()
+    return users_class(name or type(model).__name__, members, _LiveAgent)

@@ -5,6 +5,7 @@ import json
 import math
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ from crn_bandit_agents.learned.settings import ATTRIBUTE, Settings, checkpoint_o
 from crn_bandit_agents.learned.validation import validation_regret
 from crn_bandit_agents.learned.weights import Weights, save_weights
 from crn_bandit_env import Scenario, sb3_vec_env
+from crn_bandit_env.envs.vec_env import LockstepWarning
 
 PORTABLE_STEPS = 6_000_000
 
@@ -96,7 +98,8 @@ class Training(BaseCallback):
         self._tick = tick
         self._save()  # Shows at once if the file cannot be written.
         try:
-            self.model.learn(self.remaining, callback=self, reset_num_timesteps=False)
+            with warnings.catch_warnings(action="ignore", category=LockstepWarning):  # DQN's do.
+                self.model.learn(self.remaining, callback=self, reset_num_timesteps=False)
             self._add_point(validate=True)
         finally:
             self._save()

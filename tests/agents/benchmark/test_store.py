@@ -248,20 +248,16 @@ def test_damage_to_format_1_is_named_and_its_blocks_are_kept(here, harm, left, c
     assert blocks.items() <= blocks_of(out).items()
 
 
-KERNEL = """
-from crn_bandit_agents import MEGA
-class A(MEGA):
+class ByClock(MEGA):
     def __init__(self, n_channels, seed, clock):
         super().__init__(n_channels, seed, c=0.001 * (1 + clock % 7))
-"""
 
 
-@pytest.mark.parametrize("agent", ["mega", "2*centralized + ppo", "mine.py:A"])
+@pytest.mark.parametrize("agent", ["mega", "2*centralized + ppo", ByClock])
 @pytest.mark.parametrize("harm", [None, "cut", "other records"])
 def test_a_run_that_is_stopped_again_and_again_ends_with_the_same_numbers(
     here, monkeypatch, agent, harm
 ):
-    (here / "mine.py").write_text(KERNEL)
     fields = {"means": "random", "n_users": 3, "churn": (300, 50), "max_cycles": 3000}
     asked = Study.of("default", agents=[agent], runs=2, fields=fields)
     run_study(asked, "whole")
@@ -286,7 +282,9 @@ def test_a_run_that_is_stopped_again_and_again_ends_with_the_same_numbers(
             run_study(asked, "broken", jobs=1)
     assert saved == expected
     assert slots_played(asked, "broken") == 800
-    results = (Results.load(out).by_scenario["default"][agent].data for out in ("whole", "broken"))
+    results = (
+        Results.load(out).by_scenario["default"].popitem()[1].data for out in ("whole", "broken")
+    )
     np.testing.assert_equal(*results)
     assert not list(here.glob("broken/runs/*/*.paused"))
 

@@ -6,11 +6,13 @@ import os
 import shutil
 import sys
 import threading
+import time
 
 import numpy as np
 import pytest
 
 from crn_bandit_agents import Study, evaluate, load_results, run_study
+from crn_bandit_agents.benchmark.play import pool
 from crn_bandit_agents.benchmark.report import tables
 from crn_bandit_agents.benchmark.sources import version_of
 from crn_bandit_env.plugins import resolve
@@ -19,6 +21,11 @@ from support import cli, dask_cluster, plug_in, python, regrets, slots_played
 
 def study(*agents, runs=2, **fields):
     return Study.of("one.toml", agents=agents, runs=runs, fields=fields)
+
+
+@pytest.fixture(autouse=True)
+def _little_work_goes_to_workers_too(monkeypatch):
+    monkeypatch.setattr(pool, "_LITTLE_WORK", 0)
 
 
 def run(agent, runs=2, out="out", **options):
@@ -223,9 +230,11 @@ def test_a_class_that_cannot_be_pickled_is_played_all_the_same(here):
 
 
 MODEL = """
-import dataclasses, enum, functools, logging, threading, torch
+import dataclasses, enum, functools, logging, threading, torch, helpers
+from scipy.stats import norm
 class Mood(enum.Enum):
-    CALM = 1
+    CALM, BOLD, SHY = 1, 2, 3
+MOODS = set(Mood)
 @dataclasses.dataclass
 class Settings:
     names: frozenset = frozenset({"a", "b", "c"})
@@ -239,16 +248,18 @@ class A:
     def __init__(self, n_channels, seed): ...
     @torch.no_grad()
     def act(self, observation):
-        return NET, LOCK, LOG, settings()
+        return NET, LOCK, LOG, settings(), MOODS, norm, helpers.K
 """
 
 
 def test_a_version_is_the_same_in_every_process_and_follows_a_torch_models_weights(here):
     (here / "mine.py").write_text(MODEL)
+    (here / "helpers.py").write_text("import time\nK, STARTED = 1, time.time()")
+    shutil.copytree(here, here.with_name("a-copy-of-the-project"))
     spec = resolve("mine.py:A")
     code = "from crn_bandit_agents.benchmark.sources import resolve, version_of\n"
     code += "print(version_of(resolve('mine.py:A')).code)"
-    assert python(code, env=os.environ | {"PYTHONHASHSEED": "1"}) == version_of(spec).code
+    assert python(code, cwd=here.with_name("a-copy-of-the-project")) == version_of(spec).code
     before = version_of(spec).code
     sys.modules[spec.cls.__module__].NET.bias.data += 1
     assert version_of(spec).code != before
@@ -322,3 +333,125 @@ def test_a_cluster_that_stays_up_plays_the_code_that_is_recorded(here, tmp_path_
         (tmp_path_factory.getbasetemp() / "cluster0/k.txt").write_text("0")  # The workers' copy.
         results = run_study(study("mine.py:A(k='k.txt')"), "out", scheduler=address)
         assert "not the same on every worker" in results.failures[0]
+
+
+@pytest.mark.parametrize("spec", ["mine:A", "mine.py:A"])
+def test_a_name_means_the_files_as_they_are_even_if_the_script_imported_them(here, spec):
+    sys.path.append(str(here))
+    (here / "mine.py").write_text(plug_in("CHANNEL", "from settings import CHANNEL"))
+    (here / "settings.py").write_text("CHANNEL = 0")
+    importlib.import_module("mine")
+    time.sleep(0.02)
+    (here / "settings.py").write_text("CHANNEL = 1")
+    assert run(spec) == [0, 0]
+
+
+def test_a_name_keeps_what_the_script_set_in_a_module_that_was_not_edited(here, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
+    sys.path.append(str(here))
+    (here / "mine.py").write_text(plug_in("CHANNEL", "CHANNEL = 0"))
+    importlib.import_module("mine").CHANNEL = 1
+    assert run("mine:A") == [0, 0]
+
+
+def test_two_plug_ins_that_share_a_module_in_another_folder(here):
+    (here / "far").mkdir()
+    for name in "ab":
+        top = "import sys; sys.path.append('far'); from values import CHANNEL"
+        (here / f"{name}.py").write_text(plug_in("CHANNEL", top))
+    for text, regret in ("CHANNEL = 0", 80), ("CHANNEL = +1", 0):
+        (here / "far/values.py").write_text(text)
+        found = [evaluate(f"{name}.py:A", "one.toml", 1).regret[0, -1] for name in "ab"]
+        assert found == pytest.approx([regret] * 2)
+
+
+CACHED = "import functools\n@functools.cache\ndef load(path):\n    return int(open(path).read())"
+BY_HAND = "KEPT = {}\ndef load(path):\n    return KEPT.setdefault(path, int(open(path).read()))"
+
+
+@pytest.mark.parametrize("loader", [CACHED, BY_HAND])
+def test_a_file_that_is_read_once_and_cached_counts_for_every_row(here, loader):
+    (here / "mine.py").write_text(plug_in(LATE, loader, "self.t, self.k = 0, load('k.txt')"))
+    (here / "two.toml").write_text((here / "one.toml").read_text() + "\nfeedback = 'sensing'")
+    for channel, regret, runs in (0, 8, 1), (1, 0, 2):
+        (here / "k.txt").write_text(str(channel))
+        fields = {"max_cycles": 70_010}
+        both = Study.of("one.toml", "two.toml", agents=["mine.py:A"], runs=runs, fields=fields)
+        run_study(both, "out", jobs=1)
+        assert regrets("out") == {"mine.py:A": [regret] * 2 * runs}
+        assert slots_played(both, "out") == 0
+        alone = evaluate("mine.py:A", both.entries[0].experiment.scenario, 1)
+        assert alone.regret[0, -1] == pytest.approx(regret)
+
+
+def test_a_notebooks_cached_loader_loads_again(here):
+    agent = at_a_prompt(plug_in("self.k", CACHED, "self.k = load('k.txt')"))["A"]
+    for channel, regret in (0, 80), (1, 0):
+        (here / "k.txt").write_text(str(channel))
+        assert run(agent, jobs=1) == [regret] * 2
+
+
+def test_a_cached_helper_sees_a_live_global_in_workers_too(here):
+    sys.path.append(str(here))
+    top = "import functools, os\nK = 0\n@functools.cache\ndef f():\n    return K"
+    (here / "mine.py").write_text(plug_in("f()", top, "open(f'pid-{os.getpid()}', 'w').close()"))
+    mine = importlib.import_module("mine")
+    mine.K = 1
+    assert run(mine.A, jobs=2) == [0, 0]
+    assert not (here / f"pid-{os.getpid()}").exists()
+
+
+@pytest.mark.parametrize(
+    ("path", "mode", "later"),
+    [("max(glob.glob('ck/*'))", None, "ck/2.npy"), ("'ck/1.npy'", "r+", "ck/1.npy")],
+)
+def test_a_newer_checkpoint_and_one_that_is_mapped_for_writing(here, path, mode, later):
+    built = f"self.t, self.k = 0, int(np.load({path}, mmap_mode={mode!r})[0])"
+    (here / "mine.py").write_text(plug_in(LATE, "import glob, numpy as np", built))
+    (here / "ck").mkdir()
+    for file, channel, regret in ("ck/1.npy", 0, 8), (later, 1, 0):
+        np.save(file, [channel])
+        run_study(study("mine.py:A", runs=1, max_cycles=70_010), "out")
+        assert regrets("out") == {"mine.py:A": [regret]}
+
+
+def test_a_row_is_marked_when_data_that_its_import_read_has_changed(here):
+    (here / "mine.py").write_text(plug_in("K", "K = int(open('k.txt').read())"))
+    (here / "k.txt").write_text("0")
+    run("mine.py:A")
+    (here / "k.txt").write_text("1")
+    run("oracle")
+    assert load_results("out").summary.edited.tolist() == ["", "k.txt"]
+    run("./mine.py:A")
+    assert "mine.py:A" not in regrets("out")
+
+
+def test_a_partial_function_has_the_same_name_in_every_process(here):
+    code = plug_in(0, "import functools; from crn_bandit_env.plugins import resolve")
+    code += "print(resolve(functools.partial(lambda n_channels, seed, c: A(1, 1), c=1)).name)"
+    assert python(code) == python(code)
+    assert "0x" not in python(code)
+
+
+LIVE = """
+import collections, dataclasses, enum, typing, numpy, torch
+class Mood(enum.Enum):
+    CALM, BOLD = 1, 2
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    mood: Mood = Mood.CALM
+class Pair(typing.NamedTuple):
+    a: int = 1
+class Net(torch.nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.layer = torch.nn.Linear(2, 2)
+HELD = Settings(), Pair(), Net(), collections.defaultdict(list), numpy.random.default_rng(), {1, 2}
+"""
+
+
+def test_what_a_notebook_holds_arrives_in_a_worker_with_the_same_digest(here):
+    built = "open(f'pid-{os.getpid()}', 'w').close()"
+    agent = at_a_prompt(plug_in("len(HELD) % 2", f"{LIVE}import os", built))["A"]
+    assert run(agent, jobs=2) == [80, 80]
+    assert not (here / f"pid-{os.getpid()}").exists()

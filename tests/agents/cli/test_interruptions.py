@@ -2,6 +2,7 @@
 
 import signal
 import socket
+import sys
 import time
 
 import filelock
@@ -94,6 +95,22 @@ def test_a_plug_in_that_segfaults_loses_only_itself(tmp_path, options):
     assert regrets(tmp_path / "out") == {"good.py:A": [0] * options[1]}
 
 
+def test_a_kernel_that_overflows_the_stack_loses_only_itself(tmp_path):
+    (tmp_path / "deep.py").write_text(
+        "import numba\nfrom crn_bandit_agents.kernel import *\n@numba.njit\ndef f(me, n):\n"
+        "    if n < 0:\n        return 0\n    return f(me, n + 1) * below(me, 2) + f(me, n + 2)\n"
+        "class A(CompiledAgent):\n    kernel = lambda me, c, last: f(me, 0), Memory, Estimate\n"
+    )
+    done = cli(
+        "run", "default", "--agent", "deep.py:A", "--agent", "mega", "--runs", 1, cwd=tmp_path
+    )
+    assert (done.returncode, "deep.py:A failed in run 0: its process died" in done.stderr) == (
+        1,
+        True,
+    )
+    assert list(regrets(tmp_path / "results/default")) == ["mega"]
+
+
 def test_a_plug_in_that_hangs_is_named_and_its_worker_ends_with_the_command(tmp_path):
     hold = "self.lock = filelock.FileLock('held'); self.lock.acquire()"
     (tmp_path / "slow.py").write_text(plug_in("time.sleep(999)", "import filelock, time", hold))
@@ -114,10 +131,11 @@ def test_ctrl_c_is_answered_within_a_slot_that_never_ends(tmp_path):
         "    while uniform(me) < 2:\n        channels[0].n += 1\n    return 0\n"
         "class A(CompiledAgent):\n    kernel = step, Memory, Estimate\n"
     )
-    with running(*COMMAND, "run", "default", "--agent", "stuck.py:A", cwd=tmp_path) as run:
+    code = "from crn_bandit_agents import evaluate; evaluate('stuck.py:A', runs=1)"
+    with running(sys.executable, "-c", code, cwd=tmp_path) as run:
         assert any("waiting for stuck.py:A" in line for line in run.stderr)
         run.send_signal(signal.SIGINT)
-        assert run.wait(60) == 130
+        assert run.wait(60) == -signal.SIGINT
 
 
 def test_an_unreachable_scheduler(tmp_path):

@@ -6,7 +6,7 @@ import torch
 from stable_baselines3 import PPO
 
 from crn_bandit_agents import evaluate, make_agent
-from crn_bandit_agents.learned import mixture, validation, weights
+from crn_bandit_agents.learned import mixture, ppo, validation, weights
 from crn_bandit_agents.learned.policy import ChannelPolicy, PresentOnlyBuffer
 from crn_bandit_agents.learned.training import Training
 from crn_bandit_env import Scenario, read_observation, sb3_vec_env
@@ -44,6 +44,11 @@ def test_the_kernel_computes_what_torch_does(tmp_path):
             torch.tensor(observations["user_0"][None])
         ).distribution.probs
         scores = agent.channels["score"]
+        last = agent._private._lasts[0]
+        plain = np.array(
+            [ppo.logit(agent.me, c, k == last.action, last) for k, c in enumerate(agent.channels)]
+        )
+        assert np.exp(plain - plain.max()) == pytest.approx(scores, abs=1e-4)
         assert [*scores / scores.sum(), 0] == pytest.approx(expected[0].tolist(), abs=1e-5)
         observations = env.step({name: rng.integers(5) for name in env.agents})[0]
 

@@ -1,10 +1,14 @@
 import numpy as np
 import pytest
 import torch
-from sb3_contrib import RecurrentPPO
+from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.logger import configure
+from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 from crn_bandit_agents import evaluate, make_agent
+from crn_bandit_agents.learned.callbacks import RegretCallback
+from crn_bandit_agents.learned.sb3 import from_model
 from crn_bandit_env import Scenario, sb3_vec_env
 from support import STAYS, started
 
@@ -84,3 +88,90 @@ def test_a_file_that_is_no_model(tmp_path):
     (tmp_path / "model.zip").write_text("hello")
     with pytest.raises(ValueError, match=r"cannot load .* as a stable-baselines3 model"):
         make_agent(f"sb3(path='{tmp_path}/model.zip')", 3)
+
+
+def test_a_live_model_plays_as_its_file_does_and_is_left_alone(saved):
+    model, path = saved
+    model.policy.set_training_mode(True)
+    generator = torch.get_rng_state()
+    live, from_file = (evaluate(a, SCENARIO, runs=3) for a in (model, f"sb3(path={path!r})"))
+    np.testing.assert_equal(live.data, from_file.data)
+    assert live.agent == type(model).__name__
+    assert (model.policy.training, torch.equal(generator, torch.get_rng_state())) == (True, True)
+    assert evaluate([model, model, "mega"], SCENARIO, 1).agent == f"2*{live.agent} + mega"
+
+
+def test_a_live_model_that_was_trained_with_sensing_says_so():
+    model = PPO("MlpPolicy", sb3_vec_env(SCENARIO, 1, feedback="sensing"))
+    assert evaluate(model, SCENARIO.replace(feedback="sensing"), 1).knows == ("sensing",)
+
+
+WRAPPED = {
+    "normalised": VecNormalize,
+    "rewards normalised": lambda venv: VecNormalize(venv, norm_obs=False),
+    "stacked": lambda venv: VecFrameStack(venv, 4),
+    "stacked, then normalised": lambda venv: VecNormalize(VecFrameStack(venv, 2)),
+    "normalised, then stacked": lambda venv: VecFrameStack(VecNormalize(venv), 3),
+}
+
+
+@pytest.mark.parametrize("algorithm", [PPO, DQN])
+@pytest.mark.parametrize("observation", ["summary", "last"])
+@pytest.mark.parametrize("wrapping", WRAPPED)
+def test_a_wrapped_model_is_given_what_it_had_in_training(wrapping, observation, algorithm, here):
+    if (wrapping, algorithm) == ("normalised, then stacked", DQN):
+        pytest.skip("SB3 cannot train that")
+    scenario = Scenario(n_channels=3, schedule=[[(0, 20), (25, 60)]], max_cycles=60)
+    venv = WRAPPED[wrapping](sb3_vec_env(scenario, 1, observation=observation))
+    settings = {"buffer_size": 99} if algorithm is DQN else {"n_steps": 64}
+    model = algorithm("MlpPolicy", venv, seed=0, **settings).learn(64)
+    with torch.no_grad():
+        for weights in model.policy.parameters():
+            weights.normal_(0, 0.3)
+    model.save("model")
+    statistics, spec = model.get_vec_normalize_env(), "sb3(path='model', deterministic=True)"
+    if statistics:
+        statistics.training = False
+    if statistics and statistics.norm_obs:
+        with pytest.raises(ValueError, match=r"trained under VecNormalize.*vec_normalize="):
+            evaluate(spec, scenario, 1)
+        statistics.save("stats.pkl")
+        spec = spec.replace(")", ", vec_normalize='stats.pkl')")
+    results = [evaluate(a, scenario, 1) for a in (spec, from_model(model, deterministic=True))]
+
+    venv.seed(0)
+    seen, actions = venv.reset(), []
+    for _ in range(60):
+        actions.append(model.predict(seen, deterministic=True)[0])
+        seen = venv.step(actions[-1])[0]
+    present = np.r_[0:20, 25:60]
+    for result in results:
+        assert result.data.actions[0, present].tolist() == np.array(actions)[present].tolist()
+
+
+def test_frames_that_could_be_of_either_kind_are_told_apart(here):
+    for observation, frames in ("summary", 2), ("last", 7):  # Both make 126 entries.
+        venv = VecFrameStack(sb3_vec_env(n_networks=1, observation=observation), frames)
+        PPO("MlpPolicy", venv, n_steps=16, batch_size=96, n_epochs=1).learn(1).save("model")
+        assert make_agent("sb3(path='model')", 9).observation == observation
+
+
+def test_a_maskable_model_is_refused_with_the_cause(here):
+    model = MaskablePPO("MlpPolicy", sb3_vec_env(SCENARIO, 1))
+    model.save("model")
+    for agent in model, "sb3(path='model')":
+        with pytest.raises(ValueError, match="needs the action masks of its training"):
+            evaluate(agent, SCENARIO, 1)
+    assert evaluate("sb3(path='model', unmasked=True)", SCENARIO, 1).reward.max() > 0
+
+
+def test_the_callback_logs_regret(here):
+    callback, model = (
+        RegretCallback(SCENARIO, every=96, runs=2),
+        PPO("MlpPolicy", sb3_vec_env(SCENARIO, 1), n_steps=64),
+    )
+    model.set_logger(configure("log", ["csv"]))
+    model.learn(192, callback)
+    assert [steps for steps, _ in callback.scores] == [96, 192, 192]
+    assert callback.scores[-1][1] == evaluate(model, SCENARIO, runs=2).regret[:, -1].mean()
+    assert "eval/regret" in (here / "log/progress.csv").read_text()

@@ -3,10 +3,13 @@ import pytest
 import torch
 from sb3_contrib import RecurrentPPO
 from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.vec_env import VecMonitor
 from supersuit import concat_vec_envs_v1, pettingzoo_env_to_vec_env_v1
 
 import crn_bandit_env
 from crn_bandit_env import read_observation, sb3_vec_env
+from crn_bandit_env.envs.vec_env import LockstepWarning
 from support import CONFIGURATIONS, STAYS
 
 
@@ -100,3 +103,44 @@ def test_supersuits_unseeded_route():
     venv.reset()
     rewards = venv.step(np.zeros(6, int))[1]
     assert 0 < rewards[0] != rewards[3] > 0
+
+
+class OnChannel0:
+    def predict(self, observations, state=None, episode_start=None, deterministic=True):
+        return np.zeros(len(observations), int), None
+
+
+ONE_STAY = {"means": [1.0, 0.5], "schedule": [[(20, 30)]], "max_cycles": 40}
+
+
+@pytest.mark.filterwarnings("ignore:The environment is already wrapped")
+def test_empty_spells_are_not_averaged_in():
+    assert evaluate_policy(OnChannel0(), sb3_vec_env(**ONE_STAY), 48) == (10, 0)
+    monitored = VecMonitor(sb3_vec_env(**ONE_STAY, empty_episodes=False))
+    assert evaluate_policy(OnChannel0(), monitored, 48) == (10, 0)
+    nobody = sb3_vec_env(schedule=[[]], max_cycles=5)
+    assert evaluate_policy(OnChannel0(), nobody, warn=False) == (0, 0)
+
+
+def test_equal_deterministic_users_get_a_warning_and_others_none(recwarn):
+    venv = sb3_vec_env(n_networks=1, n_users=2, max_cycles=50)
+    model = PPO("MlpPolicy", venv, seed=0)
+    assert evaluate_policy(model, venv, deterministic=False)[0] > 0
+    assert not [w for w in recwarn if w.category is LockstepWarning]
+    with pytest.warns(LockstepWarning, match="deterministic=False"):
+        assert evaluate_policy(model, venv)[0] == 0
+
+
+def test_attributes_and_rendering():
+    venv = sb3_vec_env(n_networks=2, means=[1.0, 0.25], n_users=1, render_mode="rgb_array")
+    venv.set_attr("max_cycles", 5)
+    venv.reset()
+    ends = [venv.step(np.array([0, 1]))[2].all() for _ in range(4)]
+    assert venv.get_attr("regret") == [0, 3]
+    assert (venv.get_attr("max_cycles", 1), venv.get_attr("n_channels")) == ([5], [2, 2])
+    assert venv.render().shape == venv.get_images()[1].shape == (48, 640, 3)
+    *_, dones, infos = venv.step(np.array([0, 1]))
+    assert (any(ends), dones.all(), infos[1]["regret"]) == (False, True, 3.75)
+    with pytest.raises(ValueError, match="n_users cannot be set"):
+        venv.set_attr("n_users", 3)
+    assert not venv.has_attr("action_masks")

@@ -1,25 +1,29 @@
 """One run in the compiled engine, which can be paused and taken up again elsewhere."""
 
+import contextlib
+import functools
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from crn_bandit_agents.benchmark.experiment import KNOWLEDGE, Experiment, Runs, is_shipped
-from crn_bandit_agents.benchmark.play.loop import Log, compile_team, compiled_loop
-from crn_bandit_agents.compiled.teams import Bytes, Team
+from crn_bandit_agents.benchmark.play.crews import ClassCrew, Crew, apart
+from crn_bandit_agents.benchmark.play.loop import Log, compiled_loop
+from crn_bandit_agents.compiled.classes.decorator import is_jit
+from crn_bandit_agents.compiled.teams import Bytes
 from crn_bandit_env.code.data_files import digest_of
 from crn_bandit_env.network.state import Networks, allocate, restart
 from crn_bandit_env.playing.errors import AgentError
 from crn_bandit_env.playing.seating import Usher, is_controller
+from crn_bandit_env.plugins import AgentSpec
 
 # Called every tenth of a second or so with the slots played since. It may raise, to stop.
 Tick = Callable[[int], None]
 
 _TICK_EVERY = 0.1  # seconds
 _FIRST_STRIDE, _LONGEST_STRIDE = 2**16, 2**24  # Between two ticks, in slots x seats x channels.
-_MARGIN = 512  # bytes
 
 
 class Paused(NamedTuple):
@@ -30,6 +34,7 @@ class Paused(NamedTuple):
     layout: str  # Names the records in `memory`. A release with other ones starts the run again.
     memory: Bytes
     so_far: Runs
+    objects: dict[str, Bytes]  # What its crews hold beyond that memory, by "CREW-PART".
 
 
 class CompiledRun:
@@ -44,24 +49,19 @@ class CompiledRun:
         self.experiment, self.run = experiment, 0
         self._blank = allocate(scenario, 1)
         self._networks = Networks._make(
-            array if array is self._blank.trace else _apart(array) for array in self._blank
+            array if array is self._blank.trace else apart(array) for array in self._blank
         )
-        self._acting = _apart(np.zeros(1, np.int64))
+        self._acting = apart(np.zeros(1, np.int64))
 
         self._ushers: list[Usher] = []
-        self._fresh: list[Team] = []
-        layout = [array.dtype for array in self._blank]
+        self._crews: list[Crew] = []
         for spec, seats in experiment.population.teams(range(scenario.n_users)):
             self._ushers.append(Usher(spec, scenario, self._networks))
-            agent = self._build(self._ushers[-1], seats, seed=0, slot=0)
-            self._fresh.append(agent.team(seats))
-            layout += [record.dtype for record in agent.kernel[1:]]
+            with self._blaming(spec, slot=0):
+                self._crews.append(self._crew(self._ushers[-1].seat(0, seats, 0, 0), spec, seats))
         self._blank.seats["senses"] = self._networks.seats["senses"]
-        self._teams = tuple(
-            team._replace(users=_apart(team.users), tables=_apart(team.tables))
-            for team in self._fresh
-        )
-        self._layout = digest_of(repr([layout, [len(part) for part in self._memory()]]).encode())
+        self._teams = tuple(crew.team for crew in self._crews)
+        self._has_controller = np.zeros(len(self._crews), np.bool_)
         self._builds_each_stay = not all(is_shipped(usher.spec) for usher in self._ushers)
         self._size = scenario.n_users * scenario.n_channels
         self._stride = 1 + _FIRST_STRIDE // self._size
@@ -72,23 +72,28 @@ class CompiledRun:
         """How many slots of the run have been played."""
         return int(self._slots[0])
 
+    @functools.cached_property
+    def _layout(self) -> str:
+        records = [array.dtype for array in self._blank], [crew.layout for crew in self._crews]
+        return digest_of(repr([records, [len(part) for part in self._memory()]]).encode())
+
     def compile(self) -> None:
         """Compile the kernels and the loop, or load them from the cache."""
-        for usher, team in zip(self._ushers, self._teams, strict=True):
+        for usher, crew in zip(self._ushers, self._crews, strict=True):
             try:
-                compile_team(team)
-            except Exception as error:  # numba raises many kinds.
-                raise AgentError(f"{usher.spec} cannot be compiled: {error}") from error
+                crew.compile()
+            except ValueError as error:
+                raise AgentError.of(f"{usher.spec} cannot be compiled: {error}", error) from None
         compiled_loop(len(self._teams))
 
     def start(self, run: int, data: Runs, paused: Paused | None = None) -> None:
         """Begin a run, or take it up where it was paused. ``data`` has room for that one run."""
         self.run, self._data = run, data
         self._log = Log(self.experiment.slots, data.metrics[0], data.actions, self._acting)
-        self._seated_controllers: set[int] = set()
+        self._has_controller[:] = False
         restart(self._networks, 0, self._blank, self.experiment.seed, run)
-        for team, fresh in zip(self._teams, self._fresh, strict=True):
-            team.users[:], team.tables[:] = fresh.users, fresh.tables
+        for crew in self._crews:
+            crew.reset()
         if paused is not None and paused.layout == self._layout:
             self._restore(paused)
 
@@ -110,7 +115,14 @@ class CompiledRun:
 
     def pause(self) -> Paused:
         """Return the run as it stands."""
-        return Paused(self.run, self.slot, self._layout, np.concatenate(self._memory()), self._data)
+        memory, crews = np.concatenate(self._memory()), enumerate(self._crews)
+        objects = {f"{i}-{j}": part for i, crew in crews for j, part in enumerate(crew.freeze())}
+        return Paused(self.run, self.slot, self._layout, memory, self._data, objects)
+
+    def _crew(self, agent: Any, spec: AgentSpec, seats: list[int]) -> Crew:
+        if is_jit(spec.cls):
+            return ClassCrew(agent, seats, self.experiment.scenario.n_channels, is_controller(spec))
+        return Crew(agent.team(seats), [record.dtype for record in agent.kernel[1:]])
 
     def _call(self, loop: Callable[..., bool], until: int) -> bool:
         try:
@@ -121,31 +133,33 @@ class CompiledRun:
 
     def _seat_newcomers(self) -> None:
         seeds, joining = self._networks.seats["seed"][0], self._networks.last["first"][0]
-        for number, (usher, team) in enumerate(zip(self._ushers, self._teams, strict=True)):
-            if is_shipped(usher.spec) or number in self._seated_controllers:
-                continue
-            seats = team.seats.tolist()
-            for place in np.flatnonzero(joining[team.seats]).tolist():
-                seed = int(seeds[seats[place]])
-                if is_controller(usher.spec):  # It is built once, for its first user.
-                    self._build(usher, seats, seed, self.slot).join(team, 0)
-                    self._seated_controllers.add(number)
-                    break
-                self._build(usher, [seats[place]], seed, self.slot).join(team, place)
-
-    def _build(self, usher: Usher, seats: list[int], seed: int, slot: int) -> Any:
-        try:
-            return usher.seat(0, seats, seed, slot)
-        except (Exception, SystemExit) as error:  # A plug-in may raise anything.
+        for number, (usher, crew) in enumerate(zip(self._ushers, self._crews, strict=True)):
             if is_shipped(usher.spec):
+                continue
+            seats, controls = crew.team.seats.tolist(), is_controller(usher.spec)
+            with self._blaming(usher.spec, self.slot):
+                for place, seat in enumerate(seats):
+                    if joining[seat] and not self._has_controller[number]:
+                        own = seats if controls else [seat]
+                        agent = usher.seat(0, own, int(seeds[seat]), self.slot)
+                        crew.join(agent, 0 if controls else place)
+                        self._has_controller[number] = controls  # It is built for its first user.
+
+    @contextlib.contextmanager
+    def _blaming(self, spec: AgentSpec, slot: int) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:  # A plug-in may raise anything.
+            if is_shipped(spec):
                 raise
-            raise AgentError.at(usher.spec, self.run, slot, error) from error
+            raise AgentError.at(spec, self.run, slot, error) from error
 
     def _memory(self) -> list[Bytes]:
         """Return views of all the bytes that a run changes."""
         networks = self._networks
         arrays = [networks.worlds, networks.seats, networks.channels, networks.last]
         arrays += [networks.means, networks.planned_means[0]]  # Random means are drawn into that.
+        arrays += [self._has_controller]
         arrays += [array for team in self._teams for array in (team.users, team.tables)]
         return [array.view(np.uint8).ravel() for array in arrays]
 
@@ -154,12 +168,9 @@ class CompiledRun:
         for part in self._memory():
             part[:] = paused.memory[start : start + len(part)]
             start += len(part)
+        for i, crew in enumerate(self._crews):
+            crew.thaw(
+                [part for key, part in sorted(paused.objects.items()) if key.startswith(f"{i}-")]
+            )
         self._data.metrics[:], self._data.actions[:] = paused.so_far.metrics, paused.so_far.actions
         self._ushers[0].knows.update(np.array(KNOWLEDGE)[paused.so_far.knows[0]].tolist())
-
-
-def _apart(array: Any) -> Any:
-    """Copy an array to where it shares no cache line with one that another thread writes."""
-    padded = np.zeros(array.nbytes + 2 * _MARGIN, np.uint8)
-    padded[_MARGIN:-_MARGIN] = np.frombuffer(array.tobytes(), np.uint8)
-    return padded[_MARGIN:-_MARGIN].view(array.dtype).reshape(array.shape)

@@ -2,10 +2,12 @@
 
 An agent first travels by name, with its source files. The worker imports those, and checks that
 the outcome has the sender's digest. If it hasn't, as when an attribute was set after the import,
-the agent is sent again as the live objects that it is made of.
+the agent is sent again as the live objects that it is made of, and checked again.
 """
 
 import contextlib
+import functools
+import io
 import pickle
 import sys
 import threading
@@ -31,6 +33,7 @@ from crn_bandit_env.code.snapshots import (
 from crn_bandit_env.plugins import AgentSpec
 from crn_bandit_env.population import Population
 
+_CloudPickler: Any = cloudpickle.Pickler
 _MOST_OPEN = 16  # Parcels whose agents a worker keeps.
 
 _lock = threading.RLock()
@@ -49,7 +52,7 @@ class Parcel(NamedTuple):
     name: str
     snapshot: Snapshot
     pickled: bytes  # The class and its parameters.
-    digest: str | None  # What they must come out as. None if they are sent as live objects.
+    digest: str  # What they must come out as.
 
 
 class Packer:
@@ -103,12 +106,31 @@ def _wrap(spec: AgentSpec, as_objects: bool) -> Parcel:
             for module in [sys.modules[name] for name in names if name not in already]:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
-            pickled = cloudpickle.dumps((spec.cls, dict(spec.parameters)))
+            pickled = io.BytesIO()
+            _Pickler(pickled, reach.caches if as_objects else []).dump(
+                (spec.cls, dict(spec.parameters))
+            )
         except Exception as error:  # Pickling may raise anything.
             raise NotSentError(f"it cannot be sent to a worker: {error}") from error
     _packed_here[token] = spec
-    digest = None if as_objects else reach.digest
-    return Parcel(token, spec.name, version_of(spec).snapshot, pickled, digest)
+    return Parcel(token, spec.name, version_of(spec).snapshot, pickled.getvalue(), reach.digest)
+
+
+class _Pickler(_CloudPickler):  # type: ignore[misc]
+    """Sends some cached functions whole. They would go by name, and so lose their live globals."""
+
+    def __init__(self, file: io.BytesIO, caches: list[Any]) -> None:
+        super().__init__(file)
+        self._caches = {id(cached) for cached in caches}
+
+    def reducer_override(self, value: Any) -> Any:
+        if id(value) in self._caches:
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
 
 
 def _open(parcel: Parcel) -> AgentSpec:
@@ -132,6 +154,6 @@ def _unwrap(parcel: Parcel) -> AgentSpec:
     except (Exception, SystemExit) as error:  # Importing may raise anything.
         raise NotSentError(f"a worker cannot load it: {type(error).__name__}: {error}") from None
     spec = AgentSpec(parcel.name, *content)
-    if parcel.digest not in (None, reach_of(spec).digest):
+    if parcel.digest != reach_of(spec).digest:
         raise NotSentError("a worker has another version of it")
     return spec

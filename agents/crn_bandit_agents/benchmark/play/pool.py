@@ -11,6 +11,7 @@ from typing import Any
 from crn_bandit_agents.benchmark import engine
 from crn_bandit_agents.benchmark.engine import Played, Task, Tick
 from crn_bandit_agents.benchmark.experiment import Experiment, is_shipped
+from crn_bandit_agents.benchmark.play.forecast import Forecast
 from crn_bandit_agents.benchmark.play.lanes import in_lanes
 from crn_bandit_agents.benchmark.play.parcels import NotSentError, Packer, perform_packed
 from crn_bandit_agents.benchmark.play.processes import DiedError, Processes
@@ -19,7 +20,6 @@ from crn_bandit_agents.benchmark.play.vigil import Vigil
 from crn_bandit_env.code.data_files import FileUse
 from crn_bandit_env.compiling import JIT_DISABLED
 from crn_bandit_env.playing.errors import AgentError, name_runs
-from crn_bandit_env.plugins import AgentSpec
 
 Outcomes = Generator[tuple[Task, Played | Exception], None, None]
 
@@ -32,22 +32,30 @@ class _Shift:
     """What the tasks of one `Pool.play` share."""
 
     vigil: Vigil
+    forecast: Forecast
     seconds: float
     stop: threading.Event = field(default_factory=threading.Event)
     failed: set[Experiment] = field(default_factory=set)
+
+    def tick_of(self, task: Task) -> Tick:
+        def tick(slots: int) -> None:
+            self.forecast.note(task, slots)
+            self.vigil.tick(slots)
+
+        return tick
 
 
 class Pool:
     """Where tasks are played.
 
-    Kernels run in threads, and Python agents in worker processes. Those stay in this process if
-    there is one job or little work, unless they are to be isolated.
+    Compiled agents run in threads. Python agents run in worker processes, unless there is one job
+    or little work.
 
     Args:
         jobs: How many tasks to play at once on this machine.
         client: A Dask client on which to play them all instead.
-        isolate: Keep users' Python agents out of this process, so that a crash costs only itself.
-            With one job, a class that was passed as an object stays all the same, for a debugger.
+        isolate: Play every plug-in that was given by name in a worker process, so that a crash
+            costs only itself. A class that was passed as an object may count on this process.
     """
 
     def __init__(self, jobs: int, client: Any = None, *, isolate: bool = False) -> None:
@@ -82,7 +90,8 @@ class Pool:
         """
         files = {} if files is None else files
         with Vigil(tick, self._scheduler.hindrance if self._scheduler else lambda: None) as vigil:
-            shift = _Shift(vigil, seconds)
+            lanes = self._scheduler.lanes if self._scheduler else self._jobs
+            shift = _Shift(vigil, Forecast(tasks, lanes), seconds)
             route = self._on_cluster if self._scheduler else self._locally
             with contextlib.closing(route(tasks, shift)) as outcomes:
                 for task, outcome in outcomes:
@@ -104,7 +113,7 @@ class Pool:
             except NotSentError as error:
                 raise _failure(task, str(error)) from None
             rest = task.after(played)
-            shift.vigil.tick(task.slots - (rest.slots if rest else 0))
+            shift.tick_of(task)(task.slots - (rest.slots if rest else 0))
             return played
 
         work = [_see_through(task, shift, perform) for task in tasks]
@@ -118,32 +127,30 @@ class Pool:
             except Exception as error:  # A plug-in's kernel may fail to compile.
                 shift.failed.add(experiment)
                 yield task, error
-        staying = self._staying(tasks)
-        work = [
-            _see_through(task, shift, _here if task.experiment.is_compiled else self._in_a_process)
-            for task in tasks
-            if task.experiment not in staying
-        ]
-        yield from in_lanes(work, self._jobs, shift.stop, lambda: None)
-        for task in tasks:
-            if task.experiment in staying:
-                yield from _see_through(task, shift, _here)
-
-    def _staying(self, tasks: Sequence[Task]) -> set[Experiment]:
-        """Return the Python experiments that are played in the calling thread."""
         python = [task for task in tasks if not task.experiment.is_compiled]
-        work = sum(task.slots * task.experiment.scenario.n_users for task in python)
-        if self._jobs > 1 and len(python) > 1 and work > _LITTLE_WORK:
-            return set()
-        return {t.experiment for t in python if all(map(self._may_stay, t.experiment.specs))}
+        size = sum(task.slots * task.experiment.scenario.n_users for task in python)
+        is_worth_spreading = self._jobs > 1 and len(python) > 1 and size > _LITTLE_WORK
+        in_parallel, in_this_thread = list[Outcomes](), list[Outcomes]()
+        for task in tasks:
+            is_python = not task.experiment.is_compiled
+            if self._must_isolate(task.experiment) or (is_python and is_worth_spreading):
+                in_parallel.append(_see_through(task, shift, self._in_a_process))
+            else:
+                (in_this_thread if is_python else in_parallel).append(
+                    _see_through(task, shift, _here)
+                )
+        yield from in_lanes(in_parallel, self._jobs, shift.stop, lambda: None)
+        for outcomes in in_this_thread:
+            yield from outcomes
 
-    def _may_stay(self, spec: AgentSpec) -> bool:
-        is_debugged = self._jobs == 1 and (spec.address is None or JIT_DISABLED)
-        return not self._isolate or is_shipped(spec) or is_debugged
+    def _must_isolate(self, experiment: Experiment) -> bool:
+        is_debugged = JIT_DISABLED and self._jobs == 1
+        named = (spec.address and not is_shipped(spec) for spec in experiment.specs)
+        return self._isolate and not is_debugged and any(named)
 
     def _in_a_process(self, task: Task, shift: _Shift) -> Played:
         def call(packed: bytes) -> Any:
-            return self._processes.call(perform_packed, packed, shift.vigil.tick, shift.stop)
+            return self._processes.call(perform_packed, packed, shift.tick_of(task), shift.stop)
 
         try:
             return self._send(task, shift, call)
@@ -164,7 +171,7 @@ class Pool:
 def _here(task: Task, shift: _Shift) -> Played:
     due = time.monotonic() + shift.seconds
     return engine.perform(
-        task, shift.vigil.tick, lambda: shift.stop.is_set() or time.monotonic() > due
+        task, shift.tick_of(task), lambda: shift.stop.is_set() or time.monotonic() > due
     )
 
 

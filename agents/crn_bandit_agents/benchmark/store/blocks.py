@@ -100,7 +100,7 @@ class Blocks:
     def save_paused(self, paused: Paused) -> None:
         """Write a run that is in the middle, in place of its earlier state."""
         state = {"slot": paused.slot, "layout": paused.layout, "memory": paused.memory}
-        _write(self._paused_path(paused.run), paused.so_far, **state)
+        _write(self._paused_path(paused.run), paused.so_far, **state, **paused.objects)
 
     def paused(self) -> dict[int, Paused]:
         """Return the runs that are in the middle. One whose file is damaged starts again."""
@@ -110,7 +110,8 @@ class Blocks:
                 run = int(path.stem)
                 so_far, arrays = self._read(path, range(run, run + 1))
                 slot, layout = int(arrays["slot"]), str(arrays["layout"])
-                found[run] = Paused(run, slot, layout, arrays["memory"], so_far)
+                objects = {name: array for name, array in arrays.items() if name[0].isdigit()}
+                found[run] = Paused(run, slot, layout, arrays["memory"], so_far, objects)
             except (ValueError, KeyError):
                 continue
         return found

@@ -23,7 +23,7 @@ class Row(BaseModel):
         id: A digest of `key` and ``edition``. A row of format 1 keeps the id that it had.
         runs: How many runs were last asked for.
         unmet: What the agent was made for, and did not get.
-        sources: A digest of each of the agent's source files.
+        sources: A digest of each of the agent's source files, and of those that its import read.
         error: Why it failed, if it did.
         seats: For a mixed population, the spec in each seat.
         slots: The checkpoints.

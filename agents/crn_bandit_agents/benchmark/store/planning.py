@@ -8,13 +8,15 @@ from importlib import metadata
 
 from crn_bandit_agents.benchmark.experiment import NUMBERS, Experiment, is_shipped
 from crn_bandit_agents.benchmark.play.pool import Pool
-from crn_bandit_agents.benchmark.sources import Version, named_files, version_of
+from crn_bandit_agents.benchmark.sources import Version, version_of
 from crn_bandit_agents.benchmark.store.manifest import Fields, Manifest, Row, fields_of, name_of
 from crn_bandit_agents.benchmark.store.replaying import confirmed, sample_of
 from crn_bandit_agents.benchmark.store.showing import arrange
 from crn_bandit_agents.benchmark.store.store import Store
 from crn_bandit_agents.benchmark.study import Study
 from crn_bandit_env.code.data_files import digest_of, file_digest
+from crn_bandit_env.code.loading import files_behind
+from crn_bandit_env.playing.files import named_files
 
 _LIBRARIES = (
     "crn-bandit-env",
@@ -76,7 +78,7 @@ def _describe(study: Study, command: str | None, turn: int) -> tuple[list[Row], 
             id=digest_of(b""),
             runs=entry.runs,
             unmet=list(experiment.unmet_assumptions()),
-            sources={s.path: digest_of(s.text) for v in own for s in v.snapshot.values()},
+            sources={path: digest for v in own for path, digest in _sources(v).items()},
             error=None,
             seats=[str(spec) for spec in population.specs] if population.per_seat else [],
             slots=experiment.slots.tolist(),
@@ -95,6 +97,11 @@ def _describe(study: Study, command: str | None, turn: int) -> tuple[list[Row], 
         )
         rows.append(row)
     return rows, networks
+
+
+def _sources(version: Version) -> dict[str, str]:
+    texts = {source.path: digest_of(source.text) for source in version.snapshot.values()}
+    return files_behind(version.snapshot) | texts
 
 
 def _choose(

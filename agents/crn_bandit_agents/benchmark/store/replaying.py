@@ -59,6 +59,8 @@ def confirmed(samples: list[Sample], pool: Pool) -> set[str]:
 
 
 def _agrees(sample: Sample, replay: Played) -> bool:
+    if replay.files.read.keys() - {*sample.row.files, *sample.row.written, *sample.row.sources}:
+        return False
     for path, digest in sample.row.files.items():
         # Workers on other machines may have a file that this one lacks, or another copy of it.
         if {file_digest(path), replay.files.read.get(path)} - {None} != {digest}:

@@ -1,0 +1,1 @@
+"""`jit`: an ordinary class, played in the compiled engine."""

@@ -1,0 +1,225 @@
+"""Any function from observations to logits, as an agent."""
+
+import contextlib
+import math
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crn_bandit_env.checks import Flag, check
+from crn_bandit_env.compiling import entry_point
+from crn_bandit_env.envs.observations import FIRST, PRESENT, ObservationKind, Vector, vector_size
+from crn_bandit_env.network.streams import GOLDEN, as_uniform, scramble
+
+# A policy always gets a multiple of this many rows. Matrix products round a ragged end of a batch
+# differently, and results must not depend on how many runs are played side by side.
+_ROWS = 32
+
+
+def from_policy(
+    logits_of: Callable[..., Any],
+    name: str | None = None,
+    *,
+    state: Any = None,
+    observation: str = "summary",
+    deterministic: bool = False,
+    needs: Sequence[str] = (),
+    assumes: Sequence[str] = (),
+) -> type:
+    """Make an agent of a policy from any library. It is played in batches of seats and runs.
+
+    Each user draws its action from the softmax of its logits, with the seed of its stay.
+
+    Args:
+        logits_of: Takes float32 observations, (rows, size), and returns logits, (rows, K + 1).
+            It gets a torch tensor if it is a torch module or fails on a NumPy array. It must treat
+            each row by itself. Some rows are empty seats or padding, and are ignored.
+        name: What tables call it. By default the function's name.
+        state: For a recurrent policy, one user's state at the start of a stay: an array or a
+            tensor, or a tuple of those. The policy is then ``logits_of(observations, state)``,
+            gets a row of state for each observation, and returns ``(logits, state)``.
+        observation: ``"last"`` or ``"summary"``, as in its training.
+        deterministic: Always take the largest logit. Equal users then never part.
+        needs: ``("sensing",)`` if it was trained with that.
+        assumes: The conditions that it was made for.
+
+    Returns:
+        An agent's class. In a file, ``file.py:name`` names the variable that holds it.
+
+    >>> from crn_bandit_agents import evaluate
+    >>> from crn_bandit_env import Scenario
+    >>> agent = from_policy(lambda rows: np.tile([0, 99, 0], (len(rows), 1)), name="second")
+    >>> evaluate(agent, Scenario(means=[0.1, 0.9], n_users=1, max_cycles=9), runs=2)
+    <Result of second: 2 runs, mean regret 0.0>
+    """
+    if not callable(logits_of):
+        raise ValueError(f"from_policy takes a function of observations, not {logits_of!r:.60}")
+    if name is None:
+        name = getattr(logits_of, "__name__", type(logits_of).__name__).strip("<>")
+    if not isinstance(name, str) or not name.strip():
+        raise ValueError(f"name must be some text, not {name!r}")
+    _refuse_training_mode(logits_of)
+    members = {
+        "logits_of": staticmethod(logits_of),
+        "first_state": state,
+        "observation": check("observation", observation, ObservationKind),
+        "deterministic": check("deterministic", deterministic, Flag),
+        "needs": needs,
+        "assumes": assumes,
+    }
+    return users_class(name, members)
+
+
+def users_class(name: str, members: dict[str, Any], base: type | None = None) -> type:
+    """Make a `PolicyAgent` class. It counts as the user's, so it is digested and sent whole."""
+    return type(name, (base or PolicyAgent,), members | {"__module__": "__main__"})
+
+
+class PolicyAgent:
+    """Samples from a policy's logits. A subclass sets the attributes that `from_policy` takes."""
+
+    logits_of: Callable[..., Any]
+    first_state: Any = None
+    observation = "summary"
+    deterministic = False
+
+    def __init__(self, n_channels: int, seed: int | None = None) -> None:
+        self.n_channels, self._size = n_channels, vector_size(self.observation, n_channels)
+        self._seed = np.random.default_rng().integers(2**32) if seed is None else seed % 2**63
+        self._slots = np.zeros(0, np.uint64)  # For each row, the slots since its stay began.
+        self._state: Any = None
+        self._takes_tensors: bool | None = hasattr(self.logits_of, "forward") or None
+
+    def act(self, observation: Vector) -> int:
+        """Return a channel from 0 to K - 1, or K to stay silent."""
+        return int(self.act_batch(np.asarray(observation)[np.newaxis], np.array([self._seed]))[0])
+
+    def act_batch(self, observations: Vector, seeds: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Return an action for each row. A row's draws come from the seed of its stay."""
+        count = len(observations)
+        if len(self._slots) != count:
+            self._slots, self._state = np.zeros(count, np.uint64), None
+        flags = np.array(observations[:, [PRESENT, FIRST]], np.float32, order="C")
+        rows = np.ascontiguousarray(observations[:, : self._size], np.float32)
+        if padding := -count % _ROWS:
+            rows = np.concatenate([rows, rows[:1].repeat(padding, axis=0)])
+        with _inference():
+            logits = self._logits(rows, flags[:, 1])
+        if logits.shape != (len(rows), self.n_channels + 1):
+            raise ValueError(
+                f"for {self.n_channels} channels and silence, the policy must return logits of "
+                f"shape ({len(rows)}, {self.n_channels + 1}), not {logits.shape}"
+            )
+        actions, seeds = np.empty(count, np.int64), np.ascontiguousarray(seeds, np.int64)
+        _sample(logits, flags, seeds, self._slots, self.deterministic, actions)
+        return actions
+
+    def _logits(self, rows: Vector, first: Vector) -> Vector:
+        if self.first_state is None:
+            logits = self._call(rows)
+        else:
+            state = _restarted(self._state, self.first_state, np.flatnonzero(first), len(rows))
+            logits, self._state = self._call(rows, state)
+        logits = logits.detach().float().cpu().numpy() if hasattr(logits, "detach") else logits
+        return np.require(logits, np.float32, ["C", "W"])
+
+    def _call(self, rows: Vector, *state: Any) -> Any:
+        if self._takes_tensors:
+            return self.logits_of(self._as_tensor(rows), *state)
+        try:
+            result = self.logits_of(rows, *state)
+        except (TypeError, AttributeError) as on_arrays:
+            if self._takes_tensors is False or "torch" not in sys.modules:
+                raise
+            try:
+                result, self._takes_tensors = self.logits_of(self._as_tensor(rows), *state), True
+            except (TypeError, AttributeError):
+                raise on_arrays from None
+        self._takes_tensors = bool(self._takes_tensors)
+        return result
+
+    def _as_tensor(self, rows: Vector) -> Any:
+        if "_device" not in vars(self):
+            weights: Any = getattr(self.logits_of, "parameters", list)()
+            self._device = next((tensor.device for tensor in weights), "cpu")
+        return sys.modules["torch"].from_numpy(rows).to(self._device)
+
+
+def _restarted(state: Any, start: Any, rows: NDArray[np.int64], count: int) -> Any:
+    """Return a batch's state, with some rows put back to the start. None is a new batch."""
+    if isinstance(start, tuple | list):
+        parts = zip([None] * len(start) if state is None else state, start, strict=True)
+        return tuple(_restarted(part, first, rows, count) for part, first in parts)
+    is_tensor = hasattr(start, "detach")
+    if state is None:
+        return start.expand(count, *start.shape).clone() if is_tensor else np.array([start] * count)
+    if len(rows):
+        state = state.clone() if hasattr(state, "detach") else np.array(state)
+        state[rows] = (
+            state.new_tensor(start) if hasattr(state, "detach") and not is_tensor else start
+        )
+    return state
+
+
+@contextlib.contextmanager
+def _inference() -> Iterator[None]:
+    """Have torch, if it is there, keep no gradients and use one thread. More change rounding."""
+    if (torch := sys.modules.get("torch")) is None:
+        yield
+        return
+    threads, keeps_gradients = torch.get_num_threads(), torch.is_grad_enabled()
+    torch.set_grad_enabled(False)
+    if threads > 1:
+        torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_grad_enabled(keeps_gradients)
+        if threads > 1:
+            torch.set_num_threads(threads)
+
+
+def _refuse_training_mode(policy: Any) -> None:
+    layers = policy.modules() if hasattr(policy, "forward") and hasattr(policy, "modules") else ()
+    for layer in layers:
+        if layer.training and any(
+            kind in type(layer).__name__ for kind in ("Dropout", "BatchNorm")
+        ):
+            raise ValueError(f"the policy has a {type(layer).__name__}: call its .eval() first")
+
+
+@entry_point
+def _sample(
+    logits: Vector,
+    flags: Vector,
+    seeds: NDArray[np.int64],
+    slots: NDArray[np.uint64],
+    deterministic: bool,
+    actions: NDArray[np.int64],
+) -> None:
+    """Draw from each row's softmax. The draw is a hash of the row's seed and its user's age."""
+    n_actions = logits.shape[1]
+    for row in range(len(actions)):
+        own, (present, first) = logits[row], (flags[row, 0] > 0, flags[row, 1] > 0)
+        slots[row] = 0 if first or not present else slots[row] + np.uint64(1)
+        choice = 0
+        for action in range(n_actions):
+            choice = action if own[action] > own[choice] else choice
+        top, total = own[choice], 0.0
+        for action in range(n_actions):
+            total += math.exp(own[action] - top)
+        if present and not total >= 1:
+            raise ValueError("the policy's logits must be numbers, and at least one of them finite")
+        if present and not deterministic:
+            left = total * as_uniform(
+                scramble(scramble(np.uint64(seeds[row])) + slots[row] * GOLDEN)
+            )
+            for action in range(n_actions):
+                left -= math.exp(own[action] - top)
+                if left < 0:
+                    choice = action
+                    break
+        actions[row] = choice

@@ -1,0 +1,25 @@
+"""Stable-baselines3 models that are still in memory, as agents."""
+
+import sys
+from typing import Any
+
+from crn_bandit_env.population import Population
+
+
+def population_of(agents: Any) -> Population:
+    """Like `Population.of`, and any agent may also be a live model."""
+    if isinstance(agents, list | tuple):
+        classes = {id(agent): _as_agent(agent) for agent in agents}
+        return Population.of([classes[id(agent)] for agent in agents])
+    return Population.of(_as_agent(agents))
+
+
+def _as_agent(agent: Any) -> Any:
+    algorithms = sys.modules.get("stable_baselines3.common.base_class")  # Else there is no model.
+    if algorithms and isinstance(agent, algorithms.BaseAlgorithm):
+        from crn_bandit_agents.learned.sb3 import from_model
+
+        return from_model(agent)
+    if not isinstance(agent, type) and hasattr(agent, "forward"):
+        raise ValueError("a torch module is not an agent yet: give it to from_policy")
+    return agent
