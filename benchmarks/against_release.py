@@ -80,6 +80,8 @@ def kernels(old: Ask, new: Ask) -> None:
 
 
 if __name__ == "__main__":
+    if hasattr(os, "sched_setaffinity"):  # Two virtual cores need not be equally fast.
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True)
     with tempfile.TemporaryDirectory() as scratch:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:

@@ -8,12 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-import torch
 from measuring import cost, in_turns, line, seconds
-from torch import nn
-
-from crn_bandit_agents import evaluate, from_policy
-from crn_bandit_env import Scenario
 
 IMPORTS = f"import sys; sys.path.append({str(Path(__file__).parent)!r}); from timers import *\n"
 ROUTES = {
@@ -24,7 +19,8 @@ ROUTES = {
     ),
     "Python": ("evaluate(Reader, Scenario(max_cycles={}), 1)", 10**6),
     "from_policy": (
-        "evaluate(crn_bandit_agents.from_policy(lambda rows: rows[:, :10]), Scenario(max_cycles={}), 1)",
+        "agent = crn_bandit_agents.from_policy(lambda rows: rows[:, :10])\n"
+        "evaluate(agent, Scenario(max_cycles={}), 1)",
         10**6,
     ),
     "vector_env": (
@@ -47,6 +43,13 @@ def getting_ready() -> None:
 
 def policy() -> None:
     """Compare `from_policy` with the forward passes alone, of as many rows as there are users."""
+    # Imported late: a child's peak memory counts that of this process when it started the child.
+    import torch
+    from torch import nn
+
+    from crn_bandit_agents import evaluate, from_policy
+    from crn_bandit_env import Scenario
+
     torch.set_num_threads(1)
     net = nn.Sequential(
         nn.Linear(63, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, 10)
@@ -91,5 +94,5 @@ def memory() -> None:
 
 if __name__ == "__main__":
     getting_ready()
-    policy()
     memory()
+    policy()

@@ -44,7 +44,7 @@ for update in range(UPDATES):
         for t in range(ROLLOUT):
             observations[t], counts[t] = torch.from_numpy(seen), torch.from_numpy(acting)
             law = Categorical(logits=actor(observations[t]), validate_args=False)
-            actions[t] = law.sample()
+            actions[t] = law.sample()  # type: ignore[no-untyped-call]
             log_probs[t] = law.log_prob(actions[t])  # type: ignore[no-untyped-call]
             seen, reward, _, truncated, infos = envs.step(actions[t].numpy())
             rewards[t] = torch.from_numpy(reward)
@@ -59,7 +59,7 @@ for update in range(UPDATES):
             advantages[t] = counts[t] * (surprise + GAMMA * LAMBDA * advantages[t + 1])
 
     batch = [x[:ROLLOUT][counts] for x in (observations, actions, log_probs, advantages, values)]
-    for _ in range(EPOCHS):
+    for _epoch in range(EPOCHS):
         for rows in torch.randperm(len(batch[0])).chunk(MINIBATCHES):
             observation, action, old_log_prob, advantage, old_value = (x[rows] for x in batch)
             law = Categorical(logits=actor(observation), validate_args=False)

@@ -42,7 +42,8 @@ class Networks(EnvBase):
         )
         self.action_spec = for_users(action=Categorical(ACTIONS, torch.Size([NETWORKS, USERS])))
         self.reward_spec = for_users(reward=Unbounded(torch.Size([NETWORKS, USERS, 1])))
-        self.done_spec = Categorical(2, torch.Size([NETWORKS, 1]), dtype=torch.bool)
+        flag = Categorical(2, torch.Size([NETWORKS, 1]), dtype=torch.bool)
+        self.full_done_spec = Composite(done=flag, terminated=flag.clone(), shape=(NETWORKS,))
 
     def _reset(self, tensordict: Any, **_: Any) -> TensorDict:
         return self._pack(self.envs.reset()[0], done=False)
@@ -69,7 +70,7 @@ env = Networks()
 net = MLP(env.size, ACTIONS, num_cells=[64, 64])
 actor = ProbabilisticActor(
     TensorDictModule(net, [("user", "observation")], [("user", "logits")]),
-    in_keys={"logits": ("user", "logits")},
+    in_keys=[("user", "logits")],
     out_keys=[("user", "action")],
     distribution_class=Draw,
     return_log_prob=True,

@@ -73,17 +73,15 @@ def each_user(step: Any, user: Any, channel: type[Record], guarded: bool) -> Pla
     def play(users: Any, tables: Any, numbers: Any, seats: Any, lasts: Any) -> None:
         places, channels = users.view(place_dtype), tables.view(channel_dtype)
         for i, number in enumerate(numbers):
-            place, last = places[i], lasts[number]
-            if last.first:
-                _begin(place, users, i * stride, size, seats[number])
+            if lasts[number].first:
+                _begin(places[i], users, i * stride, size, seats[number])
                 for byte in range(tables.shape[1]):
                     tables[i, byte] = 0
-            if last.present:
+            if lasts[number].present:
                 if guarded:
-                    place.last = last
-                    last = place.last
-                action = step(place.me, channels[i], last)
-                choose(seats[number], action, channels.shape[1])
+                    places[i].last = lasts[number]
+                last = places[i].last if guarded else lasts[number]
+                choose(seats[number], step(places[i].me, channels[i], last), channels.shape[1])
 
     return guarded_entry_point(play) if guarded else entry_point(play)
 

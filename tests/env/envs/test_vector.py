@@ -39,7 +39,7 @@ def test_each_network_is_the_parallel_env_on_its_own_run(name, mode):
         else:
             last, regret = rows, infos["regret"]
             rows, rewards, _, truncated, infos = envs.step(actions)
-            assert not (rewards.any() or truncated.any())
+            assert (rewards.any(), truncated.any()) == (False, False)
         assert np.array_equal(last[-n:], list(observations.values()))
         assert regret[-n:].tolist() == [env.regret] * n
 

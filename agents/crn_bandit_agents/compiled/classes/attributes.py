@@ -1,9 +1,10 @@
 """What a class and its instance hold, sorted by what compiled code can make of it."""
 
 import dis
+import functools
 import inspect
 import random
-from types import FunctionType
+from types import CodeType, FunctionType
 from typing import Any
 
 import numpy as np
@@ -34,14 +35,18 @@ def attributes_of(agent: object) -> dict[str, Any]:
         raise ValueError(f"under jit, self.{min(hidden)} cannot take the place of a method")
     found: dict[str, Any] = {}
     for function in filter(inspect.isfunction, map(function_of, members.values())):
-        steps = dis.get_instructions(function)
-        found |= {step.argval: None for step in steps if step.opname == "STORE_ATTR"}
+        found |= dict.fromkeys(_stored_by(function.__code__))
     for name in dir(agent):
         is_computed = hasattr(inspect.getattr_static(agent, name, None), "func")  # cached_property
         if name[:2] != "__" and name not in members and not is_computed:
             found[name] = getattr(agent, name, None)
     ignored = {*members, "needs", "assumes", "faults_when_compiled"}
     return {name: found[name] for name in sorted(found.keys() - ignored)}
+
+
+@functools.lru_cache(maxsize=1024)
+def _stored_by(code: CodeType) -> list[str]:
+    return [step.argval for step in dis.get_instructions(code) if step.opname == "STORE_ATTR"]
 
 
 def can_compile(value: object) -> bool:

@@ -33,6 +33,7 @@ from crn_bandit_env.compiling import cached_entry_point, code_digest, compiled
 from crn_bandit_env.envs.observations import History, decode
 
 _HISTORY = History.dtype
+_OWN_CODE = [file_digest(str(path)) for path in sorted(Path(__file__).parent.glob("*.py"))]
 _new: Any = structref.new
 
 _blueprints: dict[str, "Blueprint"] = {}
@@ -43,8 +44,7 @@ def blueprint_of(agent: object, is_controller: bool) -> "Blueprint":
     members, found = attributes.members_of(type(agent)), attributes.attributes_of(agent)
     kinds = {n: field_type(numba.typeof(v)) for n, v in found.items() if attributes.can_compile(v)}
     lacking = {name: attributes.why_not(name, found[name]) for name in found.keys() - kinds.keys()}
-    own_code = [file_digest(str(path)) for path in sorted(Path(__file__).parent.glob("*.py"))]
-    setting = repr([kinds, sorted(lacking.items()), is_controller, own_code])
+    setting = repr([kinds, sorted(lacking.items()), is_controller, _OWN_CODE])
     package = package_of(type(agent).__module__)
     digest = code_digest(members, setting, observing.observe, decode, choose, package=package)
     if digest not in _blueprints:
