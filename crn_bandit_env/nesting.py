@@ -5,19 +5,19 @@ import re
 MOST_DEPTH = 32
 TOO_DEEP = f"nests more than {MOST_DEPTH} deep, which is the limit"
 
-_TOKEN = re.compile(
-    r"""
+_TOKENS = r"""
       \"\"\"(?:\\.|[^\\])*?(?:\"{3,5}|\Z) | '''.*?(?:'{3,5}|\Z)  # Strings of several lines,
-    | "(?:\\.|[^"\\\n])*"? | '[^'\n]*'? | \#[^\n]*               # other strings, and comments.
+    | "(?:\\.|[^"\\\n])*"? | %s | \#[^\n]*                       # other strings, and comments.
     | (?P<opening>[(\[{]) | (?P<closing>[)\]}])
     | (?P<link>\. | (?<!\w)[-+~])                                # As in a.b.c or ---1.
     | (?P<separator>[,=\n/\\])
-    """,
-    re.VERBOSE | re.DOTALL,
-)
+    """
+# Between single quotes, a backslash escapes in Python and not in TOML.
+_PYTHON = re.compile(_TOKENS % r"'(?:\\.|[^'\\\n])*'?", re.VERBOSE | re.DOTALL)
+_TOML = re.compile(_TOKENS % r"'[^'\n]*'?", re.VERBOSE | re.DOTALL)
 
 
-def refuse_deep(what: str, text: str) -> None:
+def refuse_deep(what: str, text: str, *, is_toml: bool = False) -> None:
     """Raise a ValueError if brackets, dotted names or signs nest more than 32 deep.
 
     >>> refuse_deep("means", "[[0.1, -0.2], '[[[[']")
@@ -26,7 +26,7 @@ def refuse_deep(what: str, text: str) -> None:
     ValueError: means nests more than 32 deep, which is the limit
     """
     brackets = links = 0
-    for token in _TOKEN.finditer(text):
+    for token in (_TOML if is_toml else _PYTHON).finditer(text):
         kind = token.lastgroup
         brackets = max(0, brackets + (kind == "opening") - (kind == "closing"))
         links = 0 if kind == "separator" else links + (kind == "link")

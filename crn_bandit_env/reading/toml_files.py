@@ -21,8 +21,8 @@ def read_toml(path: Path) -> Iterator[dict[str, Any]]:
         raise ValueError(f"{path} is larger than 1 MiB, which is the limit")
     raw = path.read_bytes()
     text = re.sub(r"\r\n?", "\n", raw.decode(encoding_of(raw[:1024]), errors="replace"))
-    refuse_deep(str(path), text)
     try:
+        refuse_deep("it", text, is_toml=True)
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None

@@ -20,8 +20,9 @@ TOO_DEEP = "nests more than 32 deep"
         "a = " + "[" * 5000,
         "a = " + "{b = " * 5000,
         "a = '''it's'''' # \"\n" + "a." * 16_000 + "a = 1",
+        "'\\'." * 16_000 + "a = 1",
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_deep_toml_is_refused_before_it_is_parsed(tmp_path, text):
     (tmp_path / "deep.toml").write_text(text)

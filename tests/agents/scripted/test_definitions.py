@@ -25,7 +25,7 @@ def test_alohas_throughput(agent, p):
 
 
 def test_cfls_regret_slope():
-    result = evaluate("cfl", Scenario(n_users=3, max_cycles=500), runs=3000)
+    result = evaluate("cfl", Scenario(n_users=3, max_cycles=500), runs=12_000)
     assert not late_slope(result, "collisions").any()
     assert late_slope(result).mean() == pytest.approx(0.9 + 0.8 + 0.7 - 3 * 0.5, rel=0.02)
 
