@@ -18,7 +18,7 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# The examples that train with other libraries.
+# The slow tests: the examples that train with other libraries, and those that wait on processes.
 examples: .venv/.dev
 	$(BIN)/$(PYTEST) -m slow
 

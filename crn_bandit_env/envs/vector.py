@@ -147,7 +147,8 @@ class CognitiveRadioVectorEnv(VectorEnv[Vector, Any, Any]):
         )
 
     def close_extras(self, **_: Any) -> None:
-        self.rows.screen.close()
+        if hasattr(self, "rows"):  # Gymnasium also closes one whose constructor raised.
+            self.rows.screen.close()
 
     def _infos(self, observations: Vector) -> Infos:
         may_begin = self.rows.turned_over or self.rows.slot == 0

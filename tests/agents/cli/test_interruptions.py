@@ -43,6 +43,7 @@ def test_the_same_command_resumes(tmp_path, unbroken, how):
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
 
 
+@pytest.mark.slow
 def test_a_very_long_run_is_saved_in_the_middle(tmp_path):
     def reached():
         paused = next(tmp_path.glob("runs/*/0.paused"), None)
@@ -73,6 +74,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(tmp_path, unbroken
     assert load_results(out).curves.equals(unbroken)
 
 
+@pytest.mark.slow
 def test_a_cluster_without_workers_is_named(tmp_path):
     with (
         dask_cluster(tmp_path, 1) as (address, (worker,)),
@@ -111,6 +113,7 @@ def test_a_kernel_that_overflows_the_stack_loses_only_itself(tmp_path):
     assert list(regrets(tmp_path / "results/default")) == ["mega"]
 
 
+@pytest.mark.slow
 def test_a_plug_in_that_hangs_is_named_and_its_worker_ends_with_the_command(tmp_path):
     hold = "self.lock = filelock.FileLock('held'); self.lock.acquire()"
     (tmp_path / "slow.py").write_text(plug_in("time.sleep(999)", "import filelock, time", hold))
@@ -125,6 +128,7 @@ def test_a_plug_in_that_hangs_is_named_and_its_worker_ends_with_the_command(tmp_
             assert lock.is_locked
 
 
+@pytest.mark.slow
 def test_ctrl_c_is_answered_within_a_slot_that_never_ends(tmp_path):
     (tmp_path / "stuck.py").write_text(
         "from crn_bandit_agents.kernel import *\n@compiled\ndef step(me, channels, last):\n"

@@ -52,7 +52,7 @@ class Forecast:
 
 _ADVICE = (
     "%s will take about %s as plain Python. With @jit on its class (from crn_bandit_agents import "
-    "jit) it may take a thirtieth of that."
+    "jit) it may take a twentieth of that."
 )
 
 
