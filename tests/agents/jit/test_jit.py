@@ -1,5 +1,7 @@
 import os
 import pickle
+import re
+from types import SimpleNamespace
 
 import numba
 import numpy as np
@@ -8,6 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from crn_bandit_agents import MEGA, AgentError, Study, check_agent, evaluate, jit, run_study
+from crn_bandit_agents.benchmark.engine import Task
+from crn_bandit_agents.benchmark.experiment import Experiment
 from crn_bandit_agents.benchmark.play import forecast
 from crn_bandit_agents.compiled.classes.decorator import is_jit
 from crn_bandit_agents.compiled.classes.freezing import freeze, thaw
@@ -165,15 +169,28 @@ def test_a_notebook_and_a_cluster(here, tmp_path_factory):
     assert slots_played(study, "out") == 0
 
 
-@pytest.mark.parametrize(("pause", "told"), [(0.02, True), (0, False)])
-def test_a_slow_python_agent_is_told_how_long_it_will_take(here, monkeypatch, caplog, pause, told):
-    monkeypatch.setattr(forecast, "_WATCHED", 0.5 * told)
-    monkeypatch.setattr(forecast, "_LONG", 1.5 if told else 60)
-    (here / "mine.py").write_text(plug_in(f"time.sleep({pause}) or 0", "import time"))
+@pytest.mark.parametrize(
+    ("gaps", "told"),
+    [([1] * 10, ["about 17 minutes"]), ([0.01] * 300, []), ([0.01, 9, *[0.01] * 300], [])],
+    ids=["slow", "quick", "quick but for compiling"],
+)
+def test_a_slow_python_agent_is_told_how_long_it_will_take(monkeypatch, caplog, gaps, told):
+    """200,000 slots in two lanes, at 100 slots between two ticks."""
+    clock = iter(np.cumsum(gaps))
+    monkeypatch.setattr(forecast, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    experiment = Experiment(Scenario(), Population.of(Mine), seed=0)
+    tasks = [Task(experiment, range(run, run + 1)) for run in range(20)]
+    watcher = forecast.Forecast(tasks, lanes=2)
     with caplog.at_level("INFO"):
-        run_study(Study.of("one.toml", agents=["mine.py:A", "mega"], runs=1), "out")
-    notes = [message for message in caplog.messages if "jit" in message]
-    assert [note.startswith("mine.py:A will take about") for note in notes] == [True] * told
+        for _ in gaps:
+            watcher.note(tasks[0], 100)
+    assert [re.search("take (.*) as plain Python.*@jit", m)[1] for m in caplog.messages] == told
+
+
+def test_run_passes_that_on(here):
+    (here / "mine.py").write_text(plug_in("time.sleep(0.001) or 0", "import time"))
+    with running(*COMMAND, "run", "default", "--agent", "mine.py:A") as run:
+        assert any("mine.py:A will take about" in line and "@jit" in line for line in run.stderr)
 
 
 @numba.njit((RNG,))

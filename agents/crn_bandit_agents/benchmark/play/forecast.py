@@ -1,6 +1,7 @@
 """Tells the author of a plain Python agent that it will take long, and what to do about it."""
 
 import logging
+import statistics
 import threading
 import time
 from collections import Counter, defaultdict
@@ -11,6 +12,7 @@ from crn_bandit_agents.benchmark.experiment import is_shipped
 from crn_bandit_env.compiling import JIT_DISABLED
 
 _WATCHED = 2.0  # seconds of play from which to judge
+_FEWEST_TICKS = 5
 _LONG = 60.0  # seconds
 
 _log = logging.getLogger(__name__)
@@ -26,7 +28,8 @@ class Forecast:
             if name := self._names.get(task.experiment):
                 self._work[name] += task.slots * task.experiment.scenario.n_users
                 self._lanes[name] = min(self._lanes[name] + 1, lanes)
-        self._done, self._seconds = Counter[str](), defaultdict[str, float](float)
+        self._paces = defaultdict[str, list[float]](list)  # Seconds a user-slot, between ticks.
+        self._seconds = defaultdict[str, float](float)
         self._last_tick: dict[int, tuple[Task, float]] = {}
 
     def note(self, task: Task, slots: int) -> None:
@@ -36,16 +39,14 @@ class Forecast:
             return
         earlier, then = self._last_tick.get(threading.get_ident(), (task, None))
         self._last_tick[threading.get_ident()] = task, now
-        if then is None or earlier.experiment is not task.experiment:
+        if then is None or earlier.experiment is not task.experiment or not slots:
             return
-        self._done[name] += slots * task.experiment.scenario.n_users
+        self._paces[name].append((now - then) / (slots * task.experiment.scenario.n_users))
         self._seconds[name] += now - then
-        if (
-            self._seconds[name] > _WATCHED
-            and self._done[name]
-            and (work := self._work.pop(name, 0))
-        ):
-            seconds = self._seconds[name] * work / self._done[name] / self._lanes[name]
+        is_known = self._seconds[name] > _WATCHED and len(self._paces[name]) >= _FEWEST_TICKS
+        if is_known and (work := self._work.pop(name, 0)):
+            # The median, since a worker may have had to compile between two ticks.
+            seconds = statistics.median(self._paces[name]) * work / self._lanes[name]
             if seconds > _LONG:
                 _log.info(_ADVICE, name, _duration(seconds))
 

@@ -121,7 +121,7 @@ def curves(
         axes.set_yscale("log")
         axes.set_ylim(min(ends) / 4, top * 1.3)
         axes.yaxis.set_minor_locator(NullLocator())
-    else:
+    elif metric != "reward":  # Rewards lie close together, far from 0.
         axes.set_ylim(bottom=0)
     names = sorted(lines, key=lambda name: -lines[name][0])  # As the curves end.
     handles, labels = [lines[name][1] for name in names], [short(name) for name in names]

@@ -35,7 +35,7 @@ def figure(value: float) -> str:
 
 _RANKS = "Agents are ranked only among those that know the same things. The others are references."
 _SHARED = "Agents with different numbers of runs are compared on the runs that they share."
-_FOR_REGRET = "Where channels have memory, that mean counts the users' slots that earned nothing."
+_FOR_REGRET = "Where channels have memory, it counts the slots that earned nothing: less is better."
 _BY_REWARD = "Ranked by reward: these channels have memory, and regret punishes using it."
 
 
