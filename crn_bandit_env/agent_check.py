@@ -1,6 +1,7 @@
 """Tells the author of an agent what is wrong with it."""
 
 import copy
+import enum
 import inspect
 import itertools
 import pickle
@@ -21,6 +22,7 @@ from crn_bandit_env.plugins import AgentLike, AgentSpec, resolve
 from crn_bandit_env.population import AgentError, Players, Population, is_controller
 
 _SLOTS, _CHANNELS, _USERS = 300, 5, 3
+_UNCHANGEABLE = (type(None), int, float, str, bytes, tuple, enum.Enum, np.generic)
 
 
 def check_agent(agent: AgentLike, *, n_channels: int | None = None) -> None:
@@ -156,6 +158,7 @@ def _attributes(thing: object) -> dict[str, Any]:
 def _shared_objects(one: object, other: object) -> dict[str, Any]:
     """Return what both instances can reach: class attributes, globals, and common attributes."""
     found = {k: v for k, v in _attributes(one).items() if v is _attributes(other).get(k)}
+    found = {k: v for k, v in found.items() if not isinstance(v, _UNCHANGEABLE)}  # As False is.
     for cls in type(one).__mro__[:-1]:
         found |= {f"{cls.__name__}.{name}": value for name, value in vars(cls).items()}
     code = getattr(type(one).act, "__code__", None)  # type: ignore[attr-defined]

@@ -161,4 +161,30 @@ class Dealer:
         return actions
 
 
-STYLES = {cls.__name__: cls for cls in (Mine, Loops, Thompson, Chairs, Network, Patient, Dealer)}
+class QLearner:
+    """A table, exponential back-off, and much that starts as None."""
+
+    def __init__(self, n_channels, seed):
+        self.K, self.rng = n_channels, np.random.default_rng(seed)
+        self.Q, self.failures = np.ones((2, n_channels)), 0
+        self.state = self.action = self.home = self.last_home = None
+
+    def act(self, observation):
+        seen = read_observation(observation, self.K)
+        state = int(seen.collided)
+        if self.state is not None:
+            target = seen.reward + 0.5 * np.max(self.Q[state])
+            self.Q[self.state, self.action] += 0.1 * (target - self.Q[self.state, self.action])
+        self.failures = min(self.failures + 1, 5) if seen.collided else 0
+        if seen.action != self.home and seen.reward:
+            self.last_home, self.home = self.home, seen.action
+        action = int(np.argmax([self.Q[state, k] + 0.01 * (k == self.home) for k in range(self.K)]))
+        if self.rng.random() > np.clip(2**-self.failures, 0.1, 0.95) or not self.last_home:
+            action = int(self.rng.integers(2**self.failures * self.K) % self.K)
+        self.state, self.action = state, action
+        return action
+
+
+STYLES = {
+    cls.__name__: cls for cls in (Mine, QLearner, Loops, Thompson, Chairs, Network, Patient, Dealer)
+}

@@ -24,6 +24,7 @@ _REASONS = {
     _UNKNOWN + r"(\w+)": "numba does not support .{0} of a value of type {1}",
     _NO_WAY + r"setitem\(readonly": "a global array cannot be changed",
     _NO_WAY + r"(.*?\))\s+There are": "numba does not support {0}",
+    r"Cannot capture the non-constant value": "numba cannot pass on a function that uses variables",
     r"Cannot unify (.*?) and (.*?) for '(\w+)": "{2} is {0} in one place and {1} in another",
     r"Can't unify return type from the following types: ([^\n]*)": "it returns both {0}",
     r"Use of unsupported opcode \((\w+)\)": "numba does not support this kind of statement ({0})",
@@ -104,5 +105,6 @@ def _reason(text: str, lacking: Mapping[str, str]) -> str:
 def _shortened(reason: str) -> str:
     reason = re.sub(r"Literal\[(\w+)\]\((.*?)\)", r"\2", reason)
     reason = re.sub(r"(?:readonly )?array\((\w+), (\d)d, \w\)", r"a \2-d \1 array", reason)
+    reason = re.sub(r"list\((\w+)\)<iv=\w+>", r"a list of \1", reason).replace("array_", "")
     reason = re.sub(r"numba\.State_\w+\(\(.*\)\)", "self", reason)
     return reason if len(reason) <= _LONGEST else f"{reason[:_LONGEST]}..."

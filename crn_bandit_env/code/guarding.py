@@ -34,6 +34,7 @@ class Copier:
     Attributes:
         options: numba's options for a function that has no decorator.
         failures: The user's functions that could not be compiled, innermost first.
+        marks: Attributes to give the copies of the user's functions, for the compiler to read.
     """
 
     def __init__(
@@ -45,6 +46,7 @@ class Copier:
     ) -> None:
         self.options: dict[str, Any] = numba_internals.INNER | GUARDS | {"pipeline_class": compiler}
         self.failures: list[Failure] = []
+        self.marks: dict[str, Any] = {}
         self._suffix, self._package, self._parent_of = suffix, package, parent_of
         self._copies: dict[Any, Any] = {}
         self._latest: dict[FunctionType, FunctionType] = {}
@@ -88,7 +90,7 @@ class Copier:
         copy.__qualname__ = f"{function.__name__.strip('<>')}_{self._suffix}_{self._count}"
         self._latest[function] = copy
         if not is_ours(_home(function)):
-            vars(copy)["failures"] = self.failures
+            vars(copy).update(self.marks, failures=self.failures)
         return copy
 
     def _fill(self, copy: FunctionType, function: FunctionType) -> None:

@@ -16,7 +16,7 @@ class AgentError(RuntimeError):
         frames = [f for f in traceback.extract_tb(cause.__traceback__) if _is_in(spec, f.filename)]
         place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
         if isinstance(cause, IndexError) and str(cause) == "index is out of bounds":  # numba's
-            place += ". Note that the last action is K in the first slot and after silence"
+            place += ". One cause is that the last action is K in the first slot and after silence"
         what = f"{type(cause).__name__}: {cause}{place}"
         return cls.of(f"{spec} failed in run {run}, slot {slot}: {what}", cause)
 

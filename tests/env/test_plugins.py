@@ -92,6 +92,16 @@ class Sound:
         return self.rng.integers(self.n_channels)
 
 
+class Flagged(Sound):
+    def __init__(self, n_channels, seed):
+        super().__init__(n_channels, seed)
+        self.started, self.count = False, 0  # Every instance holds the very same False and 0.
+
+    def act(self, observation):
+        self.started, self.count = True, (self.count + 1) % 7
+        return super().act(observation)
+
+
 class Fractional(Sound):
     def act(self, observation):
         return self.rng.random()
@@ -150,7 +160,7 @@ def test_check_agent_names_the_fault(cls, message):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("agent", [Sound, "oracle", *USERS])
+@pytest.mark.parametrize("agent", [Sound, Flagged, "oracle", *USERS])
 def test_check_agent_passes_sound_agents(agent):
     assert check_agent(agent) is None
 

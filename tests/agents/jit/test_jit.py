@@ -17,8 +17,9 @@ from crn_bandit_agents.compiled.classes.decorator import is_jit
 from crn_bandit_agents.compiled.classes.freezing import freeze, thaw
 from crn_bandit_agents.compiled.classes.generator import RNG
 from crn_bandit_env import Scenario
+from crn_bandit_env.population import Population
 from styles import Mine
-from support import ROOT, dask_cluster, plug_in, python, regrets, slots_played
+from support import COMMAND, ROOT, dask_cluster, plug_in, python, regrets, running, slots_played
 
 TOP = "import numpy as np, scipy.stats; from crn_bandit_agents import jit\n{}\n@jit"
 
@@ -60,6 +61,7 @@ def test_the_class_stays_usable_from_python_and_the_original_stays_plain():
             jitted("TABLE[0]", top="TABLE = {0: 1}"),
             "line 8, in act: numba cannot use TABLE, which is of type dict",
         ),
+        (jitted("np.random.randint(2)"), "line 8, in act: no seed reaches a global generator"),
         (jitted("undefined"), "line 8, in act: undefined is not defined"),
         (
             jitted("int(np.einsum('i->', observation))"),
@@ -85,7 +87,7 @@ def test_the_class_stays_usable_from_python_and_the_original_stays_plain():
             "line 8, in act: self.a starts as int64, and cannot become a 1-d float32 array",
         ),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_what_cannot_be_compiled_gets_its_place_and_a_reason(here, source, message):
     (here / "mine.py").write_text(source)
@@ -99,7 +101,12 @@ def test_what_cannot_be_compiled_gets_its_place_and_a_reason(here, source, messa
 
 @pytest.mark.parametrize(
     ("action", "message"),
-    [("int(self.a[2])", "IndexError"), ("0.5", "the action must be"), ("3", "the action must be")],
+    [
+        ("int(self.a[2])", "IndexError"),
+        ("0.5", "the action must be"),
+        ("3", "the action must be"),
+        ("2 ** int(self.a[0] - 1)", "no negative power"),
+    ],
 )
 def test_a_fault_in_play_is_named(here, action, message):
     (here / "mine.py").write_text(jitted(action, "self.a = np.zeros(2)"))

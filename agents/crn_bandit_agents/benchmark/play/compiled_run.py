@@ -129,7 +129,10 @@ class CompiledRun:
             return loop(self._networks, self._teams, self._log, until, self._builds_each_stay)
         except Exception as error:  # A plug-in's kernel may raise anything.
             spec = self._ushers[self._acting[0]].spec
-            raise AgentError.at(spec, self.run, self.slot, error) from error
+            failure = AgentError.at(spec, self.run, self.slot, error)
+            if is_jit(spec.cls):  # Compiled code does not know its lines.
+                failure.args = (f"{failure}. Without jit, or in check_agent, you get the line",)
+            raise failure from error
 
     def _seat_newcomers(self) -> None:
         seeds, joining = self._networks.seats["seed"][0], self._networks.last["first"][0]

@@ -63,5 +63,5 @@ def can_compile(value: object) -> bool:
 def why_not(name: str, value: object) -> str:
     """Say why compiled code lacks an attribute."""
     advice = (words for kinds, words in _ADVICE.items() if isinstance(value, kinds))
-    usual = "Attributes must be numbers of 64 bits at most, NumPy arrays of those, or a Generator"
+    usual = "It may be a number of 64 bits, an array or tuple of those, a Generator, text or None"
     return f"self.{name} is of type {type(value).__name__}. {next(advice, usual)}"

@@ -74,6 +74,7 @@ class Blueprint:
         self.digest, self._cls, self._fields, self._lacking = digest, cls, kinds, lacking
         self._observation = numba.float32[:, ::1] if is_controller else numba.float32[::1]
         self._copier = Copier(digest, Compiler, package_of(cls.__module__), self._parent_of)
+        self._copier.marks["nullable"] = {name for name in kinds if kinds[name] == numba.none}
         self._struct = new_struct_type(f"State_{digest}")
         self._add_methods()
         act = numba.njit(**self._copier.options)(self._copier.plain_copy(cls.act))  # type: ignore[attr-defined]

@@ -4,28 +4,34 @@
 - A Python number that meets a float32 becomes one, as in NumPy. numba would widen the float32, and
   then ``seen.solo_use[k] > 0.1`` would be true where Python finds it false.
 - ``float`` and the ``math`` module work in 64 bits.
-- An attribute that starts as None can later be an index.
+- An attribute that starts as None can be compared, tested, and later be an index.
+- A whole number to a negative power is a fraction.
+- NumPy's functions take lists, and ``np.clip`` takes numbers.
 - ``super().method(...)`` calls the parent's method.
+- A draw from a global generator is refused, since no seed would reach it.
 """
 
 import math
 import operator
+import random
 from typing import Any
 
 import numpy as np
-from numba import types
+from numba import TypingError
 from numba.core import ir
 from numba.core.compiler import DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.ir_utils import build_definitions
 from numba.core.untyped_passes import InlineClosureLikes
 
-from crn_bandit_agents.compiled.classes.state import fitted, new_reference
+from crn_bandit_agents.compiled.classes import operations
+from crn_bandit_agents.compiled.classes.state import fitted
 from crn_bandit_env.code.explaining import RecordingCompiler
-from crn_bandit_env.code.extending import intrinsic
 from crn_bandit_env.envs.observations import STATISTICS
 
 _NOT_ARITHMETIC = (operator.is_, operator.is_not, operator.contains)
+_EQUALITY = {operator.eq: operations.equal, operator.ne: operations.unequal}
+_REDUCTIONS = (np.argmax, np.argmin, np.argsort, np.max, np.min, np.sum, np.mean, np.std)
 _NUMPY_METHODS = {"sum", "mean", "max", "min", "std", "var", "dot", "argmax", "argmin", "integers"}
 
 
@@ -48,7 +54,8 @@ class _AsInPython(FunctionPass):
 
     def run_pass(self, state: Any) -> bool:
         code = state.func_ir
-        rewriter = _Rewriter(build_definitions(code.blocks), code.arg_names)
+        nullable = getattr(state.func_id.func, "nullable", ())
+        rewriter = _Rewriter(build_definitions(code.blocks), code.arg_names, nullable)
         for block in code.blocks.values():
             block.body = [new for old in block.body for new in rewriter.rewrite(old, block.scope)]
         code._definitions = build_definitions(code.blocks)
@@ -56,8 +63,12 @@ class _AsInPython(FunctionPass):
 
 
 class _Rewriter:
-    def __init__(self, definitions: dict[str, list[Any]], arguments: list[str]) -> None:
-        self.definitions, self.arguments = definitions, arguments
+    """Rewrites one function. ``nullable`` names the attributes that start as None."""
+
+    def __init__(
+        self, definitions: dict[str, list[Any]], arguments: list[str], nullable: Any
+    ) -> None:
+        self.definitions, self.arguments, self.nullable = definitions, arguments, nullable
 
     def rewrite(self, statement: Any, scope: Any) -> list[Any]:
         """Return the statements that take the place of one."""
@@ -68,42 +79,93 @@ class _Rewriter:
             statement.value = self._call(fitted, statement.target, name, statement.value)
         elif isinstance(statement, ir.SetItem):
             statement.index = self._index(statement.index)
-        elif isinstance(statement, ir.Assign) and isinstance(
-            expression := statement.value, ir.Expr
-        ):
-            if expression.op in ("binop", "inplace_binop") and expression.fn not in _NOT_ARITHMETIC:
-                expression.lhs, expression.rhs = self._meet(expression.lhs, expression.rhs)
-            elif expression.op == "getitem":
-                expression.index = self._index(expression.index)
-            elif expression.op == "call":
-                statement.value = self._rewrite_call(expression)
+        elif isinstance(statement, ir.Assign) and isinstance(statement.value, ir.Expr):
+            statement.value = self._expression(statement.value)
         return [*self.before, statement]
+
+    def _expression(self, expression: Any) -> Any:
+        if expression.op == "call":
+            return self._rewrite_call(expression)
+        if expression.op in ("binop", "inplace_binop") and expression.fn not in _NOT_ARITHMETIC:
+            return self._operation(expression)
+        if expression.op == "getitem":
+            expression.index = self._index(expression.index)
+        elif expression.op == "unary" and expression.fn is operator.not_:
+            expression.value = self._tested(expression.value)
+        return expression
+
+    def _operation(self, operation: Any) -> Any:
+        left, right = operation.lhs, operation.rhs
+        if operation.fn in _EQUALITY and (self._may_be_none(left) or self._may_be_none(right)):
+            return self._call(_EQUALITY[operation.fn], left, right)
+        if operation.fn in (operator.pow, operator.ipow):
+            power = self._only_definition(right)
+            is_number = isinstance(power, ir.Const)
+            is_negated = _is(power, "unary") and power.fn is operator.neg
+            if is_negated or (is_number and power.value < 0):
+                left = self._call(operations.with_fractions, left)
+            elif not is_number:
+                left, right = self._meet(left, right, always=True)
+                right = self._call(operations.exponent, right, left)
+        operation.lhs, operation.rhs = self._meet(left, right)
+        return operation
 
     def _rewrite_call(self, call: Any) -> Any:
         function, source = self._constant(call.func), self._only_definition(call.func)
+        if isinstance(getattr(function, "__self__", None), np.random.RandomState | random.Random):
+            advice = "Draw from self.rng = numpy.random.default_rng(seed)"
+            raise TypingError(f"no seed reaches a global generator. {advice}", loc=self.place)
         if self._is_super(call):
             return call.func  # In a method, that name stands for a module of the parent's methods.
+        if function is np.clip and len(call.args) == 3:
+            return self._call(operations.clip, *call.args)
         if _is(source, "getattr") and self._is_super(self._only_definition(source.value)):
             call.args = [self.scope.get(self.arguments[0]), *call.args]
         elif isinstance(function, np.ufunc) and len(call.args) == function.nin == 2:
             call.args = self._meet(*call.args)
         elif function is np.where and len(call.args) == 3:
             call.args = [call.args[0], *self._meet(*call.args[1:])]
+        elif any(function is reduction for reduction in _REDUCTIONS) and call.args:
+            call.args = [self._array(call.args[0]), *call.args[1:]]
         elif function is float or getattr(function, "__self__", None) is math:
-            call.args = [self._call(_in_64_bits, argument) for argument in call.args]
+            call.args = [self._call(operations.in_64_bits, argument) for argument in call.args]
+        elif function is bool:  # Which is also how an `if` tests its condition.
+            call.args = list(map(self._tested, call.args))
         return call
 
     def _index(self, index: Any) -> Any:
         source = self._only_definition(index)
-        may_be_none = source is None or isinstance(source, ir.Var) or _is(source, "getattr")
-        return self._call(_unless_none, index) if may_be_none else index
+        if _is(source, "build_tuple") and any(map(self._may_be_none, source.items)):
+            return self._hold(ir.Expr.build_tuple(list(map(self._index, source.items)), self.place))
+        return self._call(operations.unless_none, index) if self._may_be_none(index) else index
 
-    def _meet(self, left: Any, right: Any) -> list[Any]:
-        if self._is_numpys(left) and self._is_numpys(right):
+    def _tested(self, value: Any) -> Any:
+        return self._call(operations.truth, value) if self._may_be_none(value) else value
+
+    def _array(self, value: Any) -> Any:
+        return value if self._is_numpys(value) else self._call(operations.as_array, value)
+
+    def _may_be_none(self, variable: Any, met: frozenset[str] = frozenset()) -> bool:
+        """Whether a value is an attribute that starts as None, or an argument that may be one."""
+        for source in () if variable.name in met else self.definitions.get(variable.name, ()):
+            if isinstance(source, ir.Var) and self._may_be_none(source, met | {variable.name}):
+                return True
+            if _is(source, "getattr") and source.attr in self.nullable:
+                return True
+            if isinstance(source, ir.Arg) and self.nullable:
+                return True
+        return False
+
+    def _meet(self, left: Any, right: Any, always: bool = False) -> list[Any]:
+        if not always and self._is_numpys(left) and self._is_numpys(right):
             return [left, right]
         # Both go through a call, or numba would fuse an array expression that is still needed.
         return [
-            self._call(_as_it_is if self._is_numpys(own) else _as_python_number, own, other)
+            self._call(
+                operations.as_it_is if self._is_numpys(own) else operations.as_python_number,
+                own,
+                other,
+            )
             for own, other in ((left, right), (right, left))
         ]
 
@@ -161,36 +223,3 @@ class _Rewriter:
 
 def _is(source: Any, *operations: str) -> bool:
     return isinstance(source, ir.Expr) and source.op in operations
-
-
-def _cast(value: Any, result: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return new_reference(
-            context, builder, result, context.cast(builder, arguments[0], value, result)
-        )
-
-    return generate
-
-
-@intrinsic
-def _as_python_number(typing: Any, value: Any, other: Any) -> Any:
-    meets_float32 = getattr(other, "dtype", other) == types.float32
-    result = types.float32 if meets_float32 and value in (types.float64, types.int64) else value
-    return result(value, other), _cast(value, result)
-
-
-@intrinsic
-def _as_it_is(typing: Any, value: Any, other: Any) -> Any:
-    return value(value, other), _cast(value, value)
-
-
-@intrinsic
-def _in_64_bits(typing: Any, value: Any) -> Any:
-    result = types.float64 if value == types.float32 else value
-    return result(value), _cast(value, result)
-
-
-@intrinsic
-def _unless_none(typing: Any, value: Any) -> Any:
-    result = value.type if isinstance(value, types.Optional) else value
-    return result(value), _cast(value, result)

@@ -83,7 +83,7 @@ def field_type(kind: Any) -> Any:
 def fitted(typing: Any, target: Any, name: Any, value: Any) -> Any:
     """Return ``value`` as the field that it is about to be stored in. It is never cut to fit."""
     if not isinstance(name, types.StringLiteral):
-        return None
+        raise TypingError("an attribute's name must be a constant")
     field = value
     if isinstance(target, State):
         name_, given = name.literal_value, field_type(value)
