@@ -7,6 +7,7 @@ import contextlib
 import io
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tarfile
@@ -15,7 +16,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from measuring import in_turns, line
+from measuring import line
 
 RELEASE = "a0ec057"
 ROOT = Path(__file__).resolve().parent.parent
@@ -41,9 +42,11 @@ def timers_of(checkout: Path) -> Iterator[Ask]:
 
 
 def compare(what: str, target: str, old: Callable[[], float], new: Callable[[], float]) -> None:
-    """Print how many times the release's rate this checkout has, each at its best of 15 turns."""
-    before, now = in_turns(old, new, rounds=15, summary=min)
-    line(what, before / now, target, f"({1 / now:,.0f} and {1 / before:,.0f} a second)")
+    """Print how many times the release's rate this checkout has: the median of 15 turns."""
+    turns = [(old(), new()) for _ in range(1 + 15)][1:]  # The first warms caches.
+    before, now = (1 / statistics.median(own) for own in zip(*turns, strict=True))
+    ratio = statistics.median(theirs / ours for theirs, ours in turns)
+    line(what, ratio, target, f"({now:,.0f} and {before:,.0f} a second)")
 
 
 def own_agents(old: Ask, new: Ask) -> None:
