@@ -103,7 +103,7 @@ def test_a_study_that_was_made_before_an_edit_plays_the_new_code(here):
 
 
 def test_a_module_is_imported_anew_but_a_class_in_hand_stays_what_it_is(here):
-    sys.path.append(str(here))
+    sys.path.insert(0, str(here))
     (here / "mine.py").write_text(plug_in(0))
     held = importlib.import_module("mine").A
     assert run("mine:A") == [80, 80]
@@ -211,7 +211,7 @@ def test_a_notebooks_attributes_globals_and_definitions(here, jobs):
 
 
 def test_workers_get_an_imported_class_as_it_is_now(here):
-    sys.path.append(str(here))
+    sys.path.insert(0, str(here))
     (here / "settings.py").write_text("SHIFT = 0")
     (here / "mine.py").write_text(
         plug_in("self.k + settings.SHIFT", "import settings") + "    k = 0"
@@ -337,7 +337,7 @@ def test_a_cluster_that_stays_up_plays_the_code_that_is_recorded(here, tmp_path_
 
 @pytest.mark.parametrize("spec", ["mine:A", "mine.py:A"])
 def test_a_name_means_the_files_as_they_are_even_if_the_script_imported_them(here, spec):
-    sys.path.append(str(here))
+    sys.path.insert(0, str(here))
     (here / "mine.py").write_text(plug_in("CHANNEL", "from settings import CHANNEL"))
     (here / "settings.py").write_text("CHANNEL = 0")
     importlib.import_module("mine")
@@ -348,7 +348,7 @@ def test_a_name_means_the_files_as_they_are_even_if_the_script_imported_them(her
 
 def test_a_name_keeps_what_the_script_set_in_a_module_that_was_not_edited(here, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", False)
-    sys.path.append(str(here))
+    sys.path.insert(0, str(here))
     (here / "mine.py").write_text(plug_in("CHANNEL", "CHANNEL = 0"))
     importlib.import_module("mine").CHANNEL = 1
     assert run("mine:A") == [0, 0]
@@ -392,7 +392,7 @@ def test_a_notebooks_cached_loader_loads_again(here):
 
 
 def test_a_cached_helper_sees_a_live_global_in_workers_too(here):
-    sys.path.append(str(here))
+    sys.path.insert(0, str(here))
     top = "import functools, os\nK = 0\n@functools.cache\ndef f():\n    return K"
     (here / "mine.py").write_text(plug_in("f()", top, "open(f'pid-{os.getpid()}', 'w').close()"))
     mine = importlib.import_module("mine")
