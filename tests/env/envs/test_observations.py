@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 
 import crn_bandit_env
-from crn_bandit_env.envs.observations import columns
+from crn_bandit_env.envs.observations import _read_plainly, columns
 from support import scenarios, started, step
 
 
@@ -62,3 +62,16 @@ def test_an_observation_tells_nothing_of_the_others_the_horizon_or_the_slot():
         step(late, 0, 1, 1)
     for _ in range(10):
         np.testing.assert_equal(step(alone, 0)[0][0], step(late, 0, 1, 1)[0][0])
+
+
+@given(scenarios())
+def test_the_quick_reader_agrees_with_the_plain_one(scenario):
+    env = started(scenario=scenario)
+    K = env.n_channels
+    while env.agents:
+        actions = {name: (env.slot + i * i) % (K + 1) for i, name in enumerate(env.agents)}
+        for observation in env.step(actions)[0].values():
+            plain = _read_plainly(observation, K)  # First, since it sets up the quick one.
+            quick = crn_bandit_env.read_observation(observation, K)
+            np.testing.assert_equal(quick, plain)
+            assert list(map(type, quick)) == list(map(type, plain))
