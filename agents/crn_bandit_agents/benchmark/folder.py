@@ -43,8 +43,7 @@ class Folder:
         """Write the manifest, and the recordings that it names."""
         checked = typed.Manifest.model_validate(manifest)
         self._store.save(checked, checked.entries)
-        for trace in filter(None, {entry.experiment.scenario.trace for entry in study.entries}):
-            self._store.save_trace(trace)
+        self._store.save_traces(entry.experiment for entry in study.entries)
 
     def missing(self, row: dict[str, Any]) -> list[range]:
         """Return a row's runs that are still to be played. A damaged block is played again."""

@@ -89,9 +89,7 @@ class _Work:
     def begin(self, jobs: int) -> list[Task]:
         """Write the plan down, and return what is to be played."""
         self.store.save(self.manifest, itertools.chain(*self.rows.values()))
-        for trace in {experiment.scenario.trace for experiment in self.rows}:
-            if trace:
-                self.store.save_trace(trace)
+        self.store.save_traces(self.rows)
         damaged = {
             row.id: self.store.blocks(row).set_damaged_aside()
             for row in {row.id: row for row in self.manifest.entries}.values()

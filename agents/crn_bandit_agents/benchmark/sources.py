@@ -37,9 +37,7 @@ def version_of(spec: AgentSpec) -> Version:
         return Version(
             f"{spec.cls.__module__}:{spec.cls.__name__}", _revision(spec), parameters, {}
         )
-    reach = reach_of(spec)
-    files = {module: file_of(module) or "" for module in sorted(reach.modules - {"__main__"})}
-    snapshot = spec.snapshot or take_snapshot({m: f for m, f in files.items() if f.endswith(".py")})
+    snapshot = snapshot_of(spec, reach_of(spec))
     texts = sorted(digest_of(source.text) for source in snapshot.values())
     own = walk(spec.cls, package=_home(spec))
     code = digest_of(repr([own.digest, own.libraries, *texts]).encode())
@@ -49,6 +47,14 @@ def version_of(spec: AgentSpec) -> Version:
 def reach_of(spec: AgentSpec) -> Reach:
     """Walk an agent's class and parameters."""
     return walk(spec.cls, dict(spec.parameters), package=_home(spec))
+
+
+def snapshot_of(spec: AgentSpec, reach: Reach) -> Snapshot:
+    """Return the source files of a user's agent, given what it reaches."""
+    if is_shipped(spec):
+        return {}
+    files = {module: file_of(module) or "" for module in sorted(reach.modules - {"__main__"})}
+    return spec.snapshot or take_snapshot({m: f for m, f in files.items() if f.endswith(".py")})
 
 
 def shipped_revision(name: str) -> str | None:

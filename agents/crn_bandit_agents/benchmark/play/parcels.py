@@ -22,7 +22,7 @@ import cloudpickle
 from crn_bandit_agents.benchmark import engine
 from crn_bandit_agents.benchmark.engine import Played, Task, Tick
 from crn_bandit_agents.benchmark.experiment import NUMBERS, Experiment, is_shipped
-from crn_bandit_agents.benchmark.sources import reach_of, version_of
+from crn_bandit_agents.benchmark.sources import reach_of, snapshot_of
 from crn_bandit_env.code.snapshots import (
     Snapshot,
     forget,
@@ -113,7 +113,7 @@ def _wrap(spec: AgentSpec, as_objects: bool) -> Parcel:
         except Exception as error:  # Pickling may raise anything.
             raise NotSentError(f"it cannot be sent to a worker: {error}") from error
     _packed_here[token] = spec
-    return Parcel(token, spec.name, version_of(spec).snapshot, pickled.getvalue(), reach.digest)
+    return Parcel(token, spec.name, snapshot_of(spec, reach), pickled.getvalue(), reach.digest)
 
 
 class _Pickler(_CloudPickler):  # type: ignore[misc]

@@ -135,10 +135,10 @@ class Pool:
             is_python = not task.experiment.is_compiled
             if self._must_isolate(task.experiment) or (is_python and is_worth_spreading):
                 in_parallel.append(_see_through(task, shift, self._in_a_process))
+            elif is_python:
+                in_this_thread.append(_see_through(task, shift, _here))
             else:
-                (in_this_thread if is_python else in_parallel).append(
-                    _see_through(task, shift, _here)
-                )
+                in_parallel.append(_see_through(task, shift, _here))
         yield from in_lanes(in_parallel, self._jobs, shift.stop, lambda: None)
         for outcomes in in_this_thread:
             yield from outcomes

@@ -14,13 +14,12 @@ from pathlib import Path
 import filelock
 import numpy as np
 
-from crn_bandit_agents.benchmark.experiment import Result
+from crn_bandit_agents.benchmark.experiment import Experiment, Result
 from crn_bandit_agents.benchmark.store.blocks import Blocks
 from crn_bandit_agents.benchmark.store.manifest import FORMAT, ROW_ID, Manifest, Row
 from crn_bandit_agents.benchmark.store.reading import ForeignError, Reading, read_manifest
 from crn_bandit_agents.benchmark.store.showing import arrange
 from crn_bandit_agents.files import UNFINISHED, replacing, write_text
-from crn_bandit_env import Trace
 from crn_bandit_env.code.data_files import digest_of
 
 _MANIFEST, _BACKUP, _LOCK = "manifest.json", "row.json", ".lock"
@@ -99,11 +98,12 @@ class Store:
                 backup.parent.mkdir(parents=True, exist_ok=True)
                 backup.write_text(json.dumps(manifest.only(rows).model_dump()), encoding="utf-8")
 
-    def save_trace(self, trace: Trace) -> None:
-        """Keep a recording that is replayed."""
-        if not (path := self.path / "traces" / f"{trace.digest}.npz").exists():
-            with replacing(path) as file:
-                np.savez_compressed(file, idle=trace.idle)
+    def save_traces(self, experiments: Iterable[Experiment]) -> None:
+        """Keep the recordings that these replay."""
+        for trace in filter(None, {experiment.scenario.trace for experiment in experiments}):
+            if not (path := self.path / "traces" / f"{trace.digest}.npz").exists():
+                with replacing(path) as file:
+                    np.savez_compressed(file, idle=trace.idle)
 
     def blocks(self, row: Row) -> Blocks:
         """Return the place of a row's runs."""

@@ -58,7 +58,6 @@ class Blueprint:
     """A class, compiled on first use. On a hit in the disk's cache, none of its code is even typed.
 
     Attributes:
-        digest: Names the code and the attributes' types.
         play: The function for a `Team`, whose ``users`` are the addresses of structs, and whose
             ``tables`` are `History` records.
     """
@@ -71,7 +70,7 @@ class Blueprint:
         is_controller: bool,
         digest: str,
     ) -> None:
-        self.digest, self._cls, self._fields, self._lacking = digest, cls, kinds, lacking
+        self._cls, self._fields, self._lacking = cls, kinds, lacking
         self._observation = numba.float32[:, ::1] if is_controller else numba.float32[::1]
         self._copier = Copier(digest, Compiler, package_of(cls.__module__), self._parent_of)
         self._copier.marks["nullable"] = {name for name in kinds if kinds[name] == numba.none}
