@@ -27,6 +27,7 @@ INNER = {"error_model": "numpy", "forceinline": True, "no_cpython_wrapper": True
 INNER |= WITHOUT_ALLOCATION | WITHOUT_C_WRAPPER
 
 _CHECKSUM_BYTES = 32
+_RECURSIVE_CALL = b".numba.unresolved$"  # Loading machine code that has one aborts the process.
 
 
 def cache_on_disk(dispatcher: Any, digest: Callable[[], str]) -> None:
@@ -89,7 +90,8 @@ class _Files:
         except OSError:
             return None
         checksum, data = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-        return pickle.loads(data) if hashlib.sha256(data).digest() == checksum else None
+        is_usable = hashlib.sha256(data).digest() == checksum and _RECURSIVE_CALL not in data
+        return pickle.loads(data) if is_usable else None
 
     def save(self, key: str, compiled: Any) -> None:
         data, draft = serialize.dumps(compiled), self.folder / f"{uuid.uuid4().hex}.nbc.unfinished"
