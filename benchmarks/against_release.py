@@ -26,6 +26,16 @@ Ask = Callable[..., float]
 
 
 @contextlib.contextmanager
+def checked_out_release() -> Iterator[Path]:
+    """Give a folder with the release's code."""
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(scratch, filter="data")
+        yield Path(scratch)
+
+
+@contextlib.contextmanager
 def timers_of(checkout: Path) -> Iterator[Ask]:
     """Give a function that has `timers.py` time some work with a checkout's code."""
     env = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [checkout, checkout / "agents"]))}
@@ -85,10 +95,6 @@ def kernels(old: Ask, new: Ask) -> None:
 if __name__ == "__main__":
     if hasattr(os, "sched_setaffinity"):  # Two virtual cores need not be equally fast.
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True)
-    with tempfile.TemporaryDirectory() as scratch:
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(scratch, filter="data")
-        with timers_of(Path(scratch)) as released, timers_of(ROOT) as current:
-            own_agents(released, current)
-            kernels(released, current)
+    with checked_out_release() as release, timers_of(release) as old, timers_of(ROOT) as new:
+        own_agents(old, new)
+        kernels(old, new)

@@ -1,14 +1,17 @@
 """Checks of user input, whose errors name the field and say what is allowed."""
 
-import difflib
+import contextlib
 import functools
 import inspect
 import reprlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Annotated, Any, ParamSpec, TypeVar
 
 import numpy as np
 from pydantic import BeforeValidator, Field, Strict, TypeAdapter, ValidationError, WrapValidator
+
+from crn_bandit_env.spelling import refuse_unknown as refuse_unknown
+from crn_bandit_env.typed import scalar
 
 MAX_CHANNELS = 1024
 MAX_SEATS = 1024
@@ -19,7 +22,10 @@ R = TypeVar("R")
 
 
 def allowed(description: str) -> WrapValidator:
-    """Annotate a type so that any failure reads "must be <description>, not <value>"."""
+    """Annotate a type so that any failure reads "must be <description>, not <value>".
+
+    Text gets a second chance, as a choice in another spelling or as `scalar` reads it.
+    """
 
     def validate(value: Any, handler: Callable[[Any], Any]) -> Any:
         if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.size <= 2):
@@ -27,7 +33,15 @@ def allowed(description: str) -> WrapValidator:
         try:
             return handler(value)
         except ValidationError:
-            raise ValueError(f"must be {description}, not {reprlib.repr(value)}") from None
+            readings = (
+                [value.strip().lower().replace("_", "-"), scalar(value)]
+                if isinstance(value, str)
+                else []
+            )
+        for reading in readings:
+            with contextlib.suppress(ValidationError):
+                return handler(reading)
+        raise ValueError(f"must be {description}, not {reprlib.repr(value)}")
 
     return WrapValidator(validate)
 
@@ -97,20 +111,3 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
         return function(*call.args, **call.kwargs)
 
     return wrapper
-
-
-def refuse_unknown(what: str, names: Iterable[object], known: Iterable[str]) -> None:
-    """Raise a ValueError, with a suggestion, for the first name that is not known.
-
-    >>> refuse_unknown("agent", ["mgea"], ["mega", "ucb1"])
-    Traceback (most recent call last):
-    ValueError: unknown agent 'mgea'. Did you mean 'mega'? Choose from: mega, ucb1
-    """
-    known = list(known)
-    for name in names:
-        if name not in known:
-            spelt = {option.lower(): option for option in known}
-            close = difflib.get_close_matches(str(name).lower(), spelt, n=1, cutoff=0.5)
-            hint = f" Did you mean {spelt[close[0]]!r}?" if close else ""
-            choices = ", ".join(known if len(known) <= 40 else [*known[:3], "...", known[-1]])
-            raise ValueError(f"unknown {what} {reprlib.repr(name)}.{hint} Choose from: {choices}")

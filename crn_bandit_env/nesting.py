@@ -9,7 +9,7 @@ _TOKENS = r"""
       \"\"\"(?:\\.|[^\\])*?(?:\"{3,5}|\Z) | '''.*?(?:'{3,5}|\Z)  # Strings of several lines,
     | "(?:\\.|[^"\\\n])*"? | %s | \#[^\n]*                       # other strings, and comments.
     | (?P<opening>[(\[{]) | (?P<closing>[)\]}])
-    | (?P<link>\. | (?<!\w)[-+~])                                # As in a.b.c or ---1.
+    | (?P<link>[.+*:] | (?<!\w)[-~] | \bnot\b)                   # As in a.b.c, 1+1+1 or ---1.
     | (?P<separator>[,=\n/\\])
     """
 # Between single quotes, a backslash escapes in Python and not in TOML.

@@ -1,14 +1,13 @@
 """What an agent is, and how a spec such as ``mega(beta=0.7)`` finds and builds one."""
 
-import ast
 import dataclasses
 import functools
 import inspect
+import os
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import EntryPoint, entry_points
-from pathlib import Path
 from typing import Any, Protocol
 
 from crn_bandit_env.checks import refuse_unknown
@@ -17,7 +16,9 @@ from crn_bandit_env.code.dependencies import walk
 from crn_bandit_env.code.loading import load_file, load_module
 from crn_bandit_env.code.snapshots import Snapshot
 from crn_bandit_env.envs.observations import Vector
-from crn_bandit_env.nesting import TOO_DEEP, refuse_deep
+from crn_bandit_env.specs import fit_parameters, parse_spec
+from crn_bandit_env.spelling import one_of
+from crn_bandit_env.typed import as_path
 
 GROUP = "crn_bandit_env.agents"
 
@@ -27,8 +28,6 @@ ASKABLE = {"n_users": "N", "horizon": "T", "clock": "clock", "optimum": "means"}
 BRIEFED = ("seat", "transitions")
 # What an agent may list in its `needs` attribute.
 DECLARABLE = ("sensing", "clock", "controller", *BRIEFED)
-
-_SPEC = re.compile(r"(?P<name>.+?\.py:[\w.]+|[\w.:-]+)\s*(?P<arguments>\(.*\))?", re.DOTALL)
 
 
 class Agent(Protocol):
@@ -136,19 +135,21 @@ def resolve(agent: AgentLike, *, registered_only: bool = False) -> AgentSpec:
 
     Args:
         agent: ``name``, ``module:Class`` or ``path/to/file.py:Class``, each with optional
-            ``(key=literal, ...)``; or a class. Values are parsed, never evaluated.
+            ``(key=value, ...)``; or a class. Values are parsed, never evaluated.
         registered_only: Refuse a spec that would import or load code of its own choosing. For
             specs that come from files.
     """
     if isinstance(agent, AgentSpec):
         return agent
     if isinstance(agent, str):
-        name, parameters = _parse(agent)
+        name, parameters = parse_spec(agent)
         if registered_only and ":" in name:
             raise ValueError(_NOT_FROM_FILES.format(name))
         spec = _find(name, parameters)
         if registered_only and getattr(spec.cls, "loads_code", False):
             raise ValueError(_NOT_FROM_FILES.format(spec))
+        if parameters:
+            spec = dataclasses.replace(spec, parameters=fit_parameters(parameters, spec.signature))
     elif callable(agent):
         spec = AgentSpec(getattr(agent, "__name__", None) or _name_of(agent), agent)
     else:
@@ -181,38 +182,18 @@ def _name_of(factory: object) -> str:
     return re.sub(r" at 0x\w+", lambda _: f" {walk(factory).digest[:6]}", repr(factory))
 
 
-def _parse(text: str) -> tuple[str, dict[str, Any]]:
-    match = _SPEC.fullmatch(text.strip())
-    if match:
-        refuse_deep(f"a parameter of {match['name']}", match["arguments"] or "")
-    try:
-        call = ast.parse("f" + (match["arguments"] or "()"), mode="eval").body if match else None
-        if match and isinstance(call, ast.Call) and isinstance(call.func, ast.Name):
-            parameters = {str(k.arg): ast.literal_eval(k.value) for k in call.keywords if k.arg}
-            if not call.args and len(parameters) == len(call.keywords):
-                return match["name"], parameters
-    except (RecursionError, MemoryError):  # Python's parser gives up on 1 + 1 + ... too.
-        raise ValueError(f"a parameter of {text.partition('(')[0]} {TOO_DEEP}") from None
-    except (SyntaxError, ValueError, TypeError):
-        pass
-    raise ValueError(
-        f"cannot read the agent {text!r}. Write name, name(key=literal, ...), module:Class or "
-        "file.py:Class, with text values in quotes"
-    )
-
-
 def _find(name: str, parameters: Mapping[str, Any]) -> AgentSpec:
     if ":" in name:
         source, _, attribute = name.rpartition(":")
     elif name.endswith(".py"):
         raise ValueError(f"name a class in the file, as in {name}:Class")
     else:
-        refuse_unknown("agent", [name], sorted(registered()))
+        name = one_of("agent", name, sorted(registered()))
         source, attribute = registered()[name].module, registered()[name].attr
     is_file = ":" in name and source.endswith(".py")
     if is_file:
-        source = str(Path(source).expanduser().resolve())
-        if not Path(source).is_file():
+        source = os.path.realpath(as_path(os.path.expanduser(source)))  # noqa: PTH111
+        if not os.path.isfile(source):  # noqa: PTH113  Unlike Path's, these never raise.
             raise ValueError(f"cannot load the agent {name}: there is no file {source}")
     found: Any
     try:

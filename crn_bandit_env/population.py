@@ -65,13 +65,20 @@ def _terms(text: str) -> Iterator[str]:
     depth, cuts = 0, [-1]
     for token in re.finditer(r"""'[^']*'|"[^"]*"|[()]|\+""", text):
         depth += {"(": 1, ")": -1}.get(token[0], 0)
-        path = text[cuts[-1] + 1 : text.find(".py:", token.start()) + 3].strip()
-        in_a_path = "+" in path and os.path.isfile(re.sub(r"^\d+\s*\*\s*", "", path))  # noqa: PTH113
-        if token[0] == "+" and depth == 0 and not in_a_path:
+        if token[0] == "+" and depth == 0 and not _is_in_a_path(text, cuts[-1] + 1, token.start()):
             cuts.append(token.start())
+    n_seats = 0
     for start, end in zip(cuts, [*cuts[1:], len(text)], strict=True):
         term = text[start + 1 : end].strip()
-        counted = re.fullmatch(r"(\d+)\s*\*\s*(.*)", term, re.DOTALL)
-        if counted and not 1 <= int(counted[1]) <= MAX_SEATS:
-            raise ValueError(f"the count in {term!r} must be from 1 to 1,024")
-        yield from [counted[2]] * int(counted[1]) if counted else [term]
+        counted = re.fullmatch(r"(\d{1,99})\s*\*\s*(.*)", term, re.DOTALL)
+        count = int(counted[1]) if counted else 1
+        if not count or (n_seats := n_seats + count) > MAX_SEATS:
+            raise ValueError(f"the count in {text!r:.80} must be from 1 to 1,024")
+        yield from [counted[2] if counted else term] * count
+
+
+def _is_in_a_path(text: str, start: int, plus: int) -> bool:
+    """Whether a plus is part of the name of a plug-in's file."""
+    end = text.find(".py:", plus, start + 4096)
+    path = re.sub(r"^\d+\s*\*\s*", "", text[start : end + 3].strip())
+    return end > 0 and os.path.isfile(path)  # noqa: PTH113

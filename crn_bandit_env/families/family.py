@@ -19,6 +19,7 @@ from crn_bandit_env.checks import (
 )
 from crn_bandit_env.families.laws import LAWS, MOST_CHANNELS, MOST_LOAD, Dice, draw_size
 from crn_bandit_env.network.scenario import Scenario
+from crn_bandit_env.spelling import one_of
 
 FAMILIES = tuple(LAWS)
 SPLITS = ("train", "validation", "test")
@@ -64,8 +65,7 @@ class Family:
         version: int = 1,
         **pins: Any,
     ) -> None:
-        refuse_unknown("family", [name], [*FAMILIES, "all"])
-        refuse_unknown("split", [split], SPLITS)
+        name, split = one_of("family", name, [*FAMILIES, "all"]), one_of("split", split, SPLITS)
         refuse_unknown("pin", pins, PINS)
         fields = {"name": name, "split": split, "sensing": check("sensing", sensing, Flag)}
         fields["version"] = check("version", version, _Version)
@@ -98,8 +98,10 @@ class Family:
     def replace(self, **changed: Any) -> Self:
         """Return a copy with other arguments. As for a scenario, ``feedback`` asks for sensing."""
         if "feedback" in changed:
-            refuse_unknown("feedback of a family", [changed["feedback"]], ["collision", "sensing"])
-            changed["sensing"] = changed.pop("feedback") == "sensing"
+            feedback = one_of(
+                "feedback of a family", changed.pop("feedback"), ["collision", "sensing"]
+            )
+            changed["sensing"] = feedback == "sensing"
         return type(self)(**vars(self) | changed)
 
     def draw(self, i: int) -> Scenario:

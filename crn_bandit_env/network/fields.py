@@ -21,6 +21,7 @@ from crn_bandit_env.checks import (
     refuse_unknown,
 )
 from crn_bandit_env.network.trace import Trace
+from crn_bandit_env.spelling import with_known_keys
 
 MeanTable = Sequence[float] | Sequence[Sequence[float]]
 _Slot = Annotated[Whole, Field(ge=0, le=MAX_SLOTS), allowed("a whole number from 0 to 10^10")]
@@ -72,9 +73,9 @@ def _mean_table(field: str, table: Any) -> MeanTable:
 def means(value: Any) -> MeanTable | str:
     """Check a list of means, a seats x channels matrix of them, or ``"random"``."""
     if isinstance(value, str):
-        if value != "random":
-            raise ValueError(f"means must be 'random' or numbers from 0 to 1, not {value!r}")
-        return value
+        if value.strip().lower() != "random":
+            raise ValueError(f"means must be 'random' or numbers from 0 to 1, not {value!r:.60}")
+        return "random"
     return _mean_table("means", np.asarray(value) if hasattr(value, "__array__") else value)
 
 
@@ -107,6 +108,7 @@ def changes(value: Any) -> tuple[tuple[int, MeanTable], ...]:
     result: list[tuple[int, MeanTable]] = []
     for i, change in enumerate(_items("changes", value, "a list of (slot, means) pairs")):
         if isinstance(change, Mapping):
+            change = with_known_keys(change, ["slot", "means"])
             refuse_unknown("field of a change", change, ["slot", "means"])
             change = change.get("slot"), change.get("means")
         slot, table = _items(f"changes[{i}]", change, "a (slot, means) pair", 2, 2)
@@ -133,6 +135,7 @@ def markov(value: Any) -> tuple[tuple[float, ...], ...]:
 def churn(value: Any) -> Churn:
     """Check a `Churn`, or its fields as a pair or a dict."""
     if isinstance(value, Mapping):
+        value = with_known_keys(value, Churn._fields)
         refuse_unknown("churn field", value, Churn._fields)
         value = [value.get(name) for name in Churn._fields]
     stay, gap = _items("churn", value, "a (mean_stay, mean_gap) pair", 2, 2)

@@ -14,10 +14,13 @@ class Trace:
 
     Attributes:
         idle: Booleans, slots x channels, in order of frequency.
-        frequencies: Each channel's centre in Hz, for sweep files.
-        threshold_db: The level at or below which a cell counted as idle, for sweep files.
+        frequencies: Each channel's centre in Hz, if the file held levels and gave it.
+        threshold_db: The level at or below which a cell counted as idle, if the file held levels.
+            The default differs between channels, and this is then its median.
         format: What kind of file it was.
         notes: What the reader decided or left out, a sentence each.
+        floor_db: Each channel's median level of noise, if the threshold was the default.
+        thresholds_db: Each channel's threshold, if it was the default.
     """
 
     idle: NDArray[np.bool_] = field(repr=False)
@@ -25,6 +28,8 @@ class Trace:
     threshold_db: float | None = None
     format: str = "array"
     notes: tuple[str, ...] = field(default=(), repr=False)
+    floor_db: NDArray[np.floating] | None = field(default=None, repr=False)
+    thresholds_db: NDArray[np.floating] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         idle = np.asarray(self.idle)

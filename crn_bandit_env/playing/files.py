@@ -8,12 +8,14 @@ from pathlib import Path
 from crn_bandit_env.code.data_files import FileUse, watching_files
 from crn_bandit_env.code.loading import files_behind
 from crn_bandit_env.plugins import AgentSpec
+from crn_bandit_env.typed import as_path
 
 
 def named_files(spec: AgentSpec) -> list[str]:
     """Return the files that a spec's parameters name. SB3 leaves ``.zip`` out of a ``path``."""
     paths = list(_texts(spec.parameters))
     paths += [f"{spec.parameters['path']}.zip"] if "path" in spec.parameters else []
+    paths = [str(as_path(path)) if "\\" in path else path for path in paths]
     return [path for path in paths if os.path.isfile(path)]  # noqa: PTH113 (it never raises)
 
 

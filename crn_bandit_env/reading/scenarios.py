@@ -1,5 +1,6 @@
 """Getting a `Scenario` from a preset's name or a TOML file."""
 
+import os
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,10 +9,14 @@ from crn_bandit_env.checks import refuse_unknown
 from crn_bandit_env.network.presets import PRESETS
 from crn_bandit_env.network.scenario import Scenario
 from crn_bandit_env.network.trace import Trace
+from crn_bandit_env.reading.options import Options
 from crn_bandit_env.reading.toml_files import read_toml
 from crn_bandit_env.reading.traces import read_trace
+from crn_bandit_env.spelling import one_of, with_known_keys
+from crn_bandit_env.typed import as_path
 
 ScenarioLike = Scenario | str | PathLike[str]
+KEYS = ("preset", *Scenario.model_fields, "version")
 
 
 def as_scenario(scenario: ScenarioLike | None = None, /, **fields: Any) -> Scenario:
@@ -27,8 +32,8 @@ def as_scenario(scenario: ScenarioLike | None = None, /, **fields: Any) -> Scena
             f"scenario must be a Scenario, a preset's name or a TOML file, not {scenario!r:.60}"
         )
     if isinstance(scenario, PathLike) or (isinstance(scenario, str) and names_a_file(scenario)):
-        with read_toml(Path(scenario)) as table:
-            scenario = from_table(table, Path(scenario).parent)
+        with read_toml(path := as_path(scenario)) as table:
+            scenario = from_table(table, path.parent)
     elif isinstance(scenario, str):
         scenario = _preset(scenario)
     return scenario.replace(**fields) if fields else scenario
@@ -36,13 +41,13 @@ def as_scenario(scenario: ScenarioLike | None = None, /, **fields: Any) -> Scena
 
 def names_a_file(text: str) -> bool:
     """Whether some text is a path rather than a name."""
-    return text not in PRESETS and (text.lower().endswith(".toml") or Path(text).is_file())
+    return text not in PRESETS and (text.lower().endswith(".toml") or os.path.isfile(text))  # noqa: PTH113
 
 
 def from_table(table: dict[str, Any], folder: Path) -> Scenario:
     """Build a scenario from a TOML table. ``preset`` names one to start from."""
-    refuse_unknown("key", table, ["preset", *Scenario.model_fields, "version"])
-    fields = dict(table)
+    fields = with_known_keys(table, KEYS)
+    refuse_unknown("key", fields, KEYS)
     if "trace" in fields:
         fields["trace"] = _trace(fields["trace"], folder)
     if "preset" in fields:
@@ -51,13 +56,13 @@ def from_table(table: dict[str, Any], folder: Path) -> Scenario:
 
 
 def _preset(name: Any) -> Scenario:
-    refuse_unknown("preset", [name], PRESETS)
-    return Scenario(shuffle=True, **PRESETS[name].fields)
+    return Scenario(shuffle=True, **PRESETS[one_of("preset", name, PRESETS)].fields)
 
 
 def _trace(given: Any, folder: Path) -> Trace:
-    options = dict(given) if isinstance(given, dict) else {"path": given}
-    refuse_unknown("trace key", options, ["path", "ones", "threshold_db", "band", "channel_width"])
+    keys = "path", *Options._fields
+    options = with_known_keys(given, keys) if isinstance(given, dict) else {"path": given}
+    refuse_unknown("trace key", options, keys)
     path = options.pop("path", None)
     if not isinstance(path, str):
         raise ValueError("trace must be a path, or a table with a path")

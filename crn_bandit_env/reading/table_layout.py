@@ -7,29 +7,19 @@ import re
 from itertools import pairwise
 from typing import NamedTuple
 
-from crn_bandit_env.reading.text import MISSING, DelimitedFile, Row, number
+from crn_bandit_env.reading.layouts.names import titles_channels
+from crn_bandit_env.reading.layouts.states import ABSENT, FLAGS, ONE, OTHER, WORDS, ZERO, Codes
+from crn_bandit_env.reading.rows import Row, Rows
+from crn_bandit_env.reading.text import number
 
-ZERO, ONE, ABSENT, OTHER = range(4)
+__all__ = ["ABSENT", "ONE", "OTHER", "ZERO", "Codes", "Layout", "find_layout", "has_digit"]
 
 has_digit = re.compile(r"\d").search
 _has_letter = re.compile(r"[^\W\d_]").search
-_WORDS = {"false": ZERO, "true": ONE, "no": ZERO, "yes": ONE}
 _LABEL = re.compile(
     r"#|t|n|no\.?|id|i(n?de?x)?|row|step|sweep|date|(date.?)?time.?(stamp|slot)?|slot|unnamed: 0",
     re.IGNORECASE,
 )
-
-
-class Codes(dict[str, int]):
-    """What each spelling of a cell means, worked out once."""
-
-    def __missing__(self, cell: str) -> int:
-        text, value = cell.strip().lower(), number(cell)
-        other = ABSENT if MISSING.fullmatch(text) else _WORDS.get(text, OTHER)
-        code = int(value) if value is not None and value in (0, 1) else other
-        if len(self) < 1000:
-            self[cell] = code
-        return code
 
 
 class Layout(NamedTuple):
@@ -40,15 +30,16 @@ class Layout(NamedTuple):
     labels: list[int]
 
 
-def find_layout(file: DelimitedFile, codes: Codes) -> Layout:
+def find_layout(file: Rows, codes: Codes) -> Layout:
     """Return a table's layout, or raise if the file is no table."""
     valued = [row for row in file.head if any(codes[cell] <= ONE for cell in row.cells)]
     if not valued:
         raise file.error(
             file.head[:5][-1].line,
             "found neither a sweep row (date, time, hz_low, hz_high, hz_step, samples, levels) "
-            "nor a row of 0s and 1s",
+            "nor a row of levels or of states",
         )
+    valued = _sound(file, valued)
     # Titles are few and come first, so the later rows show the columns.
     later = valued[len(valued) // 3 :] if len(valued) > 3 else valued
     channels, labels = _sort_columns(later, None, codes, lenient=True)
@@ -57,6 +48,7 @@ def find_layout(file: DelimitedFile, codes: Codes) -> Layout:
         kinds = [codes[_cell(row, column)] for column in channels]
         fits = len(row.cells) > max(channels, default=0)
         alike = all(has_digit(_cell(row, c)) or not has_digit(_cell(valued[-1], c)) for c in labels)
+        alike = alike or sum(kind <= ONE for kind in kinds) >= 8  # No title holds so many states.
         if _numbers_the_columns(row, file.head[i + 1 :], codes) or (
             fits and _names_the_columns(row, channels, codes)
         ):
@@ -67,11 +59,19 @@ def find_layout(file: DelimitedFile, codes: Codes) -> Layout:
             is_title = header is None and (not alike or _is_title(row, fits, codes))
             is_units = not alike and min(kinds, default=ABSENT) > ONE
             start += is_title or is_units
-    rows = file.head[start:]
+    rows = [row for row in file.head[start:] if header is None or row.cells != header.cells]
+    rows = _sound(file, rows) or rows
     channels, labels = _sort_columns(rows, header, codes) if rows else ([], [])
     if not channels:
         raise file.error(file.head[-1].line, "found no column that holds only 0s and 1s")
     return Layout(rows[0], channels, labels)
+
+
+def _sound(file: Rows, rows: list[Row]) -> list[Row]:
+    """Leave out the rows that are narrower than most, or wider by more than empty cells."""
+    width = len(file.usual_rows()[0].cells)
+    sound = [r for r in rows if len(r.cells) >= width and not any(map(str.strip, r.cells[width:]))]
+    return sound if 2 * len(sound) > len(rows) else rows
 
 
 def _cell(row: Row, column: int) -> str:
@@ -97,16 +97,20 @@ def _names_the_columns(row: Row, channels: list[int], codes: Codes) -> bool:
 def _numbers_the_columns(row: Row, below: list[Row], codes: Codes) -> bool:
     """Whether a row is a header such as ``0,1,2`` or ``time,0,1``."""
     cells = [cell.strip() for cell in row.cells]
-    while not cells[-1]:
+    while cells and not cells[-1]:
         cells.pop()
     names = [cell for cell in cells if cell.isdigit()]
     lead, counts = cells[: len(cells) - len(names)], [str(i) for i in range(len(names) + 1)]
+    if (
+        len(cells) > 4 and _rises(cells[1:], strictly=True) and below
+    ):  # As times and frequencies do.
+        return True
     if not below or not names or cells[len(lead) :] not in (counts[:-1], counts[1:]):
         return False
     if not all(cell == "" or _LABEL.fullmatch(cell) for cell in lead):
         return False
     first = [_cell(other, 0) for other in below]
-    in_words = _cell(below[0], len(cells) - 1).lower() in _WORDS
+    in_words = _cell(below[0], len(cells) - 1).lower() in FLAGS | WORDS
     over_index = lead and (any(lead) or _rises(first, strictly=True) or codes[first[0]] == OTHER)
     return bool(names[-1] not in "01" or in_words or over_index)
 
@@ -133,6 +137,7 @@ def _sort_columns(
         varies = len(set(numbers)) > 1 or len(cells) == 1
         counts_up = beyond_one and varies and _rises(numbers, strictly=False)
         named = not channels and (_LABEL.fullmatch(name or "?") or (name == "" and any(cells)))
+        named = named or (column == 0 and _names_channels(name or "", cells, rows[0]))
         is_label = (
             is_text or counts_up or named or (lenient and not channels and n_others > n_values)
         )
@@ -141,9 +146,16 @@ def _sort_columns(
     return sorted(channels + between), [column for column in labels if column not in between]
 
 
+def _names_channels(name: str, cells: list[str], row: Row) -> bool:
+    """Whether a first column numbers the channels, though it may hold only 0 and 1."""
+    is_named = titles_channels(name[:60]) and all(map(str.isdecimal, cells))
+    return bool(is_named and len(row.cells) > 4 and len(set(cells)) == len(cells))
+
+
 def _rises(cells: list[str], strictly: bool) -> bool:
-    values = [number(cell) for cell in cells]
-    return all(
-        a is not None and b is not None and (a < b or (a == b and not strictly))
-        for a, b in pairwise([-1e300, *values])
+    """Whether cells are rising numbers. In a long column a few may be damaged, or start again."""
+    faults = sum(
+        a is None or b is None or not (a < b or (a == b and not strictly))
+        for a, b in pairwise([-1e300, *map(number, cells)])
     )
+    return faults <= (0 if strictly or len(set(cells)) < 8 else len(cells) // 8)

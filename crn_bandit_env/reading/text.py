@@ -9,25 +9,23 @@ import zlib
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO
+
+from crn_bandit_env.reading.rows import HEAD_ROWS, Row, Rows
+
+__all__ = ["MISSING", "MOST_BYTES", "DelimitedFile", "Row", "encoding_of", "number", "size_of"]
 
 MOST_BYTES = 2 * 2**30
 _LONGEST_LINE = 2**24
 _BEST_GZIP_RATIO = 1040
-_SAMPLED_LINES, _SAMPLED_CHARACTERS = 300, 2**20
+_SAMPLED_CHARACTERS = 2**20
+_has_digit = re.compile(r"\d").search
+_VALUE = re.compile(r"\d+|true|false|yes|no\b|o(?:n|ff)\b|idle|busy|free|occupied", re.IGNORECASE)
 
 # What programs write where they have no value. Excel turns -inf into #NAME?.
 MISSING = re.compile(
     r"|-|n/?a|null|none|#[\w/]+[?!]?|[+-]?(nan(\(\w*\))?|inf(inity)?|1[.,]#\w+)", re.IGNORECASE
 )
-
-
-class Row(NamedTuple):
-    """A line's number, its cells, and whether it had a line ending."""
-
-    line: int
-    cells: list[str]
-    ended: bool
 
 
 def encoding_of(head: bytes) -> str:
@@ -53,16 +51,11 @@ def size_of(path: Path) -> int:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
 
 
-class DelimitedFile:
-    """A file of rows, which can be streamed any number of times.
-
-    Attributes:
-        head: The first few hundred rows.
-        cut: Whether the gzip stream was found to end early.
-    """
+class DelimitedFile(Rows):
+    """The rows of a text file."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.cut = path, False
+        super().__init__(path)
         size = size_of(path)
         with path.open("rb") as file:
             self._gzipped = file.read(2) == b"\x1f\x8b"
@@ -71,17 +64,14 @@ class DelimitedFile:
         if size > MOST_BYTES:
             raise ValueError(f"{path} holds more than 2 GiB of text, which is the limit")
         sample, budget = [], _SAMPLED_CHARACTERS
-        for _, line in islice(self._lines(), _SAMPLED_LINES):
-            sample.append(line.strip())
+        for _, line in islice(self._lines(), HEAD_ROWS):
+            sample.append(line[:4096].strip())
             if (budget := budget - len(line)) < 0 and len(sample) > 10:
                 break
         self._delimiter = _delimiter_of(sample)
-        self.head = list(islice(self, len(sample)))
-        if not self.head:
-            raise ValueError(f"{path} is empty")
+        self._read_head(self)
 
     def __iter__(self) -> Iterator[Row]:
-        """Yield the rows, except empty ones and comments."""
         delimiter, padding = self._delimiter, f' \t\n"\xa0{self._delimiter or ""}'
         for number, line in self._lines():
             if not line.strip(padding):
@@ -90,15 +80,11 @@ class DelimitedFile:
                 dialect = {"delimiter": delimiter or " ", "skipinitialspace": delimiter != "\t"}
                 try:
                     cells = next(csv.reader([line.rstrip()], **dialect))  # type: ignore[arg-type]
-                except csv.Error as error:
-                    raise self.error(number, str(error)) from None
+                except csv.Error:  # Its reader will find it foreign.
+                    cells = [line[:100]]
             else:
                 cells = line.rstrip("\n").split(delimiter)
             yield Row(number, cells, line[-1] == "\n")
-
-    def error(self, line: int, cause: str) -> ValueError:
-        """Return the error for a fault in a line."""
-        return ValueError(f"{self.path}, line {line}: {cause}")
 
     def _open(self) -> IO[bytes] | gzip.GzipFile:
         return gzip.open(self.path) if self._gzipped else self.path.open("rb")
@@ -120,7 +106,7 @@ class DelimitedFile:
                 head = file.peek(1024)[:1024]  # type: ignore[union-attr]
                 encoding = encoding_of(head)
                 if head.startswith(b"PK\x03\x04") or (encoding == "utf-8-sig" and 0 in head):
-                    raise ValueError(f"{self.path} is not text; save it as CSV, gzipped or not")
+                    raise ValueError(f"{self.path} is not text; save it as CSV, .npy or .xlsx")
                 # Values are ASCII, so a title in a legacy code page may be garbled unharmed.
                 text = io.TextIOWrapper(file, encoding, errors="replace")
                 while line := text.readline(_LONGEST_LINE):
@@ -138,7 +124,7 @@ class DelimitedFile:
 
 def _delimiter_of(lines: list[str]) -> str | None:
     """Return the delimiter of the lines that hold most of the values; None for spaces."""
-    weights = [len(re.findall(r"\d+|true|false", line[:4096], re.IGNORECASE)) for line in lines]
+    weights = [len(_VALUE.findall(line)) for line in lines]
     for delimiter in "\t;,|":  # Commas come late, since they may be decimal marks.
         if 2 * sum(w for w, line in zip(weights, lines, strict=True) if delimiter in line) > sum(
             weights
@@ -156,6 +142,8 @@ def number(cell: str) -> float | None:
     try:
         return float(cell)
     except ValueError:
+        if len(cell) > 100 or not _has_digit(cell):
+            return None
         text = re.sub(r"(?<=\d)[\s'](?=\d{3})", "", cell.strip()).replace("\u2212", "-")
     for group, mark in (",", "."), (".", ","):
         g, m = re.escape(group), re.escape(mark)

@@ -9,9 +9,15 @@ from typing import Any
 
 from crn_bandit_env.nesting import refuse_deep
 from crn_bandit_env.reading.text import encoding_of, size_of
+from crn_bandit_env.typed import has_typed_backslashes
 
 VERSION = 1
 _MOST_BYTES = 2**20
+_STRINGS = re.compile(  # Comments and the other kinds of string are matched only to be skipped.
+    r"""\#[^\n]* | '''.*?(?:'''|\Z) | \"\"\".*?(?:\"\"\"|\Z) | '[^'\n]*'?
+    | "(?P<text>(?:\\.|[^"\\\n])*+)"? """,
+    re.VERBOSE | re.DOTALL,
+)
 
 
 @contextlib.contextmanager
@@ -23,7 +29,7 @@ def read_toml(path: Path) -> Iterator[dict[str, Any]]:
     text = re.sub(r"\r\n?", "\n", raw.decode(encoding_of(raw[:1024]), errors="replace"))
     try:
         refuse_deep("it", text, is_toml=True)
-        content = tomllib.loads(text)
+        content = tomllib.loads(_STRINGS.sub(_with_paths_as_typed, text))
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
     if not content:
@@ -37,6 +43,14 @@ def read_toml(path: Path) -> Iterator[dict[str, Any]]:
         yield content
     except ValueError as error:
         raise ValueError(f"{path}{_place_of(str(error), text)}: {error}") from None
+
+
+def _with_paths_as_typed(token: re.Match[str]) -> str:
+    """Double the backslashes of a Windows path between double quotes, where TOML needs that."""
+    key = token.string[max(0, token.start() - 12) : token.start()]
+    if token["text"] and has_typed_backslashes(token["text"], "btnfruU", key):
+        return token[0].replace("\\", "\\\\")
+    return token[0]
 
 
 def _place_of(message: str, text: str) -> str:

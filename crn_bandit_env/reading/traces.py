@@ -3,57 +3,96 @@
 import dataclasses
 import warnings
 from os import PathLike
-from pathlib import Path
-from typing import Annotated, Literal
+from typing import NamedTuple
 
-from crn_bandit_env.checks import Positive, Real, allowed, checked
+import numpy as np
+
+from crn_bandit_env.checks import checked
 from crn_bandit_env.network.trace import Trace
-from crn_bandit_env.reading.sweeps import find_start, read_sweeps
-from crn_bandit_env.reading.tables import read_table
-from crn_bandit_env.reading.text import DelimitedFile
+from crn_bandit_env.reading.containers.opening import open_rows
+from crn_bandit_env.reading.layouts.choosing import find_cells
+from crn_bandit_env.reading.occupancy.bins import Channels, Spectrum
+from crn_bandit_env.reading.occupancy.judging import SET_IT, judge
+from crn_bandit_env.reading.options import LayoutName, Ones, Options
+from crn_bandit_env.typed import as_path
+
+
+class Recording(NamedTuple):
+    """A trace, what to warn of, and the levels behind it if the file held levels."""
+
+    trace: Trace
+    warnings: list[str]
+    channels: Channels | None
 
 
 @checked
 def read_trace(
     path: str | PathLike[str],
     *,
-    ones: Annotated[Literal["idle", "busy"] | None, allowed("'idle' or 'busy'")] = None,
-    threshold_db: Annotated[Real | None, allowed("a number, in dB")] = None,
-    band: Annotated[tuple[Real, Real] | None, allowed("a (low, high) pair, in Hz")] = None,
-    channel_width: Annotated[Positive | None, allowed("a number above 0, in Hz")] = None,
+    ones: Ones | None = None,
+    threshold_db: float | str | None = None,
+    band: tuple[float | str, float | str] | str | None = None,
+    channel_width: float | str | None = None,
+    layout: LayoutName | None = None,
+    header: bool | None = None,
+    index_columns: int | None = None,
+    variable: str | None = None,
+    sheet: str | None = None,
 ) -> Trace:
-    """Read an rtl_power, hackrf_sweep or soapy_power file, or a 0/1 table; gzipped or not.
+    """Read a recording of levels in dB, or of idle and busy states.
 
-    A missing cell is not idle, and a cut last sweep is dropped. Each gets a warning.
+    It may be a sweep file of rtl_power, rtl_power_fftw, hackrf_sweep or soapy_power, a matrix or a
+    table in long form; as text, gzipped or not, or as .npy, .npz, .mat or .xlsx. A missing cell is
+    not idle, a damaged line loses its cells, and a cut last sweep is dropped. Each gets a warning,
+    as does any doubt about the layout or the threshold.
 
     Args:
-        path: The file, of at most 2 GiB of text.
-        ones: For a table, whether 1 means ``"idle"`` or ``"busy"``. It is never guessed.
-        threshold_db: For sweeps, the level at or below which a channel is idle. By default
-            6 dB above the file's noise floor; the trace's ``threshold_db`` reports it.
-        band: For sweeps, keep the bins whose centres lie in ``(low, high)``, in Hz.
-        channel_width: For sweeps, group bins into channels this many Hz wide, each with the mean
-            power of its bins. By default a channel is one bin.
+        path: The file, of at most 2 GiB once unpacked.
+        ones: For a 0/1 table, whether 1 means ``"idle"`` or ``"busy"``. It is never guessed.
+        threshold_db: The level at or below which a channel is idle. By default each channel has
+            its own, a little above its noise; the trace's ``thresholds_db`` reports them.
+        band: Keep the bins whose centres lie in ``(low, high)``, in Hz or as in ``"433.9M"``.
+        channel_width: Group bins into channels this many Hz wide, each with the mean power of its
+            bins. By default a channel is one bin.
+        layout: ``"slot-per-row"``, ``"channel-per-row"`` or ``"long"``, which has a row for each
+            cell. By default it is found from the file, as the next two are.
+        header: Whether a matrix's first row names the columns.
+        index_columns: How many of a matrix's first columns are indices, times or labels.
+        variable: Of a .npz or .mat file with several, the array to read.
+        sheet: Of an .xlsx file with several, the sheet to read.
 
     Raises:
         ValueError: If the file is ambiguous or broken. It names the file, the line and the cause.
     """
-    if band is not None and band[0] >= band[1]:
-        raise ValueError(f"band must be a (low, high) pair with low below high, not {band}")
-    file = DelimitedFile(Path(path))
-    start = find_start(file)
-    if start is None:
-        trace, faults = read_table(file, ones)
-        if (threshold_db, band, channel_width) != (None, None, None):
-            raise ValueError(
-                f"{path} is a 0/1 table: it takes no threshold_db, band or channel_width"
-            )
-    elif ones is not None:
-        raise ValueError(f"{path} holds levels in dB, not 0s and 1s: give threshold_db, not ones")
+    options = Options.of(
+        ones, threshold_db, band, channel_width, layout, header, index_columns, variable, sheet
+    )
+    recording = read_recording(path, options)
+    for fault in recording.warnings:
+        warnings.warn(f"{path}: {fault}", stacklevel=3)
+    return recording.trace
+
+
+def read_recording(path: str | PathLike[str], options: Options) -> Recording:
+    """Do the work of `read_trace`, with options that have been checked."""
+    file = open_rows(as_path(path), options)
+    cells, kind, notes, faults_of = find_cells(file, options)
+    channels, doubts = None, list[str]()
+    if isinstance(cells, Spectrum):
+        channels = Channels(cells, options.band, options.channel_width)
+        with np.errstate(all="ignore"):  # Missing and absurd levels are dealt with.
+            trace, doubts = judge(channels, options.threshold_db, kind, notes)
     else:
-        trace, faults = read_sweeps(file, start, threshold_db, band, channel_width)
+        cells.flags.writeable = False
+        trace = Trace(cells, format=kind, notes=tuple(notes))
+
+    faults = faults_of() + doubts
     if file.cut:
         faults.append("The gzip stream is cut; what came before the cut was read.")
-    for fault in faults:
-        warnings.warn(f"{path}: {fault}", stacklevel=3)
-    return dataclasses.replace(trace, notes=(*trace.notes, *faults))
+    if (n_idle := np.count_nonzero(trace.idle)) in (0, trace.idle.size):
+        state = (
+            "idle, so all channels are alike" if n_idle else "busy, so no agent can earn anything"
+        )
+        faults.append(f"Every cell is {state}." + f" {SET_IT}" * (channels is not None))
+    notes = [*file.notes, *trace.notes, *faults]
+    return Recording(dataclasses.replace(trace, notes=tuple(notes)), faults, channels)

@@ -39,7 +39,7 @@ def test_specs():
         ("mega(c=1)(d=1)", "cannot read"),
         ("mega(**{'c': 1})", "cannot read"),
         ("mega(c=__import__('os').getpid())", "cannot read"),
-        ("rho-rand(index=ucb1)", "text values in quotes"),
+        ("mega(c=1+2)", "put text in quotes"),
         ("rho-rand", "must be told n_users"),
         ("rho-rand(n_users=2, index='ucb')", "index must be 'ucb1' or 'kl-ucb'"),
         ("no_such_module:Mine", "cannot load .* No module named"),

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -18,8 +18,10 @@ from crn_bandit_env.checks import Index, RunCount, check, refuse_unknown
 from crn_bandit_env.network.presets import PRESETS
 from crn_bandit_env.plugins import resolve
 from crn_bandit_env.population import Population, PopulationLike
-from crn_bandit_env.reading.scenarios import as_scenario, from_table, names_a_file
+from crn_bandit_env.reading.scenarios import KEYS, as_scenario, from_table, names_a_file
 from crn_bandit_env.reading.toml_files import read_toml
+from crn_bandit_env.spelling import as_known, with_known_keys
+from crn_bandit_env.typed import as_path
 
 SHIPPED = {path.stem: path for path in sorted(Path(__file__).with_name("studies").glob("*.toml"))}
 MOST_ENTRIES = 10_000
@@ -81,6 +83,7 @@ class Study:
             split: Of a suite. By default the test split.
             family: Of a suite, to play only that one.
         """
+        sources = tuple(map(_as_spelt_here, sources))
         if suites := [source for source in sources if source in SUITES]:
             if len(sources) > 1:
                 raise ValueError(f"{suites[0]} is played by itself, and not with other scenarios")
@@ -174,9 +177,11 @@ class _Plan:
         if source not in SHIPPED and not names_a_file(source):
             refuse_unknown("scenario or study", [source], [*PRESETS, *SHIPPED, *SUITES])
             return self._add_scenario(source, as_scenario(source))
-        path = SHIPPED.get(source, Path(source))
+        path = SHIPPED.get(source) or as_path(source)
         with read_toml(path) as table:
-            if table.keys() & {*_STUDY_KEYS, "scenario", "agent"}:
+            table = with_known_keys(table, [*_STUDY_KEYS, *KEYS])
+            is_scenario = table.keys() & set(KEYS) and not table.keys() & {"scenarios", "scenario"}
+            if table.keys() & {*_STUDY_KEYS, "scenario", "agent"} and not is_scenario:
                 return self._add_study(table, path.parent)
             return self._add_scenario(path.stem, from_table(table, path.parent))
 
@@ -187,16 +192,18 @@ class _Plan:
                 self.settings[key] = check(key, table[key], kind)
         for item in _list(table, "scenarios"):
             if isinstance(item, str):
+                item = as_known(item.replace("\\", "/"), PRESETS)
                 is_file = item not in PRESETS and item.lower().endswith(".toml")
                 given = (
                     as_scenario(folder / item) if is_file else from_table({"preset": item}, folder)
                 )
                 self._add_scenario(Path(item).stem if is_file else item, given)
                 continue
-            name = item.pop("name", item.get("preset"))
+            item = with_known_keys(item, ["name", "grid", *KEYS])
+            name = item.pop("name", as_known(item.get("preset"), PRESETS))
             if not isinstance(name, str) or not name:
                 raise ValueError("scenarios must each have a name, or a preset to take it from")
-            for point in _grid(item.pop("grid", {})):
+            for point in _grid(item.pop("grid", {}), KEYS):
                 values = ", ".join(f"{key}={value!r}" for key, value in point.items())
                 self._add_scenario(
                     f"{name}({values})" if point else name, from_table(item | point, folder)
@@ -209,7 +216,7 @@ class _Plan:
             if not isinstance(item.get("agent"), str):
                 raise ValueError("agents must each be a spec, or a table with an agent and a grid")
             spec = resolve(item["agent"], registered_only=True)
-            for point in _grid(item.get("grid", {})):
+            for point in _grid(item.get("grid", {}), spec.signature):
                 text = str(dataclasses.replace(spec, parameters={**spec.parameters, **point}))
                 self.populations.append(Population.of(text, registered_only=True))
                 _limit(len(self.populations))
@@ -218,6 +225,12 @@ class _Plan:
         if self.scenarios.setdefault(name, scenario) != scenario:
             raise ValueError(f"two different scenarios have the name {name!r}; rename one")
         _limit(len(self.scenarios))
+
+
+def _as_spelt_here(source: str | PathLike[str]) -> str | PathLike[str]:
+    if isinstance(source, str) and not names_a_file(source):
+        return str(as_known(source, [*PRESETS, *SHIPPED, *SUITES]))
+    return source
 
 
 def _by_name(populations: Sequence[Population]) -> dict[str, Population]:
@@ -234,9 +247,10 @@ def _list(table: dict[str, Any], key: str) -> list[Any]:
     return items
 
 
-def _grid(grid: Any) -> Iterator[dict[str, Any]]:
+def _grid(grid: Any, keys: Iterable[str]) -> Iterator[dict[str, Any]]:
     if not isinstance(grid, dict) or not all(isinstance(v, list) and v for v in grid.values()):
         raise ValueError("grid must be a table with a list of values for each key")
+    grid = with_known_keys(grid, keys)
     _limit(math.prod(map(len, grid.values())))
     return (dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values()))
 

@@ -1,6 +1,6 @@
 """What `inspect` shows."""
 
-import warnings
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +9,9 @@ import numpy as np
 from crn_bandit_agents.benchmark.report.tables import Table
 from crn_bandit_agents.benchmark.report.waterfall import draw_waterfall
 from crn_bandit_agents.cli.display import show
-from crn_bandit_env import read_trace
 from crn_bandit_env.checks import MAX_CHANNELS
+from crn_bandit_env.reading.options import Options
+from crn_bandit_env.reading.traces import read_recording
 
 _LISTED_CHANNELS = 32
 
@@ -21,23 +22,22 @@ def show_trace(file: Path, out: Path | None, **options: Any) -> None:
     if out.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise ValueError(f"--out must end in .png, .pdf or .svg, unlike {out}")
     try:
-        with warnings.catch_warnings(action="ignore"):  # They are among the notes.
-            trace = read_trace(file, **options)
+        trace, warnings, channels = read_recording(file, Options.of(**options))
     except ValueError as error:
-        message = str(error).replace("ones='idle' or ones='busy'", "--ones idle or --ones busy")
-        message = message.replace("give threshold_db, not ones", "give --threshold-db, not --ones")
-        raise ValueError(message) from None
+        raise ValueError(_with_flags(str(error), file)) from None
     (n_slots, n_channels), share, hz = trace.idle.shape, trace.idle_share, trace.frequencies
     print(f"{file}: {trace.format}, {n_slots:,} slots x {n_channels:,} channels")
     if hz is not None:
         print(f"Centres from {hz[0] / 1e6:.9g} to {hz[-1] / 1e6:.9g} MHz")
-        print(f"Threshold: idle at or below {trace.threshold_db:g} dB")
+    if trace.threshold_db is not None:
+        each = "" if trace.thresholds_db is None else ", as the median of the channels' own"
+        print(f"Threshold: idle at or below {trace.threshold_db:g} dB{each}")
     print(
         f"Idle: {np.count_nonzero(trace.idle):,} of {trace.idle.size:,} cells ({share.mean():.1%})"
     )
-    print(
-        f"Idle share of a channel: {share.min():.1%} to {share.max():.1%}", *trace.notes, sep="\n"
-    )
+    print(f"Idle share of a channel: {share.min():.1%} to {share.max():.1%}")
+    for note in trace.notes:
+        print("Warning: " * (note in warnings) + _with_flags(note, file))
     if n_channels > MAX_CHANNELS:
         print("A scenario takes at most 1,024 channels: use --band or --channel-width.")
     if n_channels <= _LISTED_CHANNELS:
@@ -46,5 +46,19 @@ def show_trace(file: Path, out: Path | None, **options: Any) -> None:
             for k in range(n_channels)
         ]
         show(Table("Channels", ["channel", "" if hz is None else "MHz", "idle"], rows))
-    draw_waterfall(trace, file.name, out)
+    draw_waterfall(trace, file.name, out, channels)
     print(f"\nWaterfall: {out}")
+
+
+def _with_flags(message: str, file: Path) -> str:
+    """Put flags in place of the Python options that a message names."""
+    options = "|".join(Options._fields)
+    named = rf"\b({options})=(?:'([^']*)'|(\w+))|\b(threshold_db|channel_width|(?<=not )ones)\b"
+
+    def flag(match: re.Match[str]) -> str:
+        value = match[2] or {"True": "yes", "False": "no"}.get(match[3], match[3]) or ""
+        value = f'"{value}"' if " " in value else value
+        return f"--{(match[1] or match[4]).replace('_', '-')} {value}".strip()
+
+    message = message.replace("it with `crn-bandit inspect`", "the picture")
+    return str(file).join(re.sub(named, flag, part) for part in message.split(str(file)))

@@ -9,6 +9,16 @@ from typing import Annotated, Literal
 
 from cyclopts import App, Parameter
 
+from crn_bandit_agents.cli.arguments import (
+    Existing,
+    MaybeWhole,
+    Quantity,
+    Settings,
+    Whole,
+    choice,
+    with_band_split,
+)
+
 app = App(
     name="crn-bandit",
     help="Multi-player bandits in cognitive radio networks. Start with `crn-bandit reproduce`.",
@@ -22,9 +32,9 @@ app = App(
 def reproduce(
     *,
     out: Path = Path("results/paper"),
-    runs: int | None = None,
-    seed: int = 0,
-    jobs: int | None = None,
+    runs: MaybeWhole = None,
+    seed: Whole = 0,
+    jobs: MaybeWhole = None,
     scheduler: str | None = None,
 ) -> int:
     """Rerun the experiments of Avner and Mannor (2014), draw its plots and judge its claims.
@@ -46,11 +56,11 @@ def reproduce(
 def run(
     *scenario: Annotated[str, Parameter(required=True)],
     agent: list[str] | None = None,
-    runs: int | None = None,
-    seed: int | None = None,
-    jobs: int | None = None,
+    runs: MaybeWhole = None,
+    seed: MaybeWhole = None,
+    jobs: MaybeWhole = None,
     out: Path | None = None,
-    set_: Annotated[list[str] | None, Parameter(name="--set")] = None,
+    set_: Settings = None,
     scheduler: str | None = None,
     split: str | None = None,
     family: str | None = None,
@@ -92,7 +102,7 @@ def run(
 
 
 @app.command(sort_key=3)
-def report(folder: Path, /) -> int:
+def report(folder: Existing, /) -> int:
     """Write a results folder's HTML page, figures and tables again.
 
     Args:
@@ -115,14 +125,14 @@ def list_() -> None:
 def train(
     *,
     out: Path,
-    algo: Literal["ppo", "mlp-ppo", "dqn", "recurrent-ppo"] | None = None,
+    algo: Annotated[Literal["ppo", "mlp-ppo", "dqn", "recurrent-ppo"] | None, choice] = None,
     scenario: str | None = None,
     portable: bool = False,
-    steps: int | None = None,
-    seed: int | None = None,
-    reward: Literal["own", "team"] | None = None,
+    steps: MaybeWhole = None,
+    seed: MaybeWhole = None,
+    reward: Annotated[Literal["own", "team"] | None, choice] = None,
     resume: bool = False,
-    set_: Annotated[list[str] | None, Parameter(name="--set")] = None,
+    set_: Settings = None,
     family: str | None = None,
     split: str | None = None,
 ) -> None:
@@ -153,13 +163,13 @@ def tune(
     agent: str,
     /,
     *ranges: str,
-    trials: int | None = None,
-    runs: int | None = None,
+    trials: MaybeWhole = None,
+    runs: MaybeWhole = None,
     family: str = "all",
-    seed: int = 0,
-    jobs: int | None = None,
+    seed: Whole = 0,
+    jobs: MaybeWhole = None,
     out: Path | None = None,
-    set_: Annotated[list[str] | None, Parameter(name="--set")] = None,
+    set_: Settings = None,
 ) -> None:
     """Search for an agent's best parameters on training networks, as was done for the baselines.
 
@@ -184,29 +194,50 @@ def tune(
 
 @app.command(sort_key=7)
 def inspect(
-    file: Path,
+    file: Existing,
     /,
     *,
-    ones: Literal["idle", "busy"] | None = None,
-    threshold_db: float | None = None,
-    band: tuple[float, float] | None = None,
-    channel_width: float | None = None,
+    ones: Annotated[Literal["idle", "busy"] | None, choice] = None,
+    threshold_db: Quantity = None,
+    band: tuple[str, str] | None = None,
+    channel_width: Quantity = None,
+    layout: Annotated[Literal["slot-per-row", "channel-per-row", "long"] | None, choice] = None,
+    header: Annotated[Literal["yes", "no"] | None, choice] = None,
+    index_columns: MaybeWhole = None,
+    variable: str | None = None,
+    sheet: str | None = None,
     out: Path | None = None,
 ) -> None:
-    """Say what a spectrum recording holds, and draw its waterfall and idle shares.
+    """Say what a spectrum recording holds, and draw its levels, floor, threshold and idle shares.
 
     Args:
-        file: An rtl_power, hackrf_sweep or soapy_power file, or a 0/1 table; gzipped or not.
-        ones: For a table, what 1 means.
-        threshold_db: Idle is at or below this level. By default 6 dB above the noise floor.
-        band: Keep only this range, as in `--band 88e6 108e6`.
-        channel_width: Group bins into channels this many Hz wide.
+        file: A sweep file of rtl_power, rtl_power_fftw, hackrf_sweep or soapy_power, or a table of
+            levels or states; as text, gzipped or not, or as .npy, .npz, .mat or .xlsx.
+        ones: For a 0/1 table, what 1 means.
+        threshold_db: Idle is at or below this level. By default it follows the noise.
+        band: Keep only this range, as in `--band 88M 108M`.
+        channel_width: Group bins into channels this many Hz wide, as in `--channel-width 200k`.
+        layout: What a table's rows are. In long form each is one cell.
+        header: Whether a matrix's first row names the columns.
+        index_columns: How many of a matrix's first columns are indices, times or labels.
+        variable: The array to read from a .npz or .mat file.
+        sheet: The sheet to read from an .xlsx file.
         out: The picture. By default `FILE-waterfall.png` in this folder.
     """
     from crn_bandit_agents.cli.inspection import show_trace
 
     show_trace(
-        file, out, ones=ones, threshold_db=threshold_db, band=band, channel_width=channel_width
+        file,
+        out,
+        ones=ones,
+        threshold_db=threshold_db,
+        band=band,
+        channel_width=channel_width,
+        layout=layout,
+        header=header and header == "yes",
+        index_columns=index_columns,
+        variable=variable,
+        sheet=sheet,
     )
 
 
@@ -224,7 +255,7 @@ def main() -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        return int(app(sys.argv[1:]) or 0)
+        return int(app(with_band_split(sys.argv[1:])) or 0)
     except KeyboardInterrupt as interruption:
         print(f"\nInterrupted. {interruption}", file=sys.stderr)
         return 130

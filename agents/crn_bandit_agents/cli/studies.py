@@ -1,6 +1,5 @@
 """What `run`, `reproduce` and `report` do in the terminal."""
 
-import ast
 import errno
 import functools
 from pathlib import Path
@@ -15,8 +14,10 @@ from crn_bandit_agents.benchmark.store.store import Store
 from crn_bandit_agents.benchmark.study import Study
 from crn_bandit_agents.benchmark.suite.scores import Scores
 from crn_bandit_agents.cli.display import messages, progress_bar, show, telling
-from crn_bandit_env.nesting import TOO_DEEP, refuse_deep
-from crn_bandit_env.reading.scenarios import from_table
+from crn_bandit_env.nesting import refuse_deep
+from crn_bandit_env.reading.scenarios import KEYS, from_table
+from crn_bandit_env.spelling import as_known
+from crn_bandit_env.typed import read_value
 
 _RESUMES = (
     "All is saved but the last seconds, and any run that a Python agent was in the middle of. "
@@ -25,19 +26,20 @@ _RESUMES = (
 
 
 def read_fields(assignments: list[str]) -> dict[str, Any]:
-    """Read ``key=value`` pairs. A value is a literal, or else text."""
+    """Read ``key=value`` pairs. A value is read as in a spec, or else is text."""
     fields = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals:
             raise ValueError(f"--set must be key=value, as in max_cycles=5000, not {assignment!r}")
         refuse_deep(f"--set {key[:40]}", text)
+        key = as_known(key, KEYS)
         try:
-            fields[key] = ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
-        except (ValueError, SyntaxError, TypeError):
+            fields[key] = read_value(text, key) if text else text
+        except ValueError as error:
+            if text.startswith(("[", "{")):
+                raise ValueError(f"--set {key[:40]} is not understood: {error}") from None
             fields[key] = text
-        except (RecursionError, MemoryError):  # Python's parser gives up on 1 + 1 + ... too.
-            raise ValueError(f"--set {key[:40]} {TOO_DEEP}") from None
     if isinstance(fields.get("trace"), str | dict):
         fields["trace"] = from_table({"trace": fields["trace"]}, Path()).trace
     return fields

@@ -16,6 +16,7 @@ from crn_bandit_env.checks import allowed, checked
 from crn_bandit_env.compiling import Table, compiled
 from crn_bandit_env.envs.observations import History, remember, statistics
 from crn_bandit_env.network.state import LastSlot
+from crn_bandit_env.typed import as_path
 
 PathText = Annotated[Annotated[str, Strict()] | Path, allowed("a path in quotes")]
 Inputs = Annotated[Any, (np.float32, (INPUTS,))]
@@ -110,5 +111,5 @@ class PPOAgent(CompiledAgent):
 
     @checked
     def __init__(self, n_channels: int, seed: int | None = None, *, path: PathText = "") -> None:
-        weights: Weights = load_weights(Path(path)) if path else _shipped()
+        weights: Weights = load_weights(as_path(path)) if path else _shipped()
         super().__init__(n_channels, seed, **weights)

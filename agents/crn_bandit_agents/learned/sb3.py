@@ -1,6 +1,5 @@
 """Runs a stable-baselines3 model as an agent."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from crn_bandit_env.checks import Flag, checked
 from crn_bandit_env.code.data_files import file_digest
 from crn_bandit_env.envs.observations import Vector, vector_size
 from crn_bandit_env.extras import require
+from crn_bandit_env.typed import as_path
 
 
 class ModelAgent(PolicyAgent):
@@ -110,11 +110,11 @@ class SB3Agent(ModelAgent):
         unmasked: Flag = False,
     ) -> None:
         require("stable_baselines3", "the agent sb3")
-        file = Path(path) if Path(path).is_file() else Path(f"{path}.zip")
+        file = as_path(path) if as_path(path).is_file() else as_path(f"{path}.zip")
         if not file.is_file():
             raise ValueError(f"there is no model file {path}")
         model, policy = load_model(file.resolve(), file_digest(str(file)))
-        statistics = Statistics.load(Path(vec_normalize)) if vec_normalize else None
+        statistics = Statistics.load(as_path(vec_normalize)) if vec_normalize else None
         if model.was_normalised and statistics is None:
             raise ValueError(
                 f"the model {path} was trained under VecNormalize, and would play wrongly without "

@@ -113,6 +113,25 @@ def test_inspect(call, tmp_path):
     assert (tmp_path / "air-waterfall.png").read_bytes()[1:4] == b"PNG"
 
 
+def test_inspect_takes_suffixes_and_names_flags(call, tmp_path):
+    (tmp_path / "air.csv").write_text("433.9,434.0,434.1,434.2\n-90,-90,-50,-90\n-90,-90,-90,-90\n")
+    for band in (["433.85M", "434.25m"], ["433.85M:434.25M"]):
+        options = ["--band", *band, "--channel-width", "200k", "--threshold-db", "-70dB"]
+        status, text = call("inspect", "air.csv", *options)
+        assert (status, "3 of 4 cells" in text) == (0, True)
+    (tmp_path / "wide.csv").write_text("0,1," * 20 + "1\n" + "1,1," * 20 + "0\n")
+    assert "or --layout channel-per-row" in call("inspect", "wide.csv", "--ones", "BUSY")[1]
+    told = call("inspect", "wide.csv", "--ones", "busy", "--layout", "channel_per_row")[1]
+    assert "41 slots x 2 channels" in told
+
+
+def test_counts_must_be_whole(call, tmp_path):
+    run = cli("run", "default", "--runs", "2.5", cwd=tmp_path)
+    assert run.returncode != 0
+    assert "whole number" in run.stderr + run.stdout
+    assert not list(tmp_path.iterdir())
+
+
 def test_reproduce(call, tmp_path):
     status, text = call("reproduce", "--out", "paper", "--runs", 4)
     assert status == 0

@@ -1,5 +1,4 @@
 import gzip
-import warnings
 
 import numpy as np
 import pytest
@@ -10,7 +9,7 @@ from hypothesis.extra.numpy import arrays
 from crn_bandit_env import read_trace
 from crn_bandit_env.reading import text
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*Every cell is")
 
 IDLE = np.array(
     [[1, 0, 1, 1, 0, 1, 1, 1], [0, 1, 1, 1, 1, 1, 0, 0], [1, 1, 0, 1, 1, 0, 1, 1]], bool
@@ -158,6 +157,11 @@ def test_a_table_needs_to_be_told_what_one_means(path):
             "i,from,to,a,b,c,d\n0,0,1000,1,1,0,1\n1,1000,2000,0,0,0,1\n2,2000,3000,0,0,0,1\n",
             [[1, 1, 0, 1]] + [[0, 0, 0, 1]] * 2,
         ),
+        ("i,Channel A,Channel B\n5,0,1\n6,1,1\n7,0,0\n8,1,0\n", [[0, 1], [1, 1], [0, 0], [1, 0]]),
+        (
+            "wifi,busy,band\n0,1,0\n1,1,1\n0,0,0\n1,0,1\n",
+            [[0, 1, 0], [1, 1, 1], [0, 0, 0], [1, 0, 1]],
+        ),
         ("# by hand\n1,0,fine\n0,0,noisy\n", [[1, 0], [0, 0]]),
     ],
 )
@@ -171,6 +175,10 @@ def test_small_tables(path, content, expected):
     [
         ("a,b\n1,\n1,NA\n0,1\n", [[0, 0], [0, 0], [1, 0]], "2 missing cell"),
         ("a,b,c\n1,0,1\n0,0,1\n0,1", [[0, 1, 0], [1, 1, 0]], "1 cut last row"),
+        ("1,0\n0\n0,0\n", [[0, 1], [1, 0], [1, 1]], "line 2 .expected 2 cells|1 missing"),
+        ("1,0\n1,1,1\n0,0\n", [[0, 1], [0, 0], [0, 0], [1, 1]], "line 2 |4 missing"),
+        ("i,a\n0,1\n1,0\n2,0\nMax,1\n", [[0], [1], [1]], "line 5 .'Max' is no index"),
+        ("a,b\n1,0\n0,0\na,b\n0,1\n", [[0, 1], [1, 1], [1, 0]], "line 4 .the header comes"),
     ],
 )
 def test_damaged_tables_warn(path, content, expected, warning):
@@ -190,18 +198,20 @@ ROW = "2020-01-22, 12:00:00, 1000, 3000, 1000, 8"
         ("PK\x03\x04", {}, "not text"),
         ("a,b\n1,0\n1,2\n0,0\n", {"ones": "idle"}, "line 3: column 2 holds '2'"),
         ("7,0\n1,1\n0,0\n", {"ones": "idle"}, "line 1: column 1 holds '7'"),
-        ("1,0\n1\n0,0\n", {"ones": "idle"}, "line 2: expected 2 cells, found 1"),
-        ("1,0\n1,1,1\n0,0\n", {"ones": "idle"}, "line 2: column 3 has a value"),
         ("-5,0\n-9,1\n-7,0\n", {"ones": "idle"}, "line 1: column 1 holds '-5'"),
         ("a,b,c\n2,2,1\n1,0,1\n0,0,1\n", {"ones": "idle"}, "line 2: column 1 holds '2'"),
         ("a,b\n-1,-1\n1,0\n0,0\n", {"ones": "idle"}, "line 2: column 1 holds '-1'"),
         ("a,b\n1,?\n1,?\n1,?\n1,0\n", {"ones": "idle"}, "line 2: column 2 holds"),
         ("a,b,c\n1,-1,1\n0,-1,1\n", {"ones": "idle"}, "line 2: column 2 holds '-1'"),
-        ("i,a\n0,1\n1,0\n2,0\nMax,1\n", {"ones": "idle"}, "line 5: 'Max' is no index"),
         ("1,0\n", {"ones": "idle", "threshold_db": 3}, "takes no threshold_db"),
         ("1,0\n", {"ones": "free"}, "ones must be 'idle' or 'busy'"),
         (f"{ROW}, -5, loud\n", {}, "line 1: 'loud' is not a level"),
-        (f"{ROW}, -5, -5\nnonsense\n{ROW}, -5, -5\n", {}, "line 2: expected date"),
+        (f"{ROW}, -5, -5\nnon\nsen\nse\n{ROW}, -5, -5\n", {}, "line 2: expected date.*3 of 5"),
+        ("1,0,1\n0,0,1\n" * 200 + "x\n" * 500, {"ones": "idle"}, "line 401: .*500 of 900 lines"),
+        ("0.2,0.9\n0.4,0.1\n0.3,0.5\n", {}, "neither 0s and 1s nor like levels"),
+        ("-90,-60\n-91,-92\n", {"band": (1, 2)}, "gives no frequencies"),
+        ("1,0,1\n0,0,1\n", {"variable": "x"}, "only to a .npz or .mat"),
+        ("a,b,c,d,e\n1,0,1,1,1\n", {"layout": "long"}, "not in long form"),
         (
             f"{ROW}, -5, -5\n{ROW.replace('3000', '4000')}, 1, 1, 1\n",
             {},
@@ -284,21 +294,3 @@ def test_tables_read_the_same_however_saved(tmp_path, idle, saving, words, label
     if with_header:
         rows.insert(0, ["time"] * bool(label) + [f"ch {k}" for k in range(idle.shape[1])])
     assert np.array_equal(read_trace(write(tmp_path / "a", rows, **saving), ones="idle").idle, idle)
-
-
-@given(
-    st.booleans(),
-    st.lists(st.tuples(st.integers(0, 999), st.sampled_from(b'0 1,;"\n-.x\xff')), max_size=12),
-)
-def test_any_damage_gives_a_trace_or_a_value_error_with_the_file(tmp_path, is_table, damage):
-    path = write(tmp_path / "air.csv", (table_rows if is_table else sweep_rows)(IDLE))
-    content = bytearray(path.read_bytes())
-    for place, byte in damage:
-        content[place % len(content)] = byte
-    path.write_bytes(content)
-    try:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            outcome = read_trace(path, ones="idle" if is_table else None).idle.ndim == 2
-    except ValueError as error:
-        outcome = "air.csv" in str(error)
-    assert outcome

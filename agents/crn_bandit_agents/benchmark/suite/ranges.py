@@ -1,14 +1,14 @@
 """The values that a search may give a parameter, as typed on the command line."""
 
-import ast
 import inspect
 import math
-import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from crn_bandit_env.nesting import refuse_deep
 from crn_bandit_env.plugins import AgentSpec
+from crn_bandit_env.spelling import as_known
+from crn_bandit_env.typed import read_value
 
 _FORMS = "name=LOW..HIGH, name=LOW..HIGH:log or name=ONE,OTHER"
 
@@ -34,6 +34,7 @@ def read_ranges(texts: Iterable[str], spec: AgentSpec) -> dict[str, Range]:
     ranges: dict[str, Range] = {}
     for text in texts:
         name, equals, values = (part.strip() for part in text.partition("="))
+        name = as_known(name, spec.signature)
         if not (equals and name.isidentifier() and ("," in values or ".." in values)):
             raise ValueError(f"a range must be {_FORMS}, not {text!r:.60}")
         if name in ranges or name in spec.parameters:
@@ -55,7 +56,7 @@ def _span(name: str, text: str, is_real: bool) -> Span:
     ends, colon, scale = (part.strip() for part in text.partition(":"))
     low, _, high = (_value(part.strip()) for part in ends.partition(".."))
     are_numbers = all(type(end) in (int, float) and abs(end) < 1e300 for end in (low, high))
-    if not are_numbers or (colon and scale != "log"):
+    if not are_numbers or (colon and scale.lower() != "log"):
         raise ValueError(f"a range must be {_FORMS}, not {name}={text:.60}")
     if not low < high:
         raise ValueError(f"the range of {name} must go upwards, not from {low} to {high}")
@@ -68,11 +69,9 @@ def _span(name: str, text: str, is_real: bool) -> Span:
 
 def _value(text: str) -> Any:
     """Read a literal, or else take it as text."""
-    if re.fullmatch(r"true|false|none", text):
-        text = text.title()
     try:
-        value = ast.literal_eval(text)
-    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+        value = read_value(text)
+    except ValueError:
         return text
     is_plain = value is None or isinstance(value, str | int | float)
     return value if is_plain and value not in (math.inf, -math.inf) else text

@@ -1,0 +1,51 @@
+"""The types of the commands' arguments, which are read as people type them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+from cyclopts import Parameter, Token
+
+
+def _whole(_: Any, tokens: Sequence[Token]) -> int:
+    """Read 1000, 1e3 or 1k. Left alone, the parser would round 2.5."""
+    from crn_bandit_env.typed import read_value
+
+    text = tokens[0].value
+    try:
+        value = read_value(text) if len(text) < 100 and "(" not in text else None
+    except ValueError:
+        value = None
+    if type(value) is not int and not (isinstance(value, float) and value.is_integer()):
+        raise ValueError("It must be a whole number.")
+    return int(value)
+
+
+def _choice(kind: Any, tokens: Sequence[Token]) -> str:
+    from crn_bandit_env.spelling import one_of
+
+    choices = get_args(kind)
+    return one_of("choice", tokens[0].value, get_args(choices[0]) or choices)
+
+
+def _path(_: Any, tokens: Sequence[Token]) -> Path:
+    from crn_bandit_env.typed import as_path
+
+    return as_path(tokens[0].value)
+
+
+whole, choice = Parameter(converter=_whole), Parameter(converter=_choice)
+Whole = Annotated[int, whole]
+MaybeWhole = Annotated[int | None, whole]
+Existing = Annotated[Path, Parameter(converter=_path)]
+Settings = Annotated[list[str] | None, Parameter(name="--set")]
+# These may have a unit or a suffix, so they are passed on as text.
+Quantity = Annotated[str | None, Parameter(allow_leading_hyphen=True)]
+
+
+def with_band_split(words: Sequence[str]) -> list[str]:
+    """Turn ``--band 88M:108M``, as rtl_power writes a range, into two values."""
+    split = []
+    for before, word in zip(["", *words], words, strict=False):
+        split += word.split(":") if before == "--band" and word.count(":") == 1 else [word]
+    return split

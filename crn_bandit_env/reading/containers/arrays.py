@@ -1,0 +1,151 @@
+"""NumPy's .npy and .npz files. Nothing is unpickled."""
+
+import math
+import zipfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crn_bandit_env.reading.layouts import names
+from crn_bandit_env.reading.rows import HEAD_ROWS, LEFT_COLUMNS, RIGHT_COLUMNS, Row, Rows
+from crn_bandit_env.reading.text import MOST_BYTES
+from crn_bandit_env.spelling import one_of
+
+_MOST_VECTORS = 2048
+
+
+class ArrayRows(Rows):
+    """The rows of an array. Its fields' names, if it has any, are a header."""
+
+    def __init__(self, path: Path, array: NDArray[Any]) -> None:
+        super().__init__(path)
+        shape, fields = array.shape, array.dtype.names
+        array = array.squeeze() if array.ndim > 2 or fields else array
+        kinds = {array.dtype[name].kind for name in fields} if fields else {array.dtype.kind}
+        if not kinds <= set("biufUSM"):
+            raise ValueError(f"{path} holds {array.dtype}, and not levels in dB or states")
+        if array.ndim not in ((1,) if fields else (1, 2)) or not array.size:
+            raise ValueError(f"{path} must hold a table, not an array of shape {shape}")
+        self._table = table = array if fields or array.ndim == 2 else array[:, np.newaxis]
+        if fields or not kinds <= set("biuf"):
+            self._read_head(self)
+            return
+        self.array = table
+        hidden = max(0, table.shape[1] - LEFT_COLUMNS - RIGHT_COLUMNS)
+        edges = table[:HEAD_ROWS, :LEFT_COLUMNS], table[:HEAD_ROWS, LEFT_COLUMNS + hidden :]
+        self._read_head(_rows(np.hstack(edges), 1))
+        self.hidden = hidden
+
+    def __iter__(self) -> Iterator[Row]:
+        if fields := self._table.dtype.names:
+            yield Row(1, list(fields), True)
+        yield from _rows(self._table, 1 + bool(fields))
+
+
+def _rows(table: NDArray[Any], first_line: int) -> Iterator[Row]:
+    for line, row in enumerate(table, first_line):
+        cells = [c.decode("latin-1") if isinstance(c, bytes) else str(c) for c in row.tolist()]
+        yield Row(line, cells, True)
+
+
+def open_npy(path: Path) -> Rows:
+    """Open a .npy file without loading it."""
+    with path.open("rb") as file:
+        _check_header(path, file, path.stat().st_size)
+    return ArrayRows(path, np.load(path, mmap_mode="r", allow_pickle=False))
+
+
+def open_npz(path: Path, variable: str | None, source: Path | None = None) -> Rows:
+    """Open the table in a .npz file. ``source`` is the file to read, if ``path`` was converted."""
+    with zipfile.ZipFile(source or path) as archive:
+        members = {m.filename[:-4]: m for m in archive.infolist() if m.filename.endswith(".npy")}
+        shapes, pickled = {}, []
+        for name, member in members.items():
+            with archive.open(member) as file:
+                try:
+                    shapes[name] = _check_header(path, file, member.file_size)
+                except _PickledError as error:  # Notes on the side need not stop the reading.
+                    pickled.append((name, error))
+
+        def load(name: str) -> NDArray[Any]:
+            with archive.open(members[name]) as file:
+                return np.lib.format.read_array(file, allow_pickle=False)
+
+        sides = {name: [n for n in shape if n != 1] for name, shape in shapes.items()}
+        for name, refusal in pickled:
+            if name == variable or not any(sides.values()):
+                raise refusal
+        chosen = _choose(path, sides, variable)
+        if len(chosen) > 1:
+            columns = [load(name).ravel() for name in chosen]
+            fields = [(name, column.dtype) for name, column in zip(chosen, columns, strict=True)]
+            return ArrayRows(path, np.rec.fromarrays(columns, fields))
+        array = load(chosen[0])
+        is_row = array.ndim == 2 and len(array) == 1 and not _is_axis_of(sides, array.size, True)
+        rows = ArrayRows(path, array.T if is_row and source else array)
+        rows.notes += [f"The table is the variable {chosen[0]!r}."] * (len(members) > 1)
+        if rows.array is not None:
+            down, across = (_is_axis_of(sides, n, True) for n in rows.array.shape)
+            if hz := across or down:
+                rows.frequencies = [hz, *map(str, load(hz).ravel().tolist())]
+            else:  # Times lie the other way.
+                across, down = (_is_axis_of(sides, n, False) for n in rows.array.shape)
+            if bool(down) != bool(across):
+                rows.layout = "channel-per-row" if down else "slot-per-row"
+        return rows
+
+
+def _is_axis_of(sides: Mapping[str, list[int]], length: int, of_frequency: bool) -> str | None:
+    """Name the vector of frequencies, or of times, that has some length."""
+    is_named = names.names_frequency if of_frequency else names.names_time
+    fitting = (name for name, side in sides.items() if side == [length])
+    return next((name for name in fitting if is_named(name.rpartition(".")[2])), None)
+
+
+def _choose(path: Path, sides: Mapping[str, list[int]], variable: str | None) -> list[str]:
+    """Name the array that is the table, or the vectors that are its columns."""
+    if variable is not None:
+        return [one_of(f"variable of {path}", variable, sides)]
+    tables = [name for name, side in sides.items() if len(side) > 1]
+    vectors = [name for name, side in sides.items() if len(side) == 1]
+    if len(tables) == 1 or (not tables and len(vectors) == 1):
+        return tables or vectors
+    if (
+        not tables
+        and 1 < len(vectors) <= _MOST_VECTORS
+        and len({sides[v][0] for v in vectors}) == 1
+    ):
+        return vectors
+    if not tables + vectors:
+        raise ValueError(f"{path} holds no array of levels or states")
+    listed = ", ".join(f"{n} ({' x '.join(map(str, sides[n]))})" for n in (tables or vectors)[:12])
+    raise ValueError(
+        f"{path} holds several arrays: {listed}. "
+        f"Give variable={(tables or vectors)[0]!r}, or another"
+    )
+
+
+class _PickledError(ValueError):
+    """An array of Python objects."""
+
+
+def _check_header(path: Path, file: IO[bytes], size: int) -> tuple[int, ...]:
+    """Return the shape of an array that is safe to load."""
+    is_first_version = np.lib.format.read_magic(file) == (1, 0)
+    form = np.lib.format
+    shape, _, dtype = (
+        form.read_array_header_1_0 if is_first_version else form.read_array_header_2_0
+    )(file)
+    if dtype.hasobject:
+        raise _PickledError(
+            f"{path} holds pickled objects, which could run code. Save an array of numbers"
+        )
+    n_bytes = math.prod(shape) * max(dtype.itemsize, 1)
+    if n_bytes > MOST_BYTES:
+        raise ValueError(f"{path} holds more than 2 GiB once unpacked, which is the limit")
+    if n_bytes > size:
+        raise ValueError(f"{path} is cut: it lacks part of its array of shape {shape}")
+    return tuple(shape)

@@ -1,0 +1,90 @@
+"""Excel's .xlsx files. A formula gives its stored value, and is never run."""
+
+import csv
+import io
+import tempfile
+import warnings
+import weakref
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from crn_bandit_env.reading.layouts.states import WORDS
+from crn_bandit_env.reading.rows import Row, Rows
+from crn_bandit_env.reading.text import MOST_BYTES, number
+from crn_bandit_env.spelling import one_of
+
+_MOST_ROWS = 2**20  # As in Excel.
+_MOST_PADDING = 2**27  # Empty cells, which take no room in the file.
+
+
+class SheetRows(Rows):
+    """A sheet's rows. Parsing them is slow, so they are copied once to a temporary file."""
+
+    def __init__(self, path: Path, sheet: str | None) -> None:
+        import openpyxl
+
+        super().__init__(path)
+        self._folder = tempfile.TemporaryDirectory()
+        weakref.finalize(self, self._folder.cleanup)
+        self._copy = Path(self._folder.name, "sheet.csv")
+        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            sheets = {each.title: each for each in book.worksheets}
+            chosen = self._choose(sheets) if sheet is None else one_of("sheet", sheet, sheets)
+            with self._copy.open("w", encoding="utf-8", errors="replace", newline="") as copy:
+                self._width = self._write(sheets[chosen], copy)
+        self.notes += [f"The table is the sheet {chosen!r}."] * (len(sheets) > 1)
+        self._read_head(self)
+
+    def __iter__(self) -> Iterator[Row]:
+        with self._copy.open(encoding="utf-8", newline="") as copy:
+            for line, *cells in csv.reader(copy):
+                yield Row(int(line), cells + [""] * (self._width - len(cells)), True)
+
+    def _choose(self, sheets: dict[str, Any]) -> str:
+        """Name the only sheet with values. The others may hold notes."""
+        filled = [name for name, each in sheets.items() if _has_values(each)] or list(sheets)[:1]
+        if not filled:
+            raise ValueError(f"{self.path} is empty")
+        if len(filled) > 1:
+            raise ValueError(
+                f"{self.path} holds several sheets: {', '.join(filled[:12])}. "
+                f"Give sheet={filled[0]!r}, or another"
+            )
+        return filled[0]
+
+    def _write(self, sheet: Any, copy: io.TextIOBase) -> int:
+        """Copy the rows, each after its number. Return the width of the widest."""
+        writer, width, n_rows, n_cells, size = csv.writer(copy), 0, 0, 0, 0
+        for line, values in enumerate(_rows(sheet), 1):
+            cells = ["" if value is None else str(value)[:256] for value in values]
+            n_filled = len(cells) - cells.count("")
+            if n_filled:
+                while not cells[-1]:
+                    cells.pop()
+                size += writer.writerow([line, *cells])
+            width = max(width, len(values) * (not n_filled), len(cells))
+            n_rows, n_cells = n_rows + bool(values), n_cells + n_filled
+            if size > MOST_BYTES or width * n_rows > n_cells + _MOST_PADDING:
+                raise ValueError(
+                    f"{self.path} holds more than 2 GiB once unpacked, or 2^27 empty cells, "
+                    "which are the limits"
+                )
+        return width
+
+
+def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
+    sheet.reset_dimensions()  # Some programs state them wrongly.
+    return islice(sheet.iter_rows(values_only=True), _MOST_ROWS)
+
+
+def _has_values(sheet: Any) -> bool:
+    """Whether two rows near the top are mostly numbers or states."""
+    full_rows = 0
+    for values in islice(_rows(sheet), 300):
+        cells = [str(value).strip().lower() for value in values[:50] if value is not None]
+        known = sum(c in WORDS or c in ("true", "false") or number(c) is not None for c in cells)
+        full_rows += 2 * known > len(cells) or (len(cells) > 2 and known > 0)
+    return full_rows > 1

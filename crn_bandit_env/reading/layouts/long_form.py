@@ -1,0 +1,142 @@
+"""Tables with a row for each cell, and the two columns of rtl_power_fftw."""
+
+import math
+import re
+from collections.abc import Callable, Hashable, Iterator
+from itertools import islice
+from operator import itemgetter
+from typing import cast
+
+import numpy as np
+
+from crn_bandit_env.reading.damage import Damage, fixed_decimals, is_cut
+from crn_bandit_env.reading.found import Found
+from crn_bandit_env.reading.layouts import names
+from crn_bandit_env.reading.layouts.long_layout import Long
+from crn_bandit_env.reading.layouts.long_slots import Cell, Numbering, number_slots
+from crn_bandit_env.reading.layouts.spool import Spool, spectrum_of
+from crn_bandit_env.reading.layouts.states import ABSENT, OTHER, as_idle
+from crn_bandit_env.reading.occupancy.bins import BLOCK_CELLS, Floats, Indices
+from crn_bandit_env.reading.options import Options
+from crn_bandit_env.reading.rows import Rows
+from crn_bandit_env.reading.text import MISSING, number
+
+_BATCH = 2**12
+
+
+def open_long(file: Rows, long: Long, options: Options) -> Found:
+    """Read a table in long form."""
+    idle_code = None if long.codes is None else long.codes.idle_code(file, options)
+    warnings: list[str] = []
+    numbering = number_slots(file.path, lambda: _cells(file, long, warnings), bool(long.slot))
+    labels = _in_order(numbering.channels)
+    shape = n_slots, n_channels = numbering.n_slots, len(labels)
+    batches = _batches(numbering, labels, _cells(file, long, warnings))
+
+    slots = " and ".join(f"column {column + 1}" for column in long.slot)
+    notes = [f"Column {long.channel + 1} is the channel, and column {long.value + 1} its value."]
+    notes += [
+        f"The slot is in {slots}." if numbering.is_named else "A slot is a round of channels."
+    ]
+    doubts = []
+    if (again := numbering.n_cells - n_slots * n_channels) > 0:
+        doubts.append(f"{again:,} cell(s) come more than once, and the last value counts.")
+    if long.is_guess and n_channels > n_slots and options.layout is None:
+        doubts.append(
+            f"It was read in long form, with the slot in {slots}. If that is wrong, name the "
+            "columns slot, channel and value in a header, or give layout='slot-per-row'."
+        )
+
+    if idle_code is not None:
+        codes = np.full(shape, ABSENT, np.uint8)
+        for slot, channel, values in batches:
+            codes[slot, channel] = values
+        idle, missing = as_idle(codes, idle_code)
+        return Found(idle, "states in long form", notes, lambda: warnings + doubts + missing)
+
+    spool, by_channel = Spool(), not numbering.is_slot_by_slot
+    for start in range(0, n_slots * n_channels, BLOCK_CELLS):
+        spool.append(np.full(min(BLOCK_CELLS, n_slots * n_channels - start), np.nan))
+    for slot, channel, values in batches:
+        spool.scatter(
+            channel * n_slots + slot if by_channel else slot * n_channels + channel, values
+        )
+    is_frequency = names.names_frequency(long.title) or not long.title
+    hz, unit = (is_frequency and names.frequencies_of(labels, long.title)) or (None, [])
+    spectrum = spectrum_of(file.path, shape, spool.matrix(shape, by_channel), hz)
+    kind = "levels in long form" if long.slot else "two-column sweeps"
+    return Found(spectrum, kind, notes + unit, lambda: warnings + doubts)
+
+
+def _cells(file: Rows, long: Long, warnings: list[str]) -> Iterator[Cell]:
+    """Yield the cells of the sound lines, and then set ``warnings``."""
+    damage, first, n_lines, cut = Damage(file), long.first, 0, []
+    held: tuple[int, Cell] | None = None  # A cell and its line, until the next one vouches for it.
+    older = old = cast(Hashable, None)  # The slots of the two cells before it.
+    value_of, expected = _reader(long), long.codes.expected if long.codes is not None else "a level"
+    slot_of = itemgetter(*long.slot) if long.slot else lambda cells: ""
+    is_last = long.codes is None and long.value == len(first.cells) - 1
+    decimals = is_last * fixed_decimals(row.cells[-1] for row in file.usual_rows()[:-1])
+    is_numbered = any(map(str.isdigit, first.cells[long.channel]))
+    for line, cells, ended in file:
+        if line < first.line:
+            continue
+        n_lines += 1
+        if len(cells) != len(first.cells) or is_cut(cells[-1], decimals):
+            if ended:
+                damage.note(line, f"expected {len(first.cells)} whole cells, found {len(cells)}")
+            else:
+                cut = [f"1 cut last row was dropped (line {line})."]
+        elif (value := value_of(cells[long.value])) is None:
+            found = cells[long.value].strip()[:40]
+            damage.note(line, f"column {long.value + 1} holds {found!r}, not {expected}")
+        elif not (label := cells[long.channel].strip()) or (is_numbered and label.isalpha()):
+            damage.note(line, f"{label[:40]!r} is no channel, as above it")
+        else:
+            slot = slot_of(cells)
+            if held and old == older != held[1][0] != slot and _is_glued(held[1][0], slot, old):
+                damage.note(held[0], "two lines are glued together")
+            elif held:
+                older, old = old, held[1][0]
+                yield held[1]
+            held = line, (slot, label, value)
+    if held:
+        yield held[1]
+    warnings[:] = damage.warnings(n_lines) + cut
+
+
+def _is_glued(lone: Hashable, after: Hashable, before: Hashable) -> bool:
+    """Whether the name of a slot with one row is the start of a cut line and a neighbour's name."""
+    return any(isinstance(name, str) and str(lone).endswith(name) for name in (after, before))
+
+
+def _reader(long: Long) -> Callable[[str], float | None]:
+    """Return a function from a cell to its level or its code, or to None if it has neither."""
+    if (codes := long.codes) is not None:
+        return lambda cell: None if (code := codes[cell]) == OTHER else code
+
+    def level(cell: str) -> float | None:
+        value = number(cell)
+        return math.nan if value is None and MISSING.fullmatch(cell.strip()) else value
+
+    return level
+
+
+def _in_order(labels: list[str]) -> list[str]:
+    """Sort numbers by value, and ch2 before ch10. Other names keep the file's order."""
+    if all(math.isfinite(number(label) or 0) and number(label) is not None for label in labels):
+        return sorted(labels, key=lambda label: number(label) or 0)
+    numbers = [re.search(r"\d{1,18}(\.\d+)?", label) for label in labels]
+    values = {label: float(found[0]) for label, found in zip(labels, numbers, strict=True) if found}
+    return sorted(labels, key=values.__getitem__) if len(values) == len(labels) else labels
+
+
+def _batches(
+    numbering: Numbering, labels: list[str], cells: Iterator[Cell]
+) -> Iterator[tuple[Indices, Indices, Floats]]:
+    """Yield the slots, the channels and the values of a few thousand cells at a time."""
+    place_of = {label: place for place, label in enumerate(labels)}
+    numbered = islice(numbering.slots(cells), numbering.n_cells)  # The file may still grow.
+    while batch := list(islice(numbered, _BATCH)):
+        slots, channels, values = zip(*batch, strict=True)
+        yield np.array(slots), np.array([place_of[c] for c in channels]), np.array(values)

@@ -1,0 +1,208 @@
+"""Recognises long form: a row for each cell, with its channel, its value and perhaps its slot."""
+
+from collections import Counter
+from itertools import pairwise
+from typing import NamedTuple
+
+from crn_bandit_env.reading.layouts import names
+from crn_bandit_env.reading.layouts.states import Codes, WordCodes
+from crn_bandit_env.reading.options import Options
+from crn_bandit_env.reading.rows import Row, Rows
+from crn_bandit_env.reading.text import MISSING, number
+
+_MOST_COLUMNS = 10
+
+
+class Long(NamedTuple):
+    """The columns of a table in long form.
+
+    Attributes:
+        first: Its first row of data.
+        slot: The columns that together name a slot. There may be none.
+        channel: The channel's column.
+        value: The value's column.
+        codes: How its states are spelt, or None if it holds levels.
+        title: The name of the channel's column.
+        is_guess: Whether only the order of the columns tells the slot from the channel.
+    """
+
+    first: Row
+    slot: list[int]
+    channel: int
+    value: int
+    codes: Codes | None
+    title: str
+    is_guess: bool
+
+
+def find_long(file: Rows, options: Options) -> Long | None:
+    """Return the columns of a table in long form. None if it is in another."""
+    layout = options.layout or file.layout
+    found = None
+    if layout == "long" or (layout is None and options.index_columns is None):
+        found = _find(file, options, is_told=layout == "long")
+    if found is None and layout == "long":
+        raise ValueError(
+            f"{file.path} is not in long form, which has the columns slot, channel and value, in "
+            "that order or under those names, or just frequency and level"
+        )
+    return found
+
+
+def _find(file: Rows, options: Options, is_told: bool) -> Long | None:
+    usual = file.usual_rows()
+    rows = [row for row in usual if _is_data(row)]
+    if not rows or not 2 <= len(rows[0].cells) <= _MOST_COLUMNS:
+        return None
+    above = [row for row in usual if row.line < rows[0].line]
+    header = [cell.strip() for cell in above[-1].cells] if above else [""] * len(rows[0].cells)
+    whole = [row for row in rows if row.ended] or rows
+    cells = {c: [row.cells[c].strip() for row in whole] for c in range(len(header))}
+    # An index that only counts the rows, and an empty column, say nothing.
+    cells = {
+        c: column
+        for c, column in cells.items()
+        if any(column)
+        and not (c == 0 and above and len(header) > 2 and _counts_rows(header, column))
+    }
+    plain = [c for c in cells if not any(map(str.isdigit, header[c]))]
+    channels = [
+        c for c in plain if names.titles_channels(header[c][:60]) and len(plain) == len(cells)
+    ]
+    slot = [c for c in cells if names.names_time(header[c]) or names.is_moment(cells[c][-1])]
+    if channels:
+        channel = max(channels, key=lambda c: bool(names.names_frequency(header[c])))
+        rest = [c for c in cells if c not in channels and c not in slot]
+        value = _value_column(rest, header, cells, options)
+        if value is None:
+            return None
+        slot = slot or [c for c in rest if c < value and not names.names_value(header[c])][:1]
+        long = Long(rows[0], slot, channel, value, _codes(cells[value]), header[channel], False)
+        if is_told or _codes(cells[channel]) is None:
+            return long
+        # It holds only 0 and 1 so far, so it may be one channel's states.
+        return long if len(cells) == 3 and _looks_long(file, long, cells, False) else None
+
+    *keys, value = cells or [0]
+    free = [c for c in keys if c not in slot]
+    if not keys or not _holds_values(cells[value]) or len(free) not in (1, 2 - bool(slot)):
+        return None
+    is_guess = len(free) == 2 and all(number(cells[c][0]) is not None for c in free)
+    channel = max(reversed(free), key=lambda c: _likeness_to_channels(cells[c]))
+    slot = slot or [c for c in free if c != channel]
+    long = Long(rows[0], slot, channel, value, _codes(cells[value]), "", is_guess)
+    return long if is_told or _looks_long(file, long, cells, bool(above)) else None
+
+
+def _is_data(row: Row) -> bool:
+    if any(number(cell) is not None for cell in row.cells):
+        return True
+    words = WordCodes()
+    return any(map(words.is_state, row.cells)) and any(map(str.isdigit, "".join(row.cells)))
+
+
+def _counts_rows(header: list[str], column: list[str]) -> bool:
+    return (
+        bool(names.names_index(header[0]))
+        and len(set(column)) == len(column)
+        and len(header) > 3 - bool(names.names_frequency(header[1]))
+    )
+
+
+def _codes(column: list[str]) -> Codes | None:
+    """Return the codes in which most of a column's cells are states, if any."""
+    filled = [cell for cell in column if not MISSING.fullmatch(cell)]
+    fitting = (
+        c for c in (Codes(), WordCodes()) if sum(map(c.is_state, filled)) > 0.7 * len(filled)
+    )
+    return next(fitting, None)
+
+
+def _holds_values(column: list[str]) -> bool:
+    return _codes(column) is not None or 2 * sum(number(c) is not None for c in column) > len(
+        column
+    )
+
+
+def _value_column(
+    rest: list[int], header: list[str], cells: dict[int, list[str]], options: Options
+) -> int | None:
+    """Choose among the other columns: states if ``ones`` is given, levels if a threshold is."""
+    rest = [c for c in rest if _holds_values(cells[c])]
+    named = [c for c in rest if names.names_value(header[c])]
+    states = [c for c in named or rest if _codes(cells[c]) is not None]
+    levels = [c for c in named or rest if c not in states]
+    if states and not (levels and options.are_for_levels):
+        return states[0] if len(states) == 1 else None
+    if named:
+        return levels[0] if len(levels) == 1 else None
+    return levels[-1] if 1 <= len(levels) <= 1 + (len(cells) == 3) else None
+
+
+def _likeness_to_channels(column: list[str]) -> int:
+    value = number(column[len(column) // 2])
+    return 2 if value is None else int(names.LEAST_HZ <= value < 1e11 and not _is_clock(column))
+
+
+def _is_clock(column: list[str]) -> bool:
+    """Whether numbers rise as slowly as seconds since 1970 do."""
+    values = sorted({value for value in map(number, column) if value is not None})
+    steps = [b - a for a, b in pairwise(values)]
+    return bool(values) and values[0] > 1e9 and min(steps, default=0) < 100
+
+
+def _looks_long(file: Rows, long: Long, cells: dict[int, list[str]], has_header: bool) -> bool:
+    """Judge by the pattern of the rows, where no header names the channel's column."""
+    channels, flags = cells[long.channel], Codes()
+    slots = list(zip(*(cells[c] for c in long.slot), strict=True))
+    n_rows, n_channels = len(channels), len(set(channels))
+    is_binary = all(map(flags.is_state, channels))
+    if n_rows < 4 or any((number(cell) or 0) < 0 for cell in channels):
+        return False
+    if is_binary and (has_header or all(flags.is_state(slot[0]) for slot in slots)):
+        return False
+    is_frequency = long.codes is None and _likeness_to_channels(channels) == 1 and n_channels > 1
+    if is_frequency and (not slots or len(cells) == 3):
+        return len(set(slots)) < n_rows or n_channels < n_rows or _is_even(channels)
+    if n_channels == 1:  # Perhaps the channels follow each other, and each has many slots.
+        return bool(slots) and _starts_again(file, long, long.channel, long.slot[-1])
+    if slots and len(set(slots)) == 1 and n_channels == n_rows:  # Or each slot has many channels.
+        return _starts_again(file, long, long.slot[-1], long.channel)
+    is_grid = len(set(zip(slots, channels, strict=False))) > 0.9 * n_rows
+    if is_grid and len(set(slots)) * (n_channels - 1) < 1.25 * n_rows and len(set(slots)) < n_rows:
+        return len(set(slots)) * n_channels <= 1.5 * n_rows or n_rows > 100
+    if not is_binary and n_channels > 2 and n_rows >= 2 * n_channels:
+        return _goes_round(channels) and (long.codes is None or bool(slots))
+    is_two_columns = not slots and long.codes is None and (number(channels[0]) or 0) > 1
+    return is_two_columns and n_channels == n_rows and _comes_again(file, long)
+
+
+def _is_even(column: list[str]) -> bool:
+    steps = Counter(round((number(b) or 0) - (number(a) or 0)) for a, b in pairwise(column))
+    return 2 * steps.most_common(1)[0][1] > len(column)
+
+
+def _goes_round(column: list[str]) -> bool:
+    """Whether each label is nearly always followed by the same other one."""
+    pairs = Counter(pair for pair in pairwise(column) if pair[0] != pair[1])
+    usual = {before: count for (before, _), count in reversed(pairs.most_common())}
+    return sum(usual.values()) >= 0.9 * (len(column) - 1)
+
+
+def _starts_again(file: Rows, long: Long, outer: int, inner: int) -> bool:
+    """Whether the inner column returns to its first value where the outer one first changes."""
+    first = long.first
+    for line, cells, _ in file:
+        if (
+            line > first.line
+            and len(cells) == len(first.cells)
+            and cells[outer] != first.cells[outer]
+        ):
+            return cells[inner] == first.cells[inner]
+    return False
+
+
+def _comes_again(file: Rows, long: Long) -> bool:
+    opener = long.first.cells[long.channel : long.channel + 1]
+    column = slice(long.channel, long.channel + 1)
+    return any(line > long.first.line and cells[column] == opener for line, cells, _ in file)

@@ -1,0 +1,116 @@
+"""Works out which slot each row of a table in long form belongs to."""
+
+from collections.abc import Callable, Hashable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from crn_bandit_env.reading.text import MOST_BYTES, number
+
+Cell = tuple[Hashable, str, float]  # What names its slot, its channel, and its value.
+Numberer = Callable[[Iterator[Cell]], Iterator[tuple[int, str, float]]]
+
+_DENSE = 0.9, 1.5  # Slots x channels over the rows, where most cells come once.
+_SPARSEST = 4
+
+
+class Numbering(NamedTuple):
+    """A way of giving cells their slots, and what it gives.
+
+    Attributes:
+        slots: Replaces the name of each cell's slot by its number.
+        is_named: Whether the slots' names were used.
+        is_slot_by_slot: Whether each slot's cells follow each other.
+    """
+
+    slots: Numberer
+    n_slots: int
+    channels: list[str]
+    n_cells: int
+    is_named: bool
+    is_slot_by_slot: bool
+
+
+def number_slots(path: Path, cells: Callable[[], Iterator[Cell]], are_named: bool) -> Numbering:
+    """Choose the numbering that gives each cell about once.
+
+    Names are tried first, in the file's order and then in any. But a time may differ from row to
+    row, or stay the same for several slots: a slot is then a round of the channels.
+    """
+    channels: dict[str, None] = {}
+    n_cells, n_names, n_rounds, last = 0, 0, 0, None
+    for slot, channel, name in _by_round((name, c, name) for name, c, _ in cells()):  # type: ignore[misc]
+        channels[channel] = None
+        n_cells, n_names, n_rounds, last = n_cells + 1, n_names + (name != last), slot + 1, name
+    if not n_cells:
+        raise ValueError(f"{path} has no whole row")
+    fewest, most = (n_cells / len(channels) * ratio for ratio in _DENSE)
+
+    # Where many rows are lacking, rounds are no fewer than names, and less exact.
+    if are_named and n_names > most and (found := _by_name(cells, fewest, most)):
+        numbering = Numbering(*found, list(channels), n_cells, True, False)
+    elif are_named and fewest <= n_names <= max(most, 1.8 * n_rounds):
+        numbering = Numbering(_by_change, n_names, list(channels), n_cells, True, True)
+    else:
+        numbering = Numbering(_by_round, n_rounds, list(channels), n_cells, False, True)
+    size = numbering.n_slots * len(channels)
+    if size > min(_SPARSEST * n_cells, MOST_BYTES) or 2 * size < n_cells:
+        raise ValueError(
+            f"{path} has {n_cells:,} rows, but in long form its {numbering.n_slots:,} slots x "
+            f"{len(channels):,} channels need one for each cell. If it is in another form, give "
+            "layout='slot-per-row' or layout='channel-per-row'"
+        )
+    return numbering
+
+
+def _by_change(cells: Iterator[Cell]) -> Iterator[tuple[int, str, float]]:
+    slot, last = -1, None
+    for name, channel, value in cells:
+        slot, last = slot + (name != last), name
+        yield slot, channel, value
+
+
+def _by_round(cells: Iterator[Cell]) -> Iterator[tuple[int, str, float]]:
+    """Start a slot when the first channel comes again, or the second if that row was lost."""
+    slot, openers, previous = -1, list[str](), ""
+    for _, channel, value in cells:
+        if len(openers) < 2 and channel not in openers:
+            openers.append(channel)
+        slot += channel == openers[0] or (channel == openers[-1] and previous != openers[0])
+        previous = channel
+        yield slot, channel, value
+
+
+def _by_count(
+    cells: Callable[[], Iterator[Cell]], fewest: float, most: float
+) -> tuple[Numberer, int] | None:
+    """Number the slots of rows in any order, if their names count them and so need not be kept."""
+    low, high = 2**63, 0
+    for name, _, _ in cells():
+        if not (isinstance(name, str) and name.strip().isdecimal() and len(name) < 19):
+            return None
+        low, high = min(low, int(name)), max(high, int(name))
+    if not fewest <= high - low + 1 <= most:
+        return None
+    return lambda cs: ((int(str(name)) - low, c, v) for name, c, v in cs), high - low + 1
+
+
+def _by_name(
+    cells: Callable[[], Iterator[Cell]], fewest: float, most: float
+) -> tuple[Numberer, int] | None:
+    """Number the slots of rows in any order. None unless there are about as many as expected."""
+    if counted := _by_count(cells, fewest, most):
+        return counted
+    places: dict[Hashable, int] = {}
+    for name, _, _ in cells():
+        if places.setdefault(name, len(places)) >= most:
+            return None
+    if len(places) < fewest:
+        return None
+    texts = {name: " ".join(name) if isinstance(name, tuple) else str(name) for name in places}
+    if all(number(text) is not None for text in texts.values()):
+        places = {n: i for i, n in enumerate(sorted(places, key=lambda n: number(texts[n]) or 0))}
+    elif len({len(text) for text in texts.values()}) == 1 and all(
+        text.strip()[:4].isdecimal() for text in texts.values()
+    ):  # Dates that begin with the year.
+        places = {name: i for i, name in enumerate(sorted(places, key=texts.__getitem__))}
+    return lambda cs: ((places[name], c, v) for name, c, v in cs), len(places)

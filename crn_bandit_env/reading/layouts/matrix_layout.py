@@ -1,0 +1,158 @@
+"""Finds the header and the index of a matrix of levels, where both may be bare numbers."""
+
+import math
+from itertools import pairwise
+from statistics import median
+
+from crn_bandit_env.reading.layouts import names
+from crn_bandit_env.reading.layouts.shape import Shape
+from crn_bandit_env.reading.options import Options
+from crn_bandit_env.reading.rows import Row, Rows
+from crn_bandit_env.reading.text import MISSING, number
+
+MOST_DB = 400  # No level lies further from 0.
+_APART_DB = 6
+_LOUDEST_DB = 30  # On a scale whose usual levels are below 0.
+
+
+def level_of(cell: str) -> float | None:
+    """Read a finite number."""
+    value = number(cell)
+    return value if value is not None and math.isfinite(value) else None
+
+
+def find_matrix(file: Rows, options: Options) -> tuple[Shape, list[str]]:
+    """Return a matrix's shape, and a warning for each part that had to be guessed."""
+    rows = [row for row in file.usual_rows() if any(level_of(c) is not None for c in row.cells)]
+    if not rows:
+        raise file.error(file.head[-1].line, "found no row of levels")
+    later = rows[len(rows) // 3 :] if len(rows) > 2 else rows[-1:]
+    is_text = [_is_text([row.cells[c] for row in later]) for c in range(len(rows[0].cells))]
+    numeric = [column for column, text in enumerate(is_text) if not text]
+    numeric = _without_empty_ends(numeric, rows)
+    labels = [column for column, text in enumerate(is_text) if text]
+    if not numeric:
+        raise file.error(rows[-1].line, "found no column of levels")
+
+    doubts = []
+    while len(rows) > 1:
+        is_header = _is_header(rows[0], rows[1:], numeric, labels)
+        if is_header is None and options.header is None:
+            doubts.append(
+                f"Line {rows[0].line} was read as levels, but may be a header. Give header=False "
+                "if it is not, or header=True."
+            )
+        if not is_header:
+            break
+        rows = rows[1:]
+    above = [row for row in file.usual_rows() if row.line < rows[0].line]
+    for end in (0, -1):
+        while len(numeric) > 1:
+            is_label = _is_label(numeric[end], numeric, rows, above, is_leading=end == 0)
+            if is_label is None and options.index_columns is None and end == 0:
+                doubts.append(
+                    f"Column {numeric[0] + 1} was read as levels, but may be an index. Give "
+                    f"index_columns={numeric[0]} if it is not, or index_columns={numeric[0] + 1}."
+                )
+            if not is_label:
+                break
+            labels.append(numeric.pop(end))
+    return Shape.of(file, rows[0], numeric, sorted(labels), options), doubts
+
+
+def _is_text(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if not MISSING.fullmatch(cell.strip())]
+    return 2 * sum(number(cell) is None for cell in filled) > len(filled)
+
+
+def _without_empty_ends(columns: list[int], rows: list[Row]) -> list[int]:
+    filled = [c for c in columns if any(row.cells[c].strip() for row in rows[len(rows) > 1 :])]
+    return [column for column in columns if filled and filled[0] <= column <= filled[-1]]
+
+
+def _is_header(row: Row, below: list[Row], numeric: list[int], labels: list[int]) -> bool | None:
+    """Whether a row is a header or a title. None if it may be."""
+    cells = [row.cells[column].strip() for column in numeric]
+    words = sum(number(cell) is None and not MISSING.fullmatch(cell) for cell in cells)
+    if (words and number(cells[0]) is None and _is_axis_name(cells[0])) or 2 * words >= len(cells):
+        return True
+    for column in labels[:1]:
+        name, usual = row.cells[column].strip(), below[-1].cells[column]
+        if not any(map(str.isdigit, name)) and any(map(str.isdigit, usual)) and column == 0:
+            return True
+    inner = numeric[1:] if len(numeric) > 2 else numeric  # The corner may hold anything.
+    values = [level_of(row.cells[column]) for column in inner]
+    under = [_usual([other.cells[column] for other in below[:20]]) for column in inner]
+    is_axis = _is_axis(values, under, repeats=False)
+    return True if is_axis is None and level_of(cells[0]) is None else is_axis
+
+
+def _is_axis_name(name: str) -> bool:
+    return bool(names.names_time(name) or names.names_channel(name) or names.names_index(name))
+
+
+def _is_label(
+    column: int, numeric: list[int], rows: list[Row], above: list[Row], is_leading: bool
+) -> bool | None:
+    """Whether an outer column is an index, a time or a setting. None if it may be."""
+    inner = numeric[1] if is_leading else numeric[-2]
+    for header in above[-2:]:
+        name, beside = header.cells[column].strip(), header.cells[numeric[len(numeric) // 2]]
+        if column > 0 and MISSING.fullmatch(name):
+            continue
+        is_numbered = any(map(str.isdigit, name)) and not names.names_index(name)
+        if not is_numbered and name and _is_axis_name(name):
+            return True
+        if not is_numbered and any(map(str.isdigit, beside)) and (is_leading or name):
+            return True  # It is named unlike the channels.
+        if is_leading and not name and beside.strip():
+            return True
+    values = [level_of(row.cells[column]) for row in rows]
+    if abs(_usual([row.cells[column] for row in rows]) or 0) > MOST_DB:
+        return abs(_usual([row.cells[numeric[len(numeric) // 2]] for row in rows]) or 0) <= MOST_DB
+    if not is_leading:
+        return False
+    others = numeric[1:][:: max(1, len(numeric) // 8)] or [inner]
+    beside_each = [_usual([row.cells[other] for other in others]) for row in rows]
+    return _is_axis(values, beside_each, repeats=True)
+
+
+def _usual(cells: list[str]) -> float | None:
+    values = [value for value in map(level_of, cells) if value is not None]
+    return median(values) if values else None
+
+
+def _is_axis(cells: list[float | None], beside: list[float | None], repeats: bool) -> bool | None:
+    """Whether numbers count or measure something, unlike the levels beside them. None: perhaps.
+
+    With ``repeats``, as times have, neighbours may be equal, and a few may fall back.
+    """
+    pairs = [(a, b) for a, b in zip(cells, beside, strict=True) if a is not None and b is not None]
+    if not pairs:
+        return False
+    values, usual = [a for a, _ in pairs], median(b for _, b in pairs)
+    if median(map(abs, values)) > MOST_DB >= abs(usual):
+        return True
+    steps = [b - a for a, b in pairwise(values)]
+    rises, falls = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
+    against = min(rises, falls) + (0 if repeats else steps.count(0))
+    if (
+        against > len(steps) // 10
+        or against > max(rises, falls) // 5
+        or (steps and not rises + falls)
+    ):
+        return False
+    is_apart = median(abs(a - b) for a, b in pairs) > _APART_DB
+    if min(values) < 0:  # Only frequencies around a centre can be, and they are evenly spaced.
+        is_even = len(steps) > 2 and max(steps) - min(steps) < 1e-6
+        return is_even and is_apart and max(values) > 0 and not repeats
+    if max(rises, falls) >= 7 or (len(steps) > 1 and values[0] in (0, 1) and set(steps) == {1}):
+        return True if is_apart or repeats or values[0] in (0, 1) else None
+    if is_apart and usual < 0:
+        if steps and min(values) > _LOUDEST_DB:
+            return True
+        is_even = bool(steps) and max(steps) - min(steps) < 1e-6
+        return (
+            True if values[0] in (0, 1) or (is_even and len(steps) > 1) or len(steps) > 2 else None
+        )
+    return None if is_apart and steps else False

@@ -1,0 +1,130 @@
+"""Where a table's values are, and whether its rows are slots or channels."""
+
+import re
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from crn_bandit_env.reading.layouts import names
+from crn_bandit_env.reading.options import Options
+from crn_bandit_env.reading.rows import Row, Rows
+from crn_bandit_env.reading.text import number
+
+_SUSPECT_COLUMNS = 16  # From so many on, a table that is much wider than long may be turned.
+
+
+class Shape(NamedTuple):
+    """The parts of a table, by the columns of its head.
+
+    Attributes:
+        first: The first row of values.
+        values: The columns of values.
+        labels: Those of indices, times and notes.
+        headers: The rows above that name the columns.
+        by_channel: Whether each row is a channel, and not a slot.
+    """
+
+    first: Row
+    values: list[int]
+    labels: list[int]
+    headers: list[Row]
+    by_channel: bool = False
+
+    @classmethod
+    def of(
+        cls, file: Rows, first: Row, values: list[int], labels: list[int], options: Options
+    ) -> "Shape":
+        """Complete what was found, and correct it by the options."""
+        if options.index_columns is not None:
+            if options.index_columns > values[-1]:
+                raise ValueError(f"index_columns leaves {file.path} no column of values")
+            labels = [*range(options.index_columns), *(c for c in labels if c > values[-1])]
+            values = [*range(options.index_columns, values[0]), *values]
+            values = [column for column in values if column >= options.index_columns]
+        # R leaves out the cell above the index.
+        fitting = [row for row in file.head if 0 <= len(first.cells) - len(row.cells) <= 1]
+        fitting = [row for row in fitting if len(row.cells) > 1 or len(first.cells) == 1]
+        headers = [row for row in fitting if row.line < first.line]
+        if options.header is False and headers:
+            first, headers = next(r for r in fitting if len(r.cells) == len(first.cells)), []
+        elif options.header and not headers:
+            if len(fitting) < 2:
+                raise ValueError(f"{file.path} has nothing below its header")
+            headers, first = [first], next(row for row in fitting if row.line > first.line)
+        return cls(first, values, labels, headers[-3:])
+
+    def names(self, header: Row, columns: Sequence[int], width: int) -> list[str]:
+        """Return a header's cells above some columns of a table of that width."""
+        lacking = width - len(header.cells)
+        cells = [""] * lacking + header.cells if self.labels[:1] == [0] else header.cells
+        return [cells[column].strip() if column < len(cells) else "" for column in columns]
+
+
+def is_by_channel(file: Rows, shape: Shape, options: Options, of_levels: bool) -> tuple[bool, bool]:
+    """Say whether each row is a channel, and whether anything but the habit says so."""
+    if layout := options.layout or file.layout:
+        return layout == "channel-per-row", True
+    width, rows = len(shape.first.cells), file.usual_rows()
+    rows = [row for row in rows if row.line >= shape.first.line] or [shape.first]
+    leading = [column for column in shape.labels if column < shape.values[0]]
+    columns = [[row.cells[c].strip() for row in rows if c < len(row.cells)] for c in leading]
+    above = [shape.names(header, shape.values[:50], width) for header in shape.headers]
+    corner = [name for header in shape.headers for name in shape.names(header, leading, width)]
+
+    if any(_most(names.is_moment, cells) for cells in columns) or any(
+        map(names.names_time, corner)
+    ):
+        return False, True
+    if any(map(_are_channels, above)):
+        return False, True
+    if any(map(_are_channels, columns)) or any(map(_are_times, above)):
+        return True, True
+    if any(names.titles_channels(name[:60]) for name in corner[:1]):
+        return True, True
+    if any(map(_may_be_frequencies, above)):
+        return False, True
+    if of_levels and any(map(_may_be_frequencies, columns)):
+        return True, False
+    return False, any(_most(re.compile(r"[^\W\d_]").search, cells) for cells in above)
+
+
+def doubts(n_rows: int, n_columns: int, by_channel: bool, ratio: int) -> list[str]:
+    """Return a warning for a table whose orientation was guessed, if the guess may be wrong."""
+    if by_channel:
+        return [
+            "The first column was taken for frequencies, and each row for a channel. Give "
+            "layout='channel-per-row' if so, or layout='slot-per-row' if it holds times."
+        ]
+    if n_columns < _SUSPECT_COLUMNS or n_columns <= ratio * n_rows:
+        return []
+    return [
+        f"It was read as {n_rows:,} slots x {n_columns:,} channels, but nothing says which way it "
+        "lies. Give layout='slot-per-row' if so, or layout='channel-per-row'."
+    ]
+
+
+def _most(test: Callable[[str], object], cells: Sequence[str]) -> bool:
+    """Whether most cells pass a test."""
+    return bool(cells) and sum(bool(test(cell)) for cell in cells) > 0.6 * len(cells)
+
+
+def _are_channels(cells: Sequence[str]) -> bool:
+    """Whether these are labels such as ``ch1`` or ``433 MHz``, each another."""
+    are_named = _most(names.names_channel, cells) or _most(names.names_frequency, cells)
+    return are_named and len(set(cells)) == len(cells) and _most(re.compile(r"\d").search, cells)
+
+
+def _are_times(cells: Sequence[str]) -> bool:
+    is_numbered = _most(names.names_time, cells) and _most(re.compile(r"\d").search, cells)
+    return len(cells) > 1 and (is_numbered or _most(names.is_moment, cells))
+
+
+def _may_be_frequencies(cells: Sequence[str]) -> bool:
+    """Whether numbers start far from 0, as no count does, and are not seconds since 1970."""
+    values = [value for value in map(number, cells) if value is not None]
+    if len(values) < max(2, len(cells)):
+        return False
+    step = sorted(abs(b - a) for a, b in pairwise(values))[(len(values) - 1) // 2]
+    is_clock = values[0] > 1e11 or (values[0] > 1e9 and step < 100)
+    is_count = step == 1 and values[0] < 20
+    return min(values) > 10 * step > 0 and not is_clock and not is_count

@@ -1,0 +1,73 @@
+"""The ways in which idle and busy are spelt."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crn_bandit_env.reading.options import Options
+from crn_bandit_env.reading.rows import Rows
+from crn_bandit_env.reading.text import MISSING, number
+
+ZERO, ONE, ABSENT, OTHER = range(4)
+
+FLAGS = {"false": ZERO, "true": ONE, "no": ZERO, "yes": ONE, "off": ZERO, "on": ONE}
+# These words say what they mean. As codes, 1 is busy.
+_IDLE = "idle", "free", "vacant", "available", "unoccupied", "unused", "clear", "empty"
+_BUSY = "busy", "occupied", "used", "unavailable", "taken"
+WORDS = dict.fromkeys(_IDLE, ZERO) | dict.fromkeys(_BUSY, ONE)
+
+
+class Codes(dict[str, int]):
+    """What each spelling of a cell means, worked out once."""
+
+    expected = "0, 1, TRUE or FALSE"
+
+    def __missing__(self, cell: str) -> int:
+        text = cell.strip().lower()
+        code = self._meaning(text)
+        code = ABSENT if code == OTHER and MISSING.fullmatch(text) else code
+        if len(self) < 1000:
+            self[cell] = code
+        return code
+
+    def _meaning(self, text: str) -> int:
+        value = number(text)
+        return int(value) if value is not None and value in (0, 1) else FLAGS.get(text, OTHER)
+
+    def is_state(self, cell: str) -> bool:
+        """Whether a cell says idle or busy."""
+        return self[cell] <= ONE
+
+    def idle_code(self, file: Rows, options: Options) -> int:
+        """Return the code that means idle, or raise unless the options suit such a table."""
+        if options.are_for_levels:
+            raise ValueError(
+                f"{file.path} is a 0/1 table: it takes no threshold_db, band or channel_width"
+            )
+        if isinstance(self, WordCodes):
+            return ZERO
+        if options.ones is None:
+            raise ValueError(
+                f"{file.path} is a 0/1 table, and nothing in it says whether 1 means idle or busy. "
+                "Which is it? Give ones='idle' or ones='busy'"
+            )
+        return ONE if options.ones == "idle" else ZERO
+
+
+class WordCodes(Codes):
+    """The same for a table of words."""
+
+    expected = "a word such as idle or busy"
+
+    def _meaning(self, text: str) -> int:
+        return WORDS.get(text, OTHER)
+
+
+def as_idle(codes: NDArray[np.uint8], idle_code: int) -> tuple[NDArray[np.bool_], list[str]]:
+    """Turn a matrix of codes into booleans, in place. Return those, and what to warn of."""
+    flat, missing = codes.reshape(-1), 0
+    for start in range(0, len(flat), 2**16):
+        part = flat[start : start + 2**16]
+        missing += int(np.count_nonzero(part == ABSENT))
+        part[:] = part == idle_code
+    warnings = [f"{missing:,} missing cell(s) count as not idle."] if missing else []
+    return codes.view(np.bool_), warnings

@@ -1,0 +1,121 @@
+"""One row of a sweep file, ``date, time, hz_low, hz_high, hz_step, samples, dB, dB, ...``."""
+
+import re
+from collections import Counter
+from itertools import islice
+from typing import NamedTuple
+
+from crn_bandit_env.reading.damage import fixed_decimals
+from crn_bandit_env.reading.rows import Rows
+from crn_bandit_env.reading.text import number
+
+_STATES = {"", "0", "1", "true", "false"}
+_MOST_REPEATS = 64
+is_time = re.compile(r"\d:\d\d").search
+
+
+class Slice(NamedTuple):
+    """The frequencies that a row covers."""
+
+    low: float
+    high: float
+    n_bins: int
+
+
+def slice_at(cells: list[str], at: int) -> Slice | None:
+    """Read ``hz_low, hz_high, hz_step`` from the given cell on."""
+    if len(cells) < at + 4:
+        return None
+    low, high, step = map(number, cells[at : at + 3])
+    if low is None or high is None or step is None or not (0 <= low < high < 1e15 and step > 1e-9):
+        return None
+    n_bins = round((high - low) / step)
+    doubt = n_bins * 0.005 / step  # Steps are written to 0.01 Hz, too coarse to count fine bins.
+    if doubt >= 0.5:
+        count = len(_levels(cells, at))
+        count -= count % 2  # Transforms have even sizes; an odd level is rtl_power's repeat.
+        n_bins = count if abs(count - n_bins) <= doubt + 1 else n_bins
+    return Slice(low, high, n_bins) if 1 <= n_bins <= 2**22 and high >= 1000 else None
+
+
+def find_start(file: Rows) -> tuple[int, int] | None:
+    """Return the first sweep row's line and the column of its ``hz_low``, if there is one."""
+    for i, row in enumerate(file.head):
+        for at in (2, 3, 1):  # After an added index, or a merged date and time, it has moved.
+            if not slice_at(row.cells, at) or _rises_throughout(row.cells[at:]):
+                continue
+            if {cell.strip().lower() for cell in row.cells[at + 4 :]} - _STATES:
+                timed = (
+                    r for r in file.head[:i] if len(r.cells) >= at and is_time(r.cells[at - 1])
+                )
+                return next((r for r in timed if len(r.cells) > at + 4), row).line, at
+    return None
+
+
+def _rises_throughout(cells: list[str]) -> bool:
+    """Whether these are the frequencies above a matrix, and no range, step and levels."""
+    values = [number(cell) or 0 for cell in cells[:5]]
+    return len(values) == 5 and values in (sorted(values), sorted(values, reverse=True))
+
+
+def _levels(cells: list[str], at: int) -> list[str]:
+    return [cell for cell in cells[at + 4 :] if cell.strip()]
+
+
+class Habits(NamedTuple):
+    """How a recorder writes, as its first rows show.
+
+    Attributes:
+        tool: Its name. Only the description depends on this.
+        is_inclusive: Whether ``hz_low`` and ``hz_high`` are the centres of the outer bins.
+        has_spare: Whether rows end in a level that is neither in their range nor a repeat.
+        repeats: How many times each row comes in one sweep.
+        decimals: Those of every level, or 0 if they vary.
+    """
+
+    tool: str
+    is_inclusive: bool
+    has_spare: bool
+    repeats: int
+    decimals: int
+
+
+def habits_of(file: Rows, at: int) -> Habits:
+    """Look at the first few hundred rows."""
+    pieces, surplus, counted, unlike, seen, first = [], [], [], [], list[str](), list[str]()
+    for row in islice(file, len(file.head) if file.hidden else 400):
+        if (piece := slice_at(row.cells, at)) and (levels := _levels(row.cells, at)):
+            first = first or row.cells[: at + 1]
+            pieces.append(piece)
+            surplus.append(len(levels) - piece.n_bins)
+            seen += levels[:-1][:8]
+            if surplus[-1] == 1:
+                counted.append(number(row.cells[at + 3]) == len(levels))
+                unlike.append(abs((number(levels[-1]) or 0) - (number(levels[-2]) or 0)) > 0.02)
+    has_one_more = 2 * len(counted) > len(pieces)
+    abut = {piece.low for piece in pieces} & {piece.high for piece in pieces}
+    is_inclusive = has_one_more and all(counted) and any(unlike) and not abut
+    if is_inclusive or not pieces:
+        tool = "sweep"
+    elif surplus[0] > 0:
+        tool = "rtl_power"
+    elif re.search(r":\d\d[.,]\d", first[at - 1]) or pieces[0].high - pieces[0].low == 5e6:
+        tool = "hackrf_sweep"
+    else:
+        tool = "soapy_power" if re.search(r"[.,]\d$", first[at].strip()) else "sweep"
+    has_spare = has_one_more and not is_inclusive and 2 * sum(unlike) > len(unlike)
+    return Habits(tool, is_inclusive, has_spare, _repeats(pieces), fixed_decimals(seen))
+
+
+def _repeats(pieces: list[Slice]) -> int:
+    """hackrf_sweep with many samples writes each pair of rows several times before it retunes."""
+    counts, is_doubled = Counter[Slice](), len(pieces) > 1 and pieces[0] == pieces[1]
+    enough, ended = 2 if is_doubled else 3, False
+    for piece in pieces:
+        if ended := piece == pieces[0] and len(counts) >= enough:
+            break
+        counts[piece] += 1
+    each = list(counts.values())
+    each = each if ended or len(each) < 5 else each[:-2]  # The last pair may go on below.
+    is_regular = len(counts) >= enough and len(set(each)) == 1
+    return each[0] if is_regular and each[0] <= _MOST_REPEATS else 1

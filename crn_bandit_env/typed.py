@@ -1,0 +1,247 @@
+"""Values as people type them: in specs, flags and files. Text is parsed, never evaluated."""
+
+import ast
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from decimal import Decimal
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+_NUMBER = r"[-+]?(?:\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})(?:[eE][-+]?\d{1,2})?"
+_FRACTION = re.compile(rf"({_NUMBER}) ?/ ?({_NUMBER})")
+_SCALED = re.compile(rf"({_NUMBER}) ?([kKMG])")  # Outside frequencies, m could be milli.
+_HERTZ = re.compile(rf"({_NUMBER})\s*([kmg]?)(?:hz)?", re.IGNORECASE)
+_DECIBELS = re.compile(rf"({_NUMBER})\s*(?:db(?:m|fs)?)?", re.IGNORECASE)
+_POWERS = {"": 0, "k": 3, "m": 6, "g": 9}
+_CONSTANTS = {"true": True, "false": False, "none": None, "null": None}
+_CONSTANTS |= {"inf": math.inf, "-inf": -math.inf}  # type: ignore[dict-item]
+# What word processors make of quotes and of a minus.
+_PLAIN = str.maketrans("\u2018\u2019\u201c\u201d\u2212", "''\"\"-")
+
+_STRING = r"""'(?:\\.|[^'\\])*+'|"(?:\\.|[^"\\])*+\""""
+_STRING_AS_TYPED = r"""'[^']*+'|"[^"]*+\""""
+_WORD = re.compile(
+    r"(?:[^\W\d]|[~/\\]|\.{1,2}[/\\]|\d[\w-]*[./\\]\D|\d+[^\W\d])[\w .:/\\~@+-]{0,4096}"
+)
+_PATH_NAME = re.compile(r"path|file|dir|folder|checkpoint|weights|model|trace", re.IGNORECASE)
+_PATH_SIGN = re.compile(
+    r"(?<![\\\w])[A-Za-z]:\\|^\.{1,2}\\"  # A drive, or a relative start,
+    r"|\\[^\\\n]{0,255}\w\.[A-Za-z]\w{0,7}(?:$|['\":])"  # or a file's extension.
+)
+
+
+class Word(str):
+    """Text that was typed without quotes."""
+
+
+def scalar(text: str) -> Any:
+    """Read true, false, none, a fraction or a number with k, M or G. Other text stays as it is.
+
+    >>> scalar("TRUE"), scalar("3/4"), scalar("2.5k"), scalar("kl-ucb")
+    (True, 0.75, 2500, 'kl-ucb')
+    """
+    plain = text.strip().translate(_PLAIN)
+    if plain.lower() in _CONSTANTS:
+        return _CONSTANTS[plain.lower()]
+    if (match := _FRACTION.fullmatch(plain)) and float(match[2]):
+        return float(match[1]) / float(match[2])
+    if match := _SCALED.fullmatch(plain):
+        value = Decimal(match[1]).scaleb(_POWERS[match[2].lower()])
+        return int(value) if value == int(value) else float(value)
+    return text
+
+
+def as_hertz(value: Any) -> Any:
+    """Read ``"433.92M"`` or ``"100 kHz"``, in any letter case. Other values stay as they are."""
+    if isinstance(value, str) and (match := _HERTZ.fullmatch(value.strip())):
+        return float(Decimal(match[1]).scaleb(_POWERS[match[2].lower()]))
+    return value
+
+
+def as_band(value: Any) -> Any:
+    """Split ``"88M:108M"``, as rtl_power writes a range. Other values stay as they are."""
+    return value.split(":") if isinstance(value, str) else value
+
+
+def as_decibels(value: Any) -> Any:
+    """Read ``"-80 dBm"``. Other values stay as they are."""
+    if isinstance(value, str) and (match := _DECIBELS.fullmatch(value.strip().translate(_PLAIN))):
+        return float(match[1])
+    return value
+
+
+def as_path(path: str | PathLike[str]) -> Path:
+    """Return a path as typed, or with its backslashes as separators if only that one exists."""
+    typed, portable = Path(path), Path(str(path).replace("\\", "/"))
+    try:
+        return portable if portable != typed and portable.exists() and not typed.exists() else typed
+    except OSError:  # Too long a name, for one. Whoever opens it will say so.
+        return typed
+
+
+def has_typed_backslashes(text: str, escapes: str, name: str = "") -> bool:
+    r"""Whether the backslashes between two quotes are those of a Windows path, and no escapes.
+
+    Args:
+        text: What stands between the quotes.
+        escapes: The characters that may follow a backslash in an escape.
+        name: The name that the text is given to.
+
+    >>> [has_typed_backslashes(t, "nbt") for t in (r"runs\new.json", r"runs\\new.json", r"a\tb")]
+    [True, False, False]
+    """
+    lone = set(re.findall(r"\\(.|$)", text, re.DOTALL)) - set("\\'\"")
+    is_coded = not re.search(
+        r"\\(?!u[\da-fA-F]{4}|U[\da-fA-F]{8}|x[\da-fA-F]{2})", text.replace("\\\\", "")
+    )
+    if not lone or is_coded:
+        return False
+    return bool(lone - set(escapes) or _PATH_NAME.search(name) or _PATH_SIGN.search(text))
+
+
+def read_value(text: str, name: str = "") -> Any:
+    """Read a Python literal, in which `scalar`s and bare words may stand. Raise if it is none.
+
+    The caller must have limited its nesting.
+
+    >>> read_value("[1/4, busy, {ones = 'idle'}]")
+    [0.25, 'busy', {'ones': 'idle'}]
+    """
+    return _parse(text, name, as_arguments=False)
+
+
+def read_arguments(text: str) -> dict[str, Any]:
+    """Read ``key=value, ...`` with values as for `read_value`. Bare words come as `Word`s."""
+    return dict(_parse(text, "", as_arguments=True))
+
+
+def _parse(text: str, name: str, as_arguments: bool) -> Any:
+    attempts = (text, _STRING), (text.translate(_PLAIN), _STRING), (text, _STRING_AS_TYPED)
+    faults = []
+    for attempt, string in attempts:  # The last is for a path that ends in a backslash.
+        try:
+            parser = _Parser(attempt, string, name)
+            return parser.pairs("") if as_arguments else parser.whole()
+        except ValueError as error:
+            faults.append(error)
+    raise faults[0]
+
+
+class _Parser:
+    """Recursive descent over strings, brackets, separators and the atoms between them."""
+
+    def __init__(self, text: str, string: str, name: str) -> None:
+        self._name, self._at = name, 0
+        self._tokens = [*_tokens(text, string), ""]
+
+    def whole(self) -> Any:
+        return self._tuple("")
+
+    def pairs(self, closer: str) -> dict[Any, Any]:
+        found: dict[Any, Any] = {}
+        while not self._takes(closer):
+            is_name = self._peek()[:1].isalpha() and self._tokens[self._at + 1] == "="
+            key = self._next() if is_name or not closer else _plain(self._value())
+            if not (self._takes("=") or (closer and self._takes(":"))):
+                raise ValueError(f"{key!s:.40} needs a name before it, as in key=value")
+            if not closer and not key.replace("-", "_").isidentifier():
+                raise ValueError(f"{key:.40} is no name")
+            if isinstance(key, list | dict | set) or (key in found and not closer):
+                raise ValueError(f"{key!s:.40} is given twice, or cannot be a key")
+            self._name = str(key)
+            value = self._value()
+            found[key] = _plain(value) if closer else value
+            self._end_item(closer)
+        return found
+
+    def _value(self) -> Any:
+        token = self._next()
+        if token == "[":
+            return self._items("]")
+        if token == "(":
+            return self._tuple(")")
+        if token == "{":
+            is_set = self._peek() not in ("}", "") and self._tokens[self._at + 1] in (",", "}")
+            try:
+                return set(self._items("}")) if is_set else self.pairs("}")
+            except TypeError:
+                raise ValueError("a list cannot be a key or be in a set") from None
+        if token in ("", *")]},=:"):
+            raise ValueError(f"a value is missing before {token or 'the end'}")
+        return _string(token, self._name) if token[-1] in "'\"" else _atom(token)
+
+    def _tuple(self, closer: str) -> Any:
+        items = self._items(closer)
+        is_bracketed = len(items) == 1 and self._tokens[self._at - 1 - bool(closer)] != ","
+        return items[0] if is_bracketed else tuple(items)
+
+    def _items(self, closer: str) -> list[Any]:
+        items = []
+        while not self._takes(closer):
+            items.append(_plain(self._value()))
+            self._end_item(closer)
+        return items
+
+    def _end_item(self, closer: str) -> None:
+        if not self._takes(",") and self._peek() != closer:
+            raise ValueError(
+                f"{self._peek() or 'the end':.40} comes where {closer or 'a comma'} should"
+            )
+
+    def _peek(self) -> str:
+        return self._tokens[self._at]
+
+    def _next(self) -> str:
+        token = self._peek()
+        self._at += bool(token)
+        return token
+
+    def _takes(self, token: str) -> bool:
+        if is_next := self._peek() == token:
+            self._next()
+        return is_next
+
+
+def _tokens(text: str, string: str) -> Iterator[str]:
+    # A colon separates only in a dict, and so not before a path's slash or a class's name.
+    atom = r"""(?:[^\s()\[\]{},=:'"]|:(?=[\\/])|(?<=\.py):| +(?=[^\s()\[\]{},=:'"]))++"""
+    pattern = rf"\s*+(?:((?:[rRbBuU]{{1,2}})?(?:{string})|[()\[\]{{}},=]|{atom}|:)|(\S))"
+    for token, stray in re.findall(pattern, text.rstrip(), re.DOTALL):
+        if stray:
+            raise ValueError(f"a quote, {stray}, is not closed")
+        yield token
+
+
+def _plain(value: Any) -> Any:
+    return str(value) if isinstance(value, Word) else value
+
+
+def _string(token: str, name: str) -> Any:
+    if token[0] in "'\"" and has_typed_backslashes(token[1:-1], "abfnrtvxuUN01234567\n", name):
+        return token[1:-1]
+    return literal(token)
+
+
+def _atom(token: str) -> Any:
+    if (value := scalar(token)) is not token:
+        return value
+    try:
+        return literal(re.sub(r"^([-+]?)0+(?=\d)", r"\1", token))
+    except ValueError:
+        if not _WORD.fullmatch(token):
+            raise ValueError(
+                f"{token:.40} is no number, fraction or word; put text in quotes"
+            ) from None
+    return Word(token)
+
+
+def literal(text: str) -> Any:
+    """Read a Python literal, or raise a ValueError."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # Of unknown escapes.
+            return ast.literal_eval(text)
+    except (ValueError, SyntaxError, TypeError, OverflowError, RecursionError, MemoryError):
+        raise ValueError(f"{text:.40} is no literal") from None
