@@ -35,7 +35,8 @@ def read_fields(assignments: list[str]) -> dict[str, Any]:
         refuse_deep(f"--set {key[:40]}", text)
         key = as_known(key, KEYS)
         try:
-            fields[key] = read_value(text, key) if text else text
+            # None asks for the default, which feedback=none does not mean.
+            fields[key] = text if text in ("", "none", "null") else read_value(text, key)
         except ValueError as error:
             if text.startswith(("[", "{")):
                 raise ValueError(f"--set {key[:40]} is not understood: {error}") from None
