@@ -1,4 +1,4 @@
-"""Write the leaderboard's tables into the README and the docs, from the shipped scores.
+"""Write the leaderboard's tables and pictures into the docs, from the shipped scores.
 
 Usage: python benchmarks/write_leaderboard.py [--check]
 
@@ -11,14 +11,17 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from crn_bandit_agents.benchmark.report import figures, suite_figures
+from crn_bandit_agents.benchmark.plots.palette import Palette
+from crn_bandit_agents.benchmark.plots.sheet import Look
+from crn_bandit_agents.benchmark.plots.style import styled
+from crn_bandit_agents.benchmark.plots.suite import heat_map
 from crn_bandit_agents.benchmark.report.suite import with_interval
 from crn_bandit_agents.benchmark.suite.rivals import LEARNED, rivals
 from crn_bandit_agents.benchmark.suite.scores import Entrant, Scores
 from crn_bandit_agents.benchmark.suite.shipped import Shipped
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGES = "README.md", "docs/leaderboard.md", "docs/suite.md"
+PAGES = "docs/leaderboard.md", "docs/suite.md"
 MEGAS = "mega", "mega (tuned)"
 LEADERS = 5  # In the README.
 
@@ -49,6 +52,11 @@ def table(scores: Scores, shown: Sequence[Entrant]) -> str:
     return markdown([*texts, "overall", "worst 5%", *scores.families], rows, len(texts))
 
 
+def leaders(scores: Scores) -> list[Entrant]:
+    """Return the best of the agents that know only K, and both MEGAs."""
+    return [e for i, e in enumerate(scores.groups[()]) if i < LEADERS or e.name in MEGAS]
+
+
 def tables() -> dict[str, str]:
     """Return each table, by its name."""
     suite, nine = scores_of("suite"), scores_of("suite-9")
@@ -56,7 +64,6 @@ def tables() -> dict[str, str]:
     compared = {*LEARNED, *MEGAS, "ppo", "random", nine.groups[()][0].name}
     tuned = {name.removesuffix(" (tuned)"): s for name, s in rivals().items() if name != s}
     return {
-        "leaders": table(suite, [e for i, e in enumerate(fair) if i < LEADERS or e.name in MEGAS]),
         "only K": table(suite, fair),
         "more than K": table(suite, suite.ranked[len(fair) :]),
         "learned": table(nine, [e for e in nine.groups[()] if e.name in compared]),
@@ -78,7 +85,8 @@ if __name__ == "__main__":
         sys.exit(f"Out of date: {stale + missing}" if stale or missing else 0)
     for page in stale:
         (ROOT / page).write_text(filled(pages[page], all_tables), "utf-8")
-    with figures.styled():
-        whole = scores_of("suite")
-        picture = suite_figures.heat_map(Scores(whole.networks, whole.groups[()]))
-        picture.savefig(ROOT / "docs/leaderboard.png", dpi=110)
+    whole = scores_of("suite")
+    with styled():
+        for name, shown in {"leaders": leaders(whole), "leaderboard": whole.groups[()]}.items():
+            picture = heat_map(Look(Palette([]), width=7.2), whole, shown)
+            picture.savefig(ROOT / f"docs/{name}.png", dpi=150)

@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from crn_bandit_agents.benchmark.compare import compare as compare
     from crn_bandit_agents.benchmark.evaluate import evaluate as evaluate
     from crn_bandit_agents.benchmark.experiment import Result as Result
     from crn_bandit_agents.benchmark.frames import load_results as load_results
@@ -25,6 +26,7 @@ _HOMES = {
     "Result": "crn_bandit_agents.benchmark.experiment",
     "Study": "crn_bandit_agents.benchmark.study",
     "check_agent": "crn_bandit_env.agent_check",
+    "compare": "crn_bandit_agents.benchmark.compare",
     "evaluate": "crn_bandit_agents.benchmark.evaluate",
     "from_policy": "crn_bandit_agents.learned.from_policy",
     "jit": "crn_bandit_agents.compiled.classes.decorator",

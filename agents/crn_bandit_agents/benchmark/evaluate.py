@@ -6,6 +6,7 @@ from typing import Any
 from crn_bandit_agents.benchmark import workers
 from crn_bandit_agents.benchmark.experiment import Experiment, Result, Runs
 from crn_bandit_agents.benchmark.sources import clear_caches
+from crn_bandit_agents.benchmark.store.manifest import fields_of
 from crn_bandit_agents.learned.live import population_of
 from crn_bandit_env.checks import Index, RunCount, checked
 from crn_bandit_env.playing.files import named_files
@@ -57,4 +58,6 @@ def evaluate(
             parts[block.runs.start] = outcome
     data = Runs.join((parts.pop(start) for start in sorted(parts)), runs)
     sensing = network.feedback == "sensing"
-    return Result.of(str(experiment.population), experiment.slots, data, sensing, unmet)
+    return Result.of(
+        str(experiment.population), experiment.slots, data, sensing, unmet, fields_of(network)
+    )

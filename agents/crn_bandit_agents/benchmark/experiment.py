@@ -2,10 +2,10 @@
 
 import contextlib
 import inspect
-from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,9 @@ from crn_bandit_env.playing.files import named_files, watching
 from crn_bandit_env.playing.seating import is_batched
 from crn_bandit_env.plugins import AgentSpec, declared
 from crn_bandit_env.population import Population
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Curves = NDArray[np.float64]
 
@@ -197,6 +200,7 @@ class Result:
         knows: What the agent was given beyond K and its own feedback.
         unmet: What it was made for, and did not get in this scenario.
         data: The arrays behind the properties.
+        network: The scenario's fields.
     """
 
     agent: str
@@ -204,20 +208,39 @@ class Result:
     knows: Sequence[str]
     unmet: Sequence[str]
     data: Runs
+    network: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(
-        cls, agent: str, slots: Any, data: Runs, sensing: bool, unmet: Sequence[str]
+        cls,
+        agent: str,
+        slots: Any,
+        data: Runs,
+        sensing: bool,
+        unmet: Sequence[str],
+        network: Mapping[str, Any] | None = None,
     ) -> "Result":
         """Make a result. ``sensing`` says whether the scenario offered it."""
         knows = [name for i, name in enumerate(KNOWLEDGE) if data.knows[:, i].any()]
         if "sensing" in knows and not sensing:
             knows, unmet = knows[1:], ["sensing", *unmet]
-        return cls(agent, np.asarray(slots), tuple(knows), tuple(unmet), data)
+        return cls(agent, np.asarray(slots), tuple(knows), tuple(unmet), data, network or {})
 
     def __repr__(self) -> str:
         final = self.regret[:, -1]
         return f"<Result of {self.agent}: {len(final)} runs, mean regret {final.mean():,.1f}>"
+
+    def plot(self, metric: str | None = None, **choices: Any) -> "Figure":
+        """Draw a curve, and return the matplotlib figure. The choices are those of a table's plot.
+
+        To draw several results together, give each the same ``ax``, and ``labels`` if need be.
+        """
+        from crn_bandit_agents.benchmark.plots.cast import Cast
+        from crn_bandit_agents.benchmark.plots.plot import plot
+
+        if "label" in choices:
+            choices["labels"] = choices.pop("label")
+        return plot(Cast.of_one(self), metric, **choices)
 
     def curve(self, name: str) -> Curves:
         """Return one of the curves below by its name."""

@@ -1,28 +1,114 @@
 """A results folder as pandas frames."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import permutations
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from crn_bandit_agents.benchmark.report import latex
 from crn_bandit_agents.benchmark.results import Results
 from crn_bandit_agents.benchmark.statistics import paired_difference
 from crn_bandit_agents.benchmark.store.blocks import METRICS
 from crn_bandit_agents.benchmark.store.showing import why_set_aside
 from crn_bandit_agents.benchmark.store.store import Store
+from crn_bandit_env.spelling import one_of
+
+if TYPE_CHECKING:  # Importing matplotlib takes a while.
+    from matplotlib.figure import Figure
+
+    from crn_bandit_agents.benchmark.plots.cast import Cast
 
 _ROW_KEYS = ("id", "scenario", "agent", "seed", "numbers", "turn", "set_aside")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Frames:
-    """A results folder's tables. Each is built when it is first asked for."""
+    """The table that `compare` and `load_results` return.
+
+    It shows its findings when it is printed, or ends a notebook's cell. Its frames are built when
+    they are first asked for.
+    """
 
     results: Results
+
+    def __repr__(self) -> str:
+        from crn_bandit_agents.benchmark.report import overview, terminal, text
+
+        (tables, findings), width = overview.overview_of(self.results), min(terminal.width(), 120)
+        sentences = [*overview.in_brief(self.failures), *(sentence for sentence, _ in findings)]
+        lines = [text.paragraph(sentence, width) for sentence in sentences]
+        lines += [command for _, command in findings if command]
+        return "\n\n".join([*(text.as_text(table, width) for table in tables), "\n".join(lines)])
+
+    def _repr_html_(self) -> str:
+        from crn_bandit_agents.benchmark.report.page import as_html
+
+        return as_html(self.results)
+
+    def plot(
+        self,
+        metric: str | None = None,
+        scenario: str | Sequence[str] | None = None,
+        agents: Any = None,
+        **choices: Any,
+    ) -> "Figure":
+        """Draw a figure that fits one column of a paper, and return it.
+
+        One scenario gives curves against the slot. A grid over one value gives a curve against
+        that value, and one over two a heat map.
+
+        Args:
+            metric: ``"regret"``, ``"reward"``, ``"collisions"``, ``"switches"``, ``"fairness"`` or
+                one of the three ``"lost_to_..."``; ``"parts"`` for how regret divides, or ``"run"``
+                for who was where in run 0. For the suite, ``"families"`` or ``"profiles"``. By
+                default, the one that ranks the agents.
+            scenario: A name, several, or a grid's name. By default all.
+            agents: Names or classes. By default at most eight, always with your own.
+            **choices: Any of those below.
+
+        Keyword Args:
+            labels: A dict from names to what the figure shows, or a label for each of ``agents``.
+            x: ``"slot"``, ``"agent"``, ``"scenario"``, a scenario's field or an agent's parameter.
+            y: Another field or parameter, for a heat map.
+            xscale: ``"linear"``, ``"log"`` or ``"symlog"``.
+            yscale: The same. For a heat map, that of its colours.
+            per_slot: Divide the totals by the slots so far.
+            band: ``"interval"`` for the mean's 95% confidence interval, ``"spread"`` for the middle
+                80% of the runs, or ``"none"``.
+            title: In place of the scenario's name. ``""`` leaves it out.
+            width: In inches.
+            ax: Draw on these matplotlib axes, in your own style, and return their figure.
+        """
+        from crn_bandit_agents.benchmark.plots.plot import plot
+
+        return plot(self._cast, metric, scenario=scenario, agents=agents, **choices)
+
+    def to_latex(self, scenario: str | None = None) -> str:
+        """Return the main tables, or one scenario's, for the booktabs and graphicx packages."""
+        from crn_bandit_agents.benchmark.report import overview, tables
+
+        if scenario is None:
+            chosen = overview.overview_of(self.results).tables
+        else:
+            name = one_of("scenario", scenario, self.results.by_scenario)
+            chosen = tables.of_scenario(self.results, name)
+        return latex.labelled(chosen)
+
+    @cached_property
+    def _cast(self) -> "Cast":
+        from crn_bandit_agents.benchmark.plots.cast import Cast
+
+        return Cast.of(self.results)
+
+    @property
+    def failures(self) -> list[str]:
+        """What went wrong, or is unfinished, a sentence each."""
+        return self.results.failures
 
     @property
     def manifest(self) -> dict[str, Any]:

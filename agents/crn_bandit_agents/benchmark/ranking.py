@@ -14,7 +14,7 @@ def ranked_by(fields: Mapping[str, Any]) -> str:
     Where channels have memory, an agent that predicts them earns more and yet shows more regret,
     since regret is against the channels' long-run means.
     """
-    return "reward" if fields["markov"] or fields["trace"] else "regret"
+    return "reward" if fields.get("markov") or fields.get("trace") else "regret"
 
 
 def losses(result: Result, figure: str) -> Curves:

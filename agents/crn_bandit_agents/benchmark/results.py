@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +17,7 @@ from crn_bandit_agents.benchmark.experiment import Curves, Result
 from crn_bandit_agents.benchmark.ranking import losses, ranked_by, ranks
 from crn_bandit_agents.benchmark.statistics import (
     Interval,
+    geometric_interval,
     geometric_mean,
     growth_exponent,
     mean_interval,
@@ -91,9 +93,56 @@ class Results:
         return losses(self.by_scenario[scenario][agent], self.ranked_by(scenario))
 
     @cached_property
+    def entries(self) -> dict[tuple[str, str], Row]:
+        """What the manifest says of each row, by its scenario and agent."""
+        return {(row["scenario"], row["agent"]): row for row in self.manifest["entries"]}
+
+    @cached_property
+    def rows(self) -> dict[str, dict[str, Row]]:
+        """The rows of `summary`, by scenario and agent."""
+        rows: dict[str, dict[str, Row]] = {scenario: {} for scenario in self.by_scenario}
+        for row in self.summary:
+            rows[row["scenario"]][row["agent"]] = row
+        return rows
+
+    @cached_property
+    def knowledge(self) -> dict[str, tuple[str, ...]]:
+        """The most that each agent was given on any scenario."""
+        most: dict[str, tuple[str, ...]] = {}
+        for agents in self.by_scenario.values():
+            for agent, result in agents.items():
+                most[agent] = max(most.get(agent, ()), tuple(result.knows), key=len)
+        return most
+
+    @cached_property
+    def overall_ranks(self) -> dict[str, int]:
+        """The rank of each agent that played everywhere, among those that know the same things."""
+        places: dict[str, int] = {}
+        combine = geometric_mean if len(self.by_scenario) > 1 else sum
+        for knows in {self.knowledge[agent] for agent in self.overall_intervals}:
+            peers = [agent for agent in self.overall_intervals if self.knowledge[agent] == knows]
+            own = [[self.losses(name, agent) for name in self.by_scenario] for agent in peers]
+            places |= zip(peers, ranks(own, combine), strict=True)
+        return places
+
+    @cached_property
+    def ranked(self) -> list[str]:
+        """All agents: those that know least first, and then by their overall rank."""
+        knows, places = self.knowledge, self.overall_ranks
+        return sorted(knows, key=lambda a: (len(knows[a]), knows[a], places.get(a, math.inf)))
+
+    @cached_property
+    def own_agents(self) -> list[str]:
+        """The agents with the user's code or files, and any that she added to a study; best first."""
+        rows = {agent: row for (_, agent), row in self.entries.items()}
+        coded = {agent for agent, row in rows.items() if _is_users(row)}
+        named = {agent for agent, row in rows.items() if _is_named(agent, row["command"] or "")}
+        is_few = len(named) < len(self.knowledge) / 2  # If she named them all, none stands out.
+        return [agent for agent in self.ranked if agent in (coded | named if is_few else coded)]
+
+    @cached_property
     def summary(self) -> list[Row]:
         """A row for each scenario and agent, as in ``summary.csv``."""
-        entries = {(row["scenario"], row["agent"]): row for row in self.manifest["entries"]}
         rows = []
         for scenario, agents in self.by_scenario.items():
             standings = self._standings(scenario)
@@ -101,7 +150,7 @@ class Results:
                 rank, leader = standings[agent]
                 behind = paired_difference(*(self.losses(scenario, a) for a in (agent, leader)))
                 row = {"scenario": scenario} | _summarise(result, rank, leader, behind)
-                edited = ", ".join(entries.get((scenario, agent), {}).get("edited", ()))
+                edited = ", ".join(self.entries.get((scenario, agent), {}).get("edited", ()))
                 rows.append(row | {"ranked_by": self.ranked_by(scenario), "edited": edited})
         return rows
 
@@ -121,19 +170,31 @@ class Results:
     def seats(self) -> list[Row]:
         """A row for each scenario, agent and seat, with its mean reward."""
         return [
-            {
-                "scenario": scenario,
-                "agent": agent,
-                "seat": seat,
-                "reward_mean": float(reward.mean()),
-                "reward_per_slot": float(reward.sum() / slots.sum()) if slots.any() else math.nan,
-            }
+            row
             for scenario, agents in self.by_scenario.items()
-            for agent, result in agents.items()
-            for seat, (reward, slots) in enumerate(
-                zip(result.seat_reward.T, result.data.seat_slots.T, strict=True)
-            )
+            for agent in agents
+            for row in self.seats_of(scenario, agent)
         ]
+
+    def seats_of(self, scenario: str, agent: str) -> list[Row]:
+        """Return the rows of `seats` for one scenario and agent."""
+        data = self.by_scenario[scenario][agent].data
+        means = data.seat_reward.mean(axis=0).tolist()
+        rewards, slots = data.seat_reward.sum(axis=0).tolist(), data.seat_slots.sum(axis=0).tolist()
+        return [
+            {"scenario": scenario, "agent": agent, "seat": seat, "reward_mean": means[seat]}
+            | {"reward_per_slot": rewards[seat] / slots[seat] if slots[seat] else math.nan}
+            for seat in range(len(means))
+        ]
+
+    @cached_property
+    def overall_intervals(self) -> dict[str, Interval]:
+        """The figures of `overall`, with their intervals."""
+        return {
+            agent: geometric_interval([self.losses(name, agent) for name in self.by_scenario])
+            for agent in self.knowledge
+            if all(agent in agents for agents in self.by_scenario.values())
+        }
 
     def overall(self, runs: slice = slice(None)) -> dict[str, float]:
         """Return the geometric mean of the mean `losses` of each agent that played everywhere."""
@@ -172,6 +233,16 @@ class Results:
             else:
                 with unless_open(path):
                     path.unlink(missing_ok=True)
+
+
+def _is_users(row: Row) -> bool:
+    is_shipped = all(code.startswith("revision") for code in row["versions"].values())
+    return bool(row["sources"] or row["files"] or not is_shipped)
+
+
+def _is_named(agent: str, command: str) -> bool:
+    base, bracket, _ = map(re.escape, agent.partition("("))
+    return bool(re.search(rf"--agent[ =]['\"]?{base}{bracket or '(?![-(a-z0-9])'}", command))
 
 
 def _summarise(result: Result, rank: int, leader: str, behind: Interval) -> Row:

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -103,3 +103,32 @@ def _spanning(value: float, resampled: ArrayLike, n: int, freedom: float) -> Int
 def geometric_mean(regrets: ArrayLike) -> float:
     """Average over scenarios so that each weighs the same. A regret below 1 counts as 1."""
     return float(np.exp(np.log(np.maximum(regrets, 1)).mean()))
+
+
+def geometric_interval(scenarios: Sequence[Curves]) -> Interval:
+    """Return the `geometric_mean` of each scenario's mean, with an interval by the delta method.
+
+    Runs of one number share their streams across scenarios, so they are kept together.
+    """
+    value = geometric_mean([runs.mean() for runs in scenarios])
+    return _around(value, _pulls(scenarios, min(map(len, scenarios))))
+
+
+def geometric_ratio(ours: Sequence[Curves], theirs: Sequence[Curves]) -> Interval:
+    """Return the ratio of two agents' `geometric_mean`s, on the runs that both have."""
+    shared = [min(len(a), len(b)) for a, b in zip(ours, theirs, strict=True)]
+    a, b = ([runs[:n] for runs, n in zip(each, shared, strict=True)] for each in (ours, theirs))
+    value = geometric_mean([r.mean() for r in a]) / geometric_mean([r.mean() for r in b])
+    return _around(value, _pulls(a, min(shared)) - _pulls(b, min(shared)))
+
+
+def _pulls(scenarios: Sequence[Curves], n: int) -> Curves:
+    """Return how far each run pulls the logarithm of the geometric mean."""
+    pulls = [runs[:n] / runs.mean() if runs.mean() > 1 else np.zeros(n) for runs in scenarios]
+    return np.asarray(np.mean(pulls, axis=0))
+
+
+def _around(value: float, pulls: Curves) -> Interval:
+    mean, _, high = mean_interval(pulls)
+    factor = math.exp(min(high - mean, 600)) if len(pulls) > 1 else math.nan
+    return Interval(value, value / factor, value * factor)

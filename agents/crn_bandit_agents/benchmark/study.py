@@ -29,6 +29,9 @@ MOST_ENTRIES = 10_000
 _STUDY_KEYS = ("scenarios", "agents", "runs", "seed", "choose_on", "about")
 
 
+Source = str | PathLike[str] | tuple[str, Scenario]
+
+
 class Entry(NamedTuple):
     """A row of a study's table."""
 
@@ -63,7 +66,7 @@ class Study:
     @classmethod
     def of(
         cls,
-        *sources: str | PathLike[str],
+        *sources: Source,
         agents: Sequence[PopulationLike] = (),
         runs: int | None = None,
         seed: int | None = None,
@@ -75,7 +78,7 @@ class Study:
 
         Args:
             *sources: Presets, scenario files, study files, or the names of shipped studies or of a
-                suite's networks. Or a suite, alone.
+                suite's networks. Or a suite, alone. A `Scenario` comes in a pair, after its name.
             agents: Played beside those that a study names. With none at all, MEGA is played.
             runs: By default what a study says, or 50. For a suite, the networks of each family.
             seed: By default what a study says, or 0.
@@ -84,15 +87,18 @@ class Study:
             family: Of a suite, to play only that one.
         """
         sources = tuple(map(_as_spelt_here, sources))
-        if suites := [source for source in sources if source in SUITES]:
+        if suites := [source for source in sources if isinstance(source, str) and source in SUITES]:
             if len(sources) > 1:
                 raise ValueError(f"{suites[0]} is played by itself, and not with other scenarios")
             return cls._of_suite(str(suites[0]), agents, runs, seed, fields or {}, split, family)
         if split is not None or family is not None:
             raise ValueError(f"only {' and '.join(SUITES)} have splits and families")
         plan = _Plan()
-        for source in map(str, sources):
-            plan.add_source(source)
+        for source in sources:
+            if isinstance(source, tuple):
+                plan.add_scenario(*source)
+            else:
+                plan.add_source(str(source))
         plan.populations += map(population_of, agents)
         populations = _by_name(plan.populations or [Population.of("mega")])
         if not plan.scenarios:
@@ -109,8 +115,17 @@ class Study:
             for name, scenario in scenarios.items()
             for population in populations.values()
         ]
-        names = (str(s) if s in plan.networks else Path(s).stem for s in sources)
-        return cls(" ".join(names), seed, entries, choose_on)
+        names = [
+            s[0].partition("(")[0]
+            if isinstance(s, tuple)
+            else str(s)
+            if s in plan.networks
+            else Path(s).stem
+            for s in sources
+        ]
+        names = list(dict.fromkeys(names))
+        title = " ".join(names) if len(names) <= 12 else f"{len(plan.scenarios):,} scenarios"
+        return cls(title, seed, entries, choose_on)
 
     @classmethod
     def _of_suite(
@@ -173,17 +188,17 @@ class _Plan:
     def add_source(self, source: str) -> None:
         if source.startswith("suite/") and not names_a_file(source):
             self.networks[source] = Network.named(source)
-            return self._add_scenario(source, self.networks[source].scenario())
+            return self.add_scenario(source, self.networks[source].scenario())
         if source not in SHIPPED and not names_a_file(source):
             refuse_unknown("scenario or study", [source], [*PRESETS, *SHIPPED, *SUITES])
-            return self._add_scenario(source, as_scenario(source))
+            return self.add_scenario(source, as_scenario(source))
         path = SHIPPED.get(source) or as_path(source)
         with read_toml(path) as table:
             table = with_known_keys(table, [*_STUDY_KEYS, *KEYS])
             is_scenario = table.keys() & set(KEYS) and not table.keys() & {"scenarios", "scenario"}
             if table.keys() & {*_STUDY_KEYS, "scenario", "agent"} and not is_scenario:
                 return self._add_study(table, path.parent)
-            return self._add_scenario(path.stem, from_table(table, path.parent))
+            return self.add_scenario(path.stem, from_table(table, path.parent))
 
     def _add_study(self, table: dict[str, Any], folder: Path) -> None:
         refuse_unknown("key", table, _STUDY_KEYS)
@@ -197,7 +212,7 @@ class _Plan:
                 given = (
                     as_scenario(folder / item) if is_file else from_table({"preset": item}, folder)
                 )
-                self._add_scenario(Path(item).stem if is_file else item, given)
+                self.add_scenario(Path(item).stem if is_file else item, given)
                 continue
             item = with_known_keys(item, ["name", "grid", *KEYS])
             name = item.pop("name", as_known(item.get("preset"), PRESETS))
@@ -205,7 +220,7 @@ class _Plan:
                 raise ValueError("scenarios must each have a name, or a preset to take it from")
             for point in _grid(item.pop("grid", {}), KEYS):
                 values = ", ".join(f"{key}={value!r}" for key, value in point.items())
-                self._add_scenario(
+                self.add_scenario(
                     f"{name}({values})" if point else name, from_table(item | point, folder)
                 )
         for item in _list(table, "agents"):
@@ -221,13 +236,13 @@ class _Plan:
                 self.populations.append(Population.of(text, registered_only=True))
                 _limit(len(self.populations))
 
-    def _add_scenario(self, name: str, scenario: Scenario) -> None:
+    def add_scenario(self, name: str, scenario: Scenario) -> None:
         if self.scenarios.setdefault(name, scenario) != scenario:
             raise ValueError(f"two different scenarios have the name {name!r}; rename one")
         _limit(len(self.scenarios))
 
 
-def _as_spelt_here(source: str | PathLike[str]) -> str | PathLike[str]:
+def _as_spelt_here(source: Source) -> Source:
     if isinstance(source, str) and not names_a_file(source):
         return str(as_known(source, [*PRESETS, *SHIPPED, *SUITES]))
     return source

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, Literal, get_args
 
 from cyclopts import Parameter, Token
 
@@ -39,6 +39,8 @@ Whole = Annotated[int, whole]
 MaybeWhole = Annotated[int | None, whole]
 Existing = Annotated[Path, Parameter(converter=_path)]
 Settings = Annotated[list[str] | None, Parameter(name="--set")]
+Figures = Annotated[Literal["none", "main", "all"], choice]
+Scale = Annotated[Literal["linear", "log", "symlog"] | None, choice]
 # These may have a unit or a suffix, so they are passed on as text.
 Quantity = Annotated[str | None, Parameter(allow_leading_hyphen=True)]
 

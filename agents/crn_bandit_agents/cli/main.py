@@ -11,8 +11,10 @@ from cyclopts import App, Parameter
 
 from crn_bandit_agents.cli.arguments import (
     Existing,
+    Figures,
     MaybeWhole,
     Quantity,
+    Scale,
     Settings,
     Whole,
     choice,
@@ -36,6 +38,7 @@ def reproduce(
     seed: Whole = 0,
     jobs: MaybeWhole = None,
     scheduler: str | None = None,
+    figures: Figures = "main",
 ) -> int:
     """Rerun the experiments of Avner and Mannor (2014), draw its plots and judge its claims.
 
@@ -45,11 +48,12 @@ def reproduce(
         seed: From which all runs follow.
         jobs: Cores to use. By default all.
         scheduler: The address of a Dask scheduler to play on.
+        figures: Which the report draws: none, the main ones, or all of every scenario.
     """
     from crn_bandit_agents.benchmark.paper.experiments import paper_study
     from crn_bandit_agents.cli import studies
 
-    return studies.play(paper_study(seed, runs), out, jobs, scheduler, _command(), brief=True)
+    return studies.play(paper_study(seed, runs), out, jobs, scheduler, _command(), figures=figures)
 
 
 @app.command(sort_key=2)
@@ -64,6 +68,7 @@ def run(
     scheduler: str | None = None,
     split: str | None = None,
     family: str | None = None,
+    figures: Figures = "main",
 ) -> int:
     """Compare agents on scenarios, or run a study. Stored runs that are still valid are reused.
 
@@ -84,6 +89,7 @@ def run(
         scheduler: The address of a Dask scheduler to play on.
         split: Of a suite: test, the default, validation or train.
         family: Of a suite, to play only that one.
+        figures: Which the report draws: none, the main ones, or all of every scenario.
     """
     from crn_bandit_agents.benchmark.study import Study
     from crn_bandit_agents.cli import studies
@@ -98,19 +104,68 @@ def run(
         split=split,
         family=family,
     )
-    return studies.play(study, out, jobs, scheduler, _command(), brief=False)
+    return studies.play(study, out, jobs, scheduler, _command(), figures=figures)
 
 
 @app.command(sort_key=3)
-def report(folder: Existing, /) -> int:
+def report(folder: Existing, /, *, figures: Figures = "main") -> int:
     """Write a results folder's HTML page, figures and tables again.
 
     Args:
         folder: The results folder.
+        figures: Which the report draws: none, the main ones, or all of every scenario.
     """
     from crn_bandit_agents.cli import studies
 
-    return studies.report(folder)
+    return studies.report(folder, figures)
+
+
+@app.command(sort_key=3.5)
+def plot(
+    folder: Existing,
+    /,
+    metric: str | None = None,
+    *,
+    scenario: list[str] | None = None,
+    agent: list[str] | None = None,
+    label: list[str] | None = None,
+    x: Annotated[str | None, Parameter(name="--x")] = None,
+    y: Annotated[str | None, Parameter(name="--y")] = None,
+    xscale: Scale = None,
+    yscale: Scale = None,
+    per_slot: bool | None = None,
+    band: Annotated[Literal["interval", "spread", "none"], choice] = "interval",
+    title: str | None = None,
+    width: float = 3.3,
+    out: Path | None = None,
+) -> None:
+    """Draw one figure of a results folder, to fit one column of a paper.
+
+    For example: `crn-bandit plot results/default regret --label mega=MEGA --yscale log`
+
+    Args:
+        folder: The results folder.
+        metric: regret, reward, collisions, switches, fairness, parts or run; for a suite, families
+            or profiles. By default the one that ranks the agents.
+        scenario: A scenario or a grid, once for each. By default all.
+        agent: Once for each agent to show. By default at most eight, always with your own.
+        label: `NAME=LABEL`, once for each name that the figure should show otherwise.
+        x: slot, agent, scenario, a scenario's field or an agent's parameter. By default what a
+            grid varies, or else the slot.
+        y: Another field or parameter, for a heat map.
+        xscale: Of the horizontal axis.
+        yscale: Of the vertical axis, or of a heat map's colours.
+        per_slot: Divide the totals by the slots so far.
+        band: The mean's 95% confidence interval, the middle 80% of the runs, or none.
+        title: In place of the scenario's name.
+        width: In inches.
+        out: A .pdf, .png, .svg or .eps file. By default a PDF and a PNG in `FOLDER/figures`.
+    """
+    from crn_bandit_agents.cli.plotting import draw
+
+    axes = {"x": x, "y": y, "xscale": xscale, "yscale": yscale, "per_slot": per_slot}
+    looks = {"band": band, "title": title, "width": width}
+    draw(folder, metric, label or [], out, scenario=scenario, agents=agent, **axes, **looks)
 
 
 @app.command(name="list", sort_key=4)

@@ -2,18 +2,19 @@
 
 import errno
 import functools
+import warnings
 from pathlib import Path
 from typing import Any
 
-from crn_bandit_agents.benchmark.report import suite
 from crn_bandit_agents.benchmark.report.figures import file_name
-from crn_bandit_agents.benchmark.report.page import Section, in_brief, write_report
+from crn_bandit_agents.benchmark.report.gallery import Amount
+from crn_bandit_agents.benchmark.report.overview import in_brief, overview_of
+from crn_bandit_agents.benchmark.report.page import write_report
 from crn_bandit_agents.benchmark.results import Results
 from crn_bandit_agents.benchmark.runner import run_study
 from crn_bandit_agents.benchmark.store.store import Store
 from crn_bandit_agents.benchmark.study import Study
-from crn_bandit_agents.benchmark.suite.scores import Scores
-from crn_bandit_agents.cli.display import messages, progress_bar, show, telling
+from crn_bandit_agents.cli.display import messages, progress_bar, say, show, telling
 from crn_bandit_env.nesting import refuse_deep
 from crn_bandit_env.reading.scenarios import KEYS, from_table
 from crn_bandit_env.spelling import as_known
@@ -53,9 +54,10 @@ def play(
     jobs: int | None,
     scheduler: str | None,
     command: str,
-    brief: bool,
+    brief: bool = False,
+    figures: Amount = "main",
 ) -> int:
-    """Play a study and report on it. Return the exit status."""
+    """Play a study and report on it. Return the exit status. ``brief`` is no longer needed."""
     try:
         results = run_study(
             study,
@@ -64,7 +66,7 @@ def play(
             scheduler=scheduler,
             command=command,
             progress=functools.partial(progress_bar, "Playing"),
-            then=functools.partial(_present, brief=brief),
+            then=functools.partial(_present, figures=figures),
         )
     except KeyboardInterrupt:
         raise KeyboardInterrupt(_RESUMES) from None
@@ -76,46 +78,35 @@ def play(
 
 
 @telling()
-def report(path: Path) -> int:
+def report(path: Path, figures: Amount = "main") -> int:
     """Report on a folder as it stands."""
     Store(path).read(quietly=True)  # Refuses any other folder before it is touched.
     with Store(path).locked():
         results = Results.load(path, skip_damaged=True)
         results.write_summary()
-        _present(results, brief=True)
+        _present(results, figures)
     return 0
 
 
-def _present(results: Results, brief: bool) -> None:
+def _present(results: Results, figures: Amount) -> None:
     if len(results.summary) > 8:
-        messages.print("Drawing the report.")
-    sections = write_report(results)
-    if results.scores:
-        _show_suite(results.scores, sections)
-    else:
-        split = len(sections) - len(results.by_scenario)
-        overview, each = sections[:split], sections[split:]
-        for section in overview if overview and (brief or len(each) > 2) else [*each, *overview]:
-            for table in section.tables:
-                show(table)
+        messages.print("Writing the report.")
+    with warnings.catch_warnings(record=True) as caught:
+        write_report(results, figures)
+    if results.account:
+        say(results.account)
+    tables, findings = overview_of(results)
+    for table in tables:
+        show(table)
+    print(end="\n" * bool(findings))
+    for sentence, command in findings:
+        say(sentence)
+        print(command, end="\n" * bool(command))
+    for warning in dict.fromkeys(str(warning.message) for warning in caught):
+        messages.print(f"Warning: {warning}")
     for failure in in_brief(results.failures):
         messages.print(f"Error: {failure}")
-    print(f"\n{results.account}".rstrip())
-    print(f"Report: {results.path / 'report.html'}")
+    print(f"\nReport: {results.path / 'report.html'}")
     if results.summary:
         csv = "scores.csv" if results.scores else "summary.csv"
-        print(f"Beside it are {csv}, tables.tex and the plots in {results.path / 'figures'}.")
-
-
-def _show_suite(scores: Scores, sections: list[Section]) -> None:
-    """Show the agents that know what the user's own do, and then how hers did."""
-    if not sections:
-        return
-    groups = {entrant.knows for entrant in suite.own_agents(scores) or scores.ranked[:1]}
-    peers = [entrant for entrant in scores.ranked if entrant.knows in groups]
-    table, others = suite.standings(scores, peers), len(scores.entrants) - len(peers)
-    rest = [f"The report has {others} more that know other things."] if others > 1 else []
-    show(table._replace(notes=[*table.notes, *rest]))
-    show(sections[0].tables[0])
-    for sentence, command in sections[0].findings:
-        print(f"\n{sentence}\n{command}")
+        print(f"Beside it are {csv}, tables.tex{' and figures/' * (figures != 'none')}.")

@@ -172,7 +172,7 @@ class Training(BaseCallback):
         name = "validation" if self.portable else "reward"
         points = [(p["steps"] / 1e6, p[name]) for p in self.curve if not math.isnan(p[name])]
         with figures.styled():
-            figure, axes = figures.canvas(f"Learning curve: {figures.short(self.out.name)}", 3.0)
+            figure, axes = figures.canvas(f"Learning curve: {figures.short(self.out.name)}", 2.4)
             axes.plot(
                 [x for x, _ in points], [y for _, y in points], ".-", color=figures.COLOURS[0]
             )

@@ -2,6 +2,8 @@
 
 import functools
 import math
+import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -29,6 +31,23 @@ LINEAR = 0.9  # A growth exponent above this counts as linear.
 SIMILAR = 1.5  # Regrets within this factor count as similar.
 SETTLED = 0.05  # A network that loses less than this share of the optimum counts as settled.
 FEWEST_RUNS = 10  # For a figure that rare bad runs decide. With fewer, no interval covers it.
+
+# Each with its scenario, and a shorter wording if it needs one.
+_MAIN = (
+    (PAIR, "kl-ucb's collisions grow linearly", ""),
+    (PAIR, "MEGA has less regret than kl-ucb", ""),
+    (FEW, "MEGA's regret is sublinear", ""),
+    (FEW, "MEGA collides less than rho-rand", ""),
+    (FEW, "MEGA has less regret than rho-rand", ""),
+    (FULL, "MEGA has less regret than rho-rand", ""),
+    (FULL, "rho-rand has constant average regret", "rho-rand's regret grows linearly"),
+    (DYNAMIC, "MEGA has less regret than rho-rand", ""),
+    (
+        DYNAMIC,
+        "rho-rand does similarly when told N = 1, 2, 3 or 4",
+        "rho-rand does alike, told any N",
+    ),
+)
 
 
 class Claim(NamedTuple):
@@ -60,7 +79,36 @@ def claims_table(results: Results) -> Table:
         f"factor of {SIMILAR}; settled, losing under {SETTLED:.0%} in the last tenth of the slots.",
         "The paper gives no means, horizons or join times, so these verdicts are for ours.",
     ]
-    return Table("The paper's claims", Claim._fields, list(_claims(results)), notes, Claim._fields)
+    return Table("The paper's claims", Claim._fields, _judged(results), notes, Claim._fields)
+
+
+def main_claims_table(results: Results) -> Table:
+    """Return the main claims, in a table that fits 80 columns."""
+    rows, claims = [], {claim[:2]: claim for claim in _judged(results)}
+    for preset, claim, in_short in _MAIN:
+        measured, judged = claims[preset, claim][2:]
+        measured = re.sub(r" \(.*", "", measured).replace("against", "vs")
+        measured = re.sub(r"regret (\S+), .*, (\S+)", r"\1 to \2", measured)
+        rows.append([preset.removeprefix("paper-"), in_short or claim, measured, judged])
+    notes = ["6-of-9 is 6 users on 9 channels. In dynamic, users come and go."]
+    return Table("The paper's main claims", Claim._fields, rows, notes, Claim._fields)
+
+
+def tally(results: Results) -> str:
+    """Count the verdicts, in a sentence."""
+    counts = Counter(claim.verdict for claim in _judged(results))
+    held, failed, open_ = (counts[word] for word in ("holds", "doesn't hold", "inconclusive"))
+    return (
+        f"Of all {counts.total()} claims, {held} hold, {failed} do not, "
+        f"and {open_} {'is' if open_ == 1 else 'are'} inconclusive."
+    )
+
+
+def _judged(results: Results) -> list[Claim]:
+    """Judging takes a second, so the verdicts are kept with the results."""
+    if "claims" not in vars(results):
+        vars(results)["claims"] = list(_claims(results))
+    return list(vars(results)["claims"])
 
 
 def _claims(results: Results) -> Iterator[Claim]:

@@ -5,7 +5,10 @@ from collections.abc import Iterator
 from matplotlib.figure import Figure
 
 from crn_bandit_agents.benchmark.experiment import Experiment, Result
-from crn_bandit_agents.benchmark.report import figures
+from crn_bandit_agents.benchmark.plots import over_time
+from crn_bandit_agents.benchmark.plots.palette import Palette
+from crn_bandit_agents.benchmark.plots.sheet import Look
+from crn_bandit_agents.benchmark.plots.style import styled
 from crn_bandit_agents.benchmark.results import Results
 from crn_bandit_agents.benchmark.study import Entry, Study
 from crn_bandit_env.checks import Index, RunCount, check
@@ -60,12 +63,13 @@ def contestants(results: Results, preset: str) -> dict[str, Result]:
 
 def paper_figures(results: Results) -> Iterator[tuple[str, Figure]]:
     """Draw average regret and collisions per user, for each of the four experiments."""
-    for i, preset in enumerate((PAIR, FEW, FULL, DYNAMIC)):
-        agents = contestants(results, preset)
-        title = preset + (" (rho-rand is told N = 2)" if preset == DYNAMIC else "")
-        order = list(agents)
-        yield (
-            f"{2 * i + 1}-{preset}-average-regret",
-            figures.curves(title, agents, "regret", order, True),
-        )
-        yield f"{2 * i + 2}-{preset}-collisions", figures.curves(title, agents, "collisions", order)
+    games = {preset: contestants(results, preset) for preset in (PAIR, FEW, FULL, DYNAMIC)}
+    names = dict.fromkeys(name for agents in games.values() for name in agents)
+    look = Look(Palette(names), band="spread")
+    for i, (preset, agents) in enumerate(games.items()):
+        title = preset + " (rho-rand is told N = 2)" * (preset == DYNAMIC)
+        with styled():
+            regret = over_time.curves(look, title, agents, "regret", per_slot=True)
+            collisions = over_time.curves(look, title, agents, "collisions", per_slot=False)
+        yield f"{2 * i + 1}-{preset}-average-regret", regret
+        yield f"{2 * i + 2}-{preset}-collisions", collisions

@@ -1,9 +1,10 @@
 """The report: one HTML page that works offline, with its figures as PDF and its tables as LaTeX."""
 
 import base64
-from collections.abc import Iterator, Sequence
+import functools
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import jinja2
 from matplotlib.figure import Figure
@@ -11,14 +12,21 @@ from matplotlib.figure import Figure
 from crn_bandit_agents.benchmark.paper.bounds import bounds_table, exponents_table
 from crn_bandit_agents.benchmark.paper.claims import claims_table
 from crn_bandit_agents.benchmark.paper.experiments import is_whole_paper, paper_figures
-from crn_bandit_agents.benchmark.ranking import ranks
-from crn_bandit_agents.benchmark.report import figures, suite, suite_figures, tables
+from crn_bandit_agents.benchmark.plots.cast import Cast
+from crn_bandit_agents.benchmark.report import gallery, latex, suite, tables
+from crn_bandit_agents.benchmark.report.describing import describe
+from crn_bandit_agents.benchmark.report.gallery import Amount, Gallery
+from crn_bandit_agents.benchmark.report.overview import in_brief, overview_of
 from crn_bandit_agents.benchmark.report.tables import Table
 from crn_bandit_agents.benchmark.results import Results
-from crn_bandit_agents.benchmark.suite.scores import Scores
 from crn_bandit_agents.files import write_text
+from crn_bandit_env.checks import allowed, checked
 
-_MOST_FAILURES = 12
+_OPEN_SCENARIOS = 12  # With more, each is folded until it is clicked.
+_PAPER = (
+    "The paper gives no means, horizons or join times, so these are its experiments with ours. "
+    "Lines are means, and bands hold the middle 80% of the runs."
+)
 
 
 class Section(NamedTuple):
@@ -28,110 +36,85 @@ class Section(NamedTuple):
     about: str
     tables: list[Table]
     images: list[tuple[str, str]]  # Each one's description, and the PNG in base 64.
-    findings: Sequence[tuple[str, str]] = ()  # Each a sentence, and a command that follows it.
 
 
-def write_report(results: Results) -> list[Section]:
-    """Write ``report.html``, ``tables.tex`` and ``figures/``, and return what the page shows."""
+@checked
+def write_report(
+    results: Results, figures: Annotated[Amount, allowed("'none', 'main' or 'all'")] = "main"
+) -> list[Section]:
+    """Write ``report.html``, ``tables.tex`` and ``figures/``, and return what the page shows.
 
-    def images(drawn: Iterator[tuple[str, Figure]]) -> list[tuple[str, str]]:
-        with figures.styled():
-            saved = [(name, figures.save(f, results.path / "figures" / name)) for name, f in drawn]
+    Args:
+        results: What to report, and where.
+        figures: Draw ``"none"``, the ``"main"`` ones, or ``"all"`` of every scenario.
+    """
+    files, cast = Gallery(results.path / "figures", figures), Cast.of(results)
+
+    def images(*drawn: Iterable[tuple[str, Figure]]) -> list[tuple[str, str]]:
+        saved = (each for some in drawn for each in files.hang(some))
         return [(name, base64.b64encode(png).decode()) for name, png in saved]
 
-    sections = []
-    if scores := results.scores:
-        if scores.entrants:
-            sections = _suite_sections(
-                scores, results.manifest["seed"], images(_suite_figures(scores))
-            )
-    elif is_whole_paper(results):
+    overview, sections, scenarios = overview_of(results), [], []
+    is_paper = is_whole_paper(results)
+    if (scores := results.scores) and scores.entrants:
+        drawn = images(gallery.of_suite(cast))
+        more = "standings.csv has every interval and worst network, and chances.csv every pair."
+        sections.append(Section(suite.title(scores), suite.ABOUT, overview.tables[1:], drawn))
+        sections.append(Section("All agents", more, [suite.standings(scores, scores.ranked)], []))
+    elif is_paper:
+        sections.append(
+            Section("The paper", _PAPER, overview.tables, images(paper_figures(results)))
+        )
         judged = [claims_table(results), bounds_table(results), exponents_table(results)]
-        about = "Lines are means, and bands hold the middle 80% of the runs."
-        sections.append(Section("The paper", about, judged, images(paper_figures(results))))
-    elif overview := tables.leaderboard(results):
-        sections.append(Section("Leaderboard", "", overview, []))
+        sections.append(Section("Every claim and bound", "", judged, []))
+    elif not scores:
+        drawn = images(gallery.of_grids(results, cast, figures), gallery.of_overview(results, cast))
+        if (overall := tables.leaderboard(results)) or drawn:
+            sections.append(Section("Leaderboard" if overall else "The grid", "", overall, drawn))
     for name in () if scores else results.by_scenario:
-        own = [tables.scenario_table(results, name), *tables.seat_tables(results, name)]
-        about = _describe(results.manifest["scenarios"][name])
-        sections.append(Section(name, about, own, images(_scenario_figures(results, name))))
+        own = (
+            ()
+            if is_paper and figures != "all"
+            else gallery.of_scenario(results, cast, name, figures)
+        )
+        about = describe(results.manifest["scenarios"][name])
+        scenarios.append(Section(name, about, tables.of_scenario(results, name), images(own)))
+    files.close()
 
-    latex = [tables.as_latex(table) for section in sections for table in section.tables]
-    tex = "\n".join(["% Needs booktabs and graphicx.", *latex])
-    write_text(results.path / "tables.tex", tex, may_be_open=True)
-    commands = [
-        row["command"] for row in sorted(results.manifest["entries"], key=lambda r: r["turn"])
-    ]
-    if not any(commands):  # Format 1 did not say which row came from which.
-        commands = results.manifest["commands"] if results.manifest["version"] == 1 else []
-    source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    page = jinja2.Template(source, autoescape=True, trim_blocks=True).render(
+    every_table = [table for section in sections + scenarios for table in section.tables]
+    write_text(results.path / "tables.tex", latex.whole_file(every_table), may_be_open=True)
+    page = _template().render(
         manifest=results.manifest,
+        findings=overview.findings,
         failures=in_brief(results.failures),
-        is_suite=bool(scores),
         sections=sections,
-        commands=dict.fromkeys(filter(None, commands)),
+        scenarios=scenarios,
+        is_folded=len(scenarios) > _OPEN_SCENARIOS,
+        commands=_commands(results.manifest),
     )
     write_text(results.path / "report.html", page, may_be_open=True)
-    return sections
+    return sections + scenarios
 
 
-def in_brief(failures: list[str]) -> list[str]:
-    """Cut a list of failures short. An agent that fails on one network often does on hundreds."""
-    more = len(failures) - _MOST_FAILURES
-    if more <= 0:
-        return failures
-    return [*failures[:_MOST_FAILURES], f"{more:,} more rows failed or are unfinished."]
+def as_html(results: Results) -> str:
+    """Return the findings and the main tables, for a notebook."""
+    overview, parts = overview_of(results), _template("parts.html").module
+    pieces = [parts.opening(overview.findings, in_brief(results.failures))]  # type: ignore[attr-defined]
+    pieces += [parts.table(table, "b") for table in overview.tables]  # type: ignore[attr-defined]
+    style = (
+        "<style>.crn-bandit .text { text-align: left } .crn-bandit .note { opacity: .7 }</style>"
+    )
+    return f'<div class="crn-bandit">{style}{"".join(pieces)}</div>'
 
 
-def _suite_sections(scores: Scores, seed: int, images: list[tuple[str, str]]) -> list[Section]:
-    findings = [
-        (suite.finding(scores, entrant), suite.replay_command(scores, entrant, seed))
-        for entrant in suite.own_agents(scores)
-    ]
-    families = [suite.by_family(scores, suite.with_leaders(scores))]
-    files = "standings.csv has every interval and worst network, and chances.csv every pair."
-    return [
-        Section(suite.title(scores), suite.ABOUT, families, images, findings),
-        Section("All agents", files, [suite.standings(scores, scores.ranked)], []),
-    ]
+@functools.cache
+def _template(name: str = "page.html") -> jinja2.Template:
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True).get_template(name)
 
 
-def _suite_figures(scores: Scores) -> Iterator[tuple[str, Figure]]:
-    yield "families", suite_figures.heat_map(scores)
-    own = suite.own_agents(scores)
-    peers = [e for e in scores.groups[(own or scores.ranked)[0].knows] if not e.is_own]
-    peers.sort(key=lambda entrant: entrant.name not in ("mega", "mega (tuned)"))
-    # Where tuning changed nothing, one line would hide the other.
-    distinct = {entrant.scores.tobytes(): entrant for entrant in reversed(peers)}
-    shown = (own + [e for e in peers if distinct[e.scores.tobytes()] is e])[: len(figures.COLOURS)]
-    yield "profiles", suite_figures.profiles(scores, sorted(shown, key=lambda e: -e.scores.mean()))
-
-
-def _scenario_figures(results: Results, scenario: str) -> Iterator[tuple[str, Figure]]:
-    played = results.by_scenario[scenario]
-    places = dict(zip(played, ranks([[results.losses(scenario, a)] for a in played]), strict=True))
-    ranked = sorted(played.values(), key=lambda result: places[result.agent])
-    agents = {result.agent: result for result in ranked[: figures.MOST_AGENTS]}
-    order = list(dict.fromkeys(row["agent"] for row in results.manifest["entries"]))
-    order = order if len(order) <= figures.MOST_AGENTS else list(agents)
-    stem, title = figures.file_name(scenario), figures.short(scenario)
-    if len(agents) < len(ranked):
-        title += f", best {len(agents)} of {len(ranked)}"
-    if results.ranked_by(scenario) == "reward":
-        yield f"{stem}-reward", figures.curves(f"{title}: reward", agents, "reward", order, True)
-    yield f"{stem}-regret", figures.curves(f"{title}: regret", agents, "regret", order)
-    yield f"{stem}-collisions", figures.curves(f"{title}: collisions", agents, "collisions", order)
-    yield f"{stem}-parts", figures.regret_parts(f"{title}: parts of regret", agents)
-    yield f"{stem}-fairness", figures.fairness(f"{title}: fairness", agents)
-    yield f"{stem}-run", figures.first_run(f"{title}: channels in run 0", agents)
-
-
-def _describe(fields: dict[str, Any]) -> str:
-    facts = [f"{fields['n_channels']} channels", f"{fields['n_users']} seats"]
-    facts += [f"{key} {fields[key]!r}" for key in ("feedback", "collision", "reward_law")]
-    facts += [key for key in ("schedule", "churn", "changes", "markov", "trace") if fields[key]]
-    about = ", ".join(facts) + "."
-    if fields["markov"] or fields["trace"]:
-        about += " Regret is against the channels' long-run idle shares, so reward ranks."
-    return about
+def _commands(manifest: dict[str, Any]) -> Sequence[str]:
+    commands = [row["command"] for row in sorted(manifest["entries"], key=lambda r: r["turn"])]
+    if not any(commands) and manifest["version"] == 1:  # It did not say which row came from which.
+        commands = manifest["commands"]
+    return list(dict.fromkeys(filter(None, commands)))

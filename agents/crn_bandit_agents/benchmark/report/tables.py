@@ -1,15 +1,14 @@
 """The tables of a report, as text that the terminal, HTML and LaTeX all show."""
 
 import math
-import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from crn_bandit_agents.benchmark.ranking import ranks
+from crn_bandit_agents.benchmark.report import latex
 from crn_bandit_agents.benchmark.results import Results, Row
-from crn_bandit_agents.benchmark.statistics import geometric_mean
 
-_MOST_ROWS = 40
+_MOST_ROWS, _MOST_COLUMNS = 40, 12
+_MARGIN = "± is half the width of the mean's 95% confidence interval."
 
 
 class Table(NamedTuple):
@@ -20,6 +19,11 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = ()
     text: Sequence[str] = ("agent", "also knows")
+
+    @property
+    def all_notes(self) -> list[str]:
+        """Its notes, and the meaning of ± if it has any."""
+        return [_MARGIN] * any("±" in cell for row in self.rows for cell in row) + list(self.notes)
 
 
 def figure(value: float) -> str:
@@ -33,16 +37,20 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
 
 
+_OVERALL = "Overall is the geometric mean, in which less than 1 counts as 1, with its 95% interval."
 _RANKS = "Agents are ranked only among those that know the same things. The others are references."
 _SHARED = "Agents with different numbers of runs are compared on the runs that they share."
 _FOR_REGRET = "Where channels have memory, it counts the slots that earned nothing: less is better."
 _BY_REWARD = "Ranked by reward: these channels have memory, and regret punishes using it."
 
 
-def _ranked(rows: Sequence[Row]) -> Iterator[tuple[str, Row]]:
+def _ranked(rows: Sequence[Row], own: Sequence[str]) -> Iterator[tuple[str, Row]]:
     """Order rows by knowledge and then rank. Only the group that knows least gets numbers."""
     rows = sorted(rows, key=lambda r: (len(r["knows"].split()), r["knows"], r["rank"]))
-    for row in rows[:_MOST_ROWS]:
+    always = set(own[:_MOST_ROWS])
+    others = [row["agent"] for row in rows if row["agent"] not in always]
+    shown = always | set(others[: _MOST_ROWS - len(always)])
+    for row in (row for row in rows if row["agent"] in shown):
         yield str(row["rank"]) if row["knows"] == rows[0]["knows"] else "ref", row
 
 
@@ -56,23 +64,24 @@ def _notes(rows: Sequence[Row]) -> list[str]:
     if edited := dict.fromkeys(row["edited"] for row in rows if row["edited"]):
         notes.append(f"‡ Played before a change to {', '.join(edited)}. Name it to play it again.")
     if len(rows) > _MOST_ROWS:
-        notes.append(f"These are the first {_MOST_ROWS} of {len(rows)} rows; summary.csv has all.")
+        notes.append(f"These are {_MOST_ROWS} of {len(rows)} rows; summary.csv has all.")
     return notes
 
 
-def _with_margin(mean: float, high: float) -> str:
+def with_margin(mean: float, high: float) -> str:
+    """Write a mean, and its distance from the upper end of its interval if it has one."""
     return figure(mean) + ("" if math.isnan(high) else f" ± {figure(high - mean)}")
 
 
 def scenario_table(results: Results, scenario: str) -> Table:
     """Return one scenario's agents, with their statistics."""
-    rows = [row for row in results.summary if row["scenario"] == scenario]
+    rows = list(results.rows[scenario].values())
     by_reward = results.ranked_by(scenario) == "reward"
     columns = ["regret", "median", "95th pct", "behind leader", "exponent", "reward"]
     columns = ["reward", "behind leader", "regret"] if by_reward else columns
     header = ["#", "agent", "also knows", *columns, "collisions", "fairness"]
     cells, unmet = [], dict[str, list[str]]()
-    for rank, row in _ranked(rows):
+    for rank, row in _ranked(rows, results.own_agents):
         texts = {"#": rank} | _cells(row)
         cells.append([texts[name] for name in header])
         for condition in filter(None, row["unmet"].split(", ")):
@@ -82,7 +91,7 @@ def scenario_table(results: Results, scenario: str) -> Table:
     ]
     runs = " or ".join(f"{n:,}" for n in sorted({row["runs"] for row in rows}))
     return Table(
-        f"{scenario}: {runs} runs of {rows[0]['slots']:,} slots",
+        f"{scenario}: {runs} run{'s' * (runs != '1')} of {rows[0]['slots']:,} slots",
         header,
         cells,
         [_BY_REWARD] * by_reward + notes + _notes(rows),
@@ -90,7 +99,7 @@ def scenario_table(results: Results, scenario: str) -> Table:
 
 
 def _cells(row: Row) -> dict[str, str]:
-    behind = _with_margin(row["behind_mean"], row["behind_ci_high"])
+    behind = with_margin(row["behind_mean"], row["behind_ci_high"])
     ranking = row["ranked_by"]
     return {
         "agent": _name(row),
@@ -103,20 +112,16 @@ def _cells(row: Row) -> dict[str, str]:
         "reward": figure(row["reward_mean"]),
         "collisions": figure(row["collisions_mean"]),
         "fairness": f"{row['fairness_mean']:.2f}",
-    } | {ranking: _with_margin(row[f"{ranking}_mean"], row[f"{ranking}_ci_high"])}
+    } | {ranking: with_margin(row[f"{ranking}_mean"], row[f"{ranking}_ci_high"])}
 
 
 def seat_tables(results: Results, scenario: str) -> list[Table]:
     """Return, for each mixed population, each seat's reward."""
     tables = []
     for agent in results.by_scenario[scenario]:
-        row = next(
-            r
-            for r in results.manifest["entries"]
-            if (r["scenario"], r["agent"]) == (scenario, agent)
-        )
+        row = results.entries[scenario, agent]
         if row["seats"]:
-            seats = [s for s in results.seats if (s["scenario"], s["agent"]) == (scenario, agent)]
+            seats = results.seats_of(scenario, agent)
             cells = [
                 [str(s["seat"]), name, figure(s["reward_mean"]), figure(s["reward_per_slot"])]
                 for s, name in zip(seats, row["seats"], strict=True)
@@ -124,6 +129,11 @@ def seat_tables(results: Results, scenario: str) -> list[Table]:
             header = ["seat", "agent", "reward", "per slot present"]
             tables.append(Table(f"{scenario}: reward by seat", header, cells))
     return tables
+
+
+def of_scenario(results: Results, scenario: str) -> list[Table]:
+    """Return all of one scenario's tables."""
+    return [scenario_table(results, scenario), *seat_tables(results, scenario)]
 
 
 def leaderboard(results: Results) -> list[Table]:
@@ -147,84 +157,46 @@ def leaderboard(results: Results) -> list[Table]:
 
 
 def _over_all_scenarios(results: Results) -> list[Table]:
-    names, by_key = (
-        list(results.by_scenario),
-        {(r["scenario"], r["agent"]): r for r in results.summary},
-    )
-    rows = []
-    for agent, overall in results.overall().items():
-        own = [by_key[name, agent] for name in names]
+    names, rows = list(results.by_scenario), []
+    shown = names if len(names) <= _MOST_COLUMNS else []
+    for agent, (mean, low, high) in results.overall_intervals.items():
+        own = [results.rows[name][agent] for name in names]
+        interval = "" if math.isnan(low) else f" [{figure(low)}, {figure(high)}]"
+        cells = [
+            _cells(row)[row["ranked_by"]] + "†" * bool(row["unmet"]) for row in own[: len(shown)]
+        ]
         rows.append(
             {
                 "agent": agent,
-                "knows": max((row["knows"] for row in own), key=len),
+                "knows": ", ".join(results.knowledge[agent]),
                 "edited": max(row["edited"] for row in own),
                 "runs": tuple(row["runs"] for row in own),
-                "unmet": "",
-                "overall": figure(overall),
-                "cells": [
-                    figure(r[f"{r['ranked_by']}_mean"]) + "†" * bool(r["unmet"]) for r in own
-                ],
+                "unmet": not shown and any(row["unmet"] for row in own),
+                "rank": results.overall_ranks[agent],
+                "cells": [figure(mean) + interval, *cells],
             }
         )
-    for knows in {row["knows"] for row in rows}:
-        peers = [row for row in rows if row["knows"] == knows]
-        losses = [[results.losses(name, row["agent"]) for name in names] for row in peers]
-        for row, rank in zip(peers, ranks(losses, geometric_mean), strict=True):
-            row["rank"] = rank
-    cells = [[n, _name(r), r["knows"], r["overall"], *r["cells"]] for n, r in _ranked(rows)]
+        if not shown:
+            rows[-1]["cells"].append(f"{sum(row['rank'] == 1 for row in own):,}")
+    lines = [[n, _name(r), r["knows"], *r["cells"]] for n, r in _ranked(rows, results.own_agents)]
 
     with_memory = [name for name in names if results.ranked_by(name) == "reward"]
     header = ["#", "agent", "also knows", "overall"]
-    header += [f"{name} (reward)" if name in with_memory else name for name in names]
-    notes = ["Overall is the geometric mean. † marks a scenario that the agent was not made for."]
+    header += [f"{name} (reward)" if name in with_memory else name for name in shown] or [
+        "leads on"
+    ]
+    notes = [_OVERALL]
+    if any("†" in cell for line in lines for cell in line):
+        notes.append(f"† The agent was not made for {'that' if shown else 'every'} scenario.")
     title = "Leaderboard: mean regret"
     if with_memory:
         title += ", or reward where channels have memory"
         notes.append(_FOR_REGRET)
-    return [Table(title, header, cells, notes + _notes(rows))] if rows else []
-
-
-_LATEX: dict[str, str | int | None] = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-    "±": r"$\pm$",
-    "†": r"\dag{}",
-    "‡": r"\ddag{}",
-}
+    if not shown:
+        notes.append(f"The {len(names):,} scenarios are too many for columns; summary.csv has all.")
+    return [Table(title, header, lines, notes + _notes(rows))] if rows else []
 
 
 def as_latex(table: Table) -> str:
-    """Write a table for the booktabs package, with all its text escaped."""
-
-    def escape(text: str) -> str:
-        return re.sub(r"[\x00-\x1f]", " ", text).translate(str.maketrans(_LATEX))
-
-    def line(cells: Sequence[str]) -> str:
-        return " & ".join(map(escape, cells)) + r" \\"
-
-    columns = "".join("l" if name in table.text else "r" for name in table.header)
-    return "\n".join(
-        [
-            r"\begin{table}",
-            r"\centering",
-            rf"\caption{{{escape(' '.join([table.title + '.', *table.notes]))}}}",
-            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-            rf"\begin{{tabular}}{{{columns}}}",
-            r"\toprule",
-            line(table.header),
-            r"\midrule",
-            *map(line, table.rows),
-            r"\bottomrule",
-            r"\end{tabular}}",
-            r"\end{table}",
-            "",
-        ]
-    )
+    """Write a table for the booktabs and graphicx packages, with all its text escaped."""
+    return latex.labelled([table])

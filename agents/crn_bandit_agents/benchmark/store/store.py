@@ -116,8 +116,11 @@ class Store:
     def result(self, manifest: Manifest, row: Row, skip_damaged: bool = False) -> Result | None:
         """Return a row's runs from run 0 on, as far as they go without a gap."""
         data = None if row.error else self.blocks(row).joined(row.runs, skip_damaged)
-        sensing = manifest.networks[row.network]["feedback"] == "sensing"
-        return None if data is None else Result.of(row.agent, row.slots, data, sensing, row.unmet)
+        if data is None:
+            return None
+        network = manifest.networks[row.network]
+        sensing = network["feedback"] == "sensing"
+        return Result.of(row.agent, row.slots, data, sensing, row.unmet, network)
 
     def _read_own(self) -> Reading:
         try:

@@ -1,0 +1,1 @@
+"""Figures that fit one column of a paper. `plot.py` chooses among them."""

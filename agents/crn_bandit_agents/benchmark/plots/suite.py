@@ -1,0 +1,69 @@
+"""The suite's two pictures: agents by families, and score profiles."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from crn_bandit_agents.benchmark.plots import style
+from crn_bandit_agents.benchmark.plots.sheet import Look, Sheet
+from crn_bandit_agents.benchmark.suite.scores import Entrant, Scores
+
+_PALEST = 60.0  # Lower scores all have the palest colour, so that the good ones can be told apart.
+_ROW = 0.15  # inches
+_FLOOR = 0.05  # The least loss that a profile shows.
+
+
+def heat_map(look: Look, scores: Scores, shown: Sequence[Entrant]) -> Figure:
+    """Draw a row for each agent and a column for each family, with a block for each knowledge."""
+    columns, rows = ["overall", *scores.families], list[Entrant | str]()
+    for knows in dict.fromkeys(entrant.knows for entrant in shown):
+        if any(entrant.knows for entrant in shown):
+            rows.append(f"also know {', '.join(knows)}" if knows else "know only K")
+        rows += [entrant for entrant in shown if entrant.knows == knows]
+    has_room = look.width - 1.4 > 0.4 * len(columns)
+    sheet = Sheet(
+        look, "", _ROW * len(rows) * (1.25 if has_room else 1) + 0.25 + 0.45 * (not has_room)
+    )
+    axes, cells = sheet.axes, np.full((len(rows), len(columns)), np.nan)
+    for row, entrant in enumerate(rows):
+        if isinstance(entrant, str):
+            axes.text(-0.45, row + 0.1, entrant, va="center", style="italic", size=style.SMALL)
+            continue
+        by_family = entrant.scores.reshape(len(scores.families), -1).mean(axis=1)
+        cells[row] = [by_family.mean(), *by_family]
+        for column, value in enumerate(cells[row]):
+            mark = "†" * (columns[column] in entrant.outside)
+            colour = "white" if value > (100 + _PALEST) / 2 + 4 else "black"
+            digits = int(has_room or (column == 0 and value < 99.95))
+            place = {"ha": "center", "va": "center", "color": colour, "size": style.SMALL}
+            axes.text(column, row, f"{value:.{digits}f}{mark}", place)
+    axes.imshow(cells, "Blues", Normalize(_PALEST, 100), aspect="auto", interpolation="none")
+    axes.axvline(0.5, color="white", linewidth=1.5)
+    axes.tick_params(length=0, labeltop=True, labelbottom=False)
+    axes.set_xticks(range(len(columns)), columns, rotation=0 if has_room else 90)
+    places = [row for row, entrant in enumerate(rows) if not isinstance(entrant, str)]
+    listed = [entrant for entrant in rows if not isinstance(entrant, str)]
+    axes.set_yticks(
+        places, [style.short(look.label(e.name), 32 if has_room else 17) for e in listed]
+    )
+    for text, entrant in zip(axes.get_yticklabels(), listed, strict=True):
+        text.set_fontweight("bold" if entrant.is_own else "normal")
+    axes.spines[:].set_visible(False)
+    marks = " † Not made for that family." * any(entrant.outside for entrant in shown)
+    return sheet.finish(f"Reward as % of the optimum's; darker is better.{marks}")
+
+
+def profiles(look: Look, shown: Sequence[Entrant]) -> Figure:
+    """Draw, for each score, the share of networks on which an agent reaches it."""
+    sheet, losses = Sheet(look, "Score profiles: higher is better"), np.geomspace(_FLOOR, 100, 300)
+    for entrant in shown:
+        reached = 100 * (entrant.scores[:, np.newaxis] >= 100 - losses).mean(axis=0)
+        sheet.line(entrant.name, losses, reached, linewidth=2 if entrant.is_own else 1)
+    ticks = [100, 20, 5, 2, 0.5, 0.1]
+    sheet.axes.set(xscale="log", xlim=(100, _FLOOR), ylim=(0, 101))
+    sheet.axes.set_xticks(ticks, [f"{100 - loss:g}" for loss in ticks])
+    sheet.axes.minorticks_off()
+    sheet.axes.set(xlabel="score, stretched near 100", ylabel="% of networks reaching it")
+    return sheet.finish()

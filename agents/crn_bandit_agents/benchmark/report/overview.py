@@ -1,0 +1,59 @@
+"""What is said first of some results: at the top of the report, in a terminal and in a notebook."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from crn_bandit_agents.benchmark.paper.claims import main_claims_table, tally
+from crn_bandit_agents.benchmark.paper.experiments import is_whole_paper
+from crn_bandit_agents.benchmark.report import suite, tables
+from crn_bandit_agents.benchmark.report.findings import findings_of
+from crn_bandit_agents.benchmark.report.tables import Table
+from crn_bandit_agents.benchmark.results import Results
+from crn_bandit_agents.benchmark.suite.scores import Scores
+
+_MOST_FAILURES = 12
+_MOST_SCENARIOS = 2  # That get their own tables beside a leaderboard.
+
+
+class Overview(NamedTuple):
+    """The main tables, and the findings: each a sentence, and a command or nothing after it."""
+
+    tables: list[Table]
+    findings: Sequence[tuple[str, str]]
+
+
+def overview_of(results: Results) -> Overview:
+    """Return what fits on a screen or two."""
+    if results.scores:
+        return _of_suite(results.scores, results.manifest["seed"])
+    if is_whole_paper(results):
+        return Overview([main_claims_table(results)], [(tally(results), "")])
+    overall, names = tables.leaderboard(results), list(results.by_scenario)
+    shown = [] if overall and len(names) > _MOST_SCENARIOS else names[: 2 * _MOST_SCENARIOS]
+    each = [table for name in shown for table in tables.of_scenario(results, name)]
+    sentences = findings_of(results)
+    if len(shown) < len(names):
+        sentences.append(f"The report has a table for each of the {len(names):,} scenarios.")
+    return Overview(each + overall, [(sentence, "") for sentence in sentences])
+
+
+def _of_suite(scores: Scores, seed: int) -> Overview:
+    """Show the agents that know what the user's own do, and then how hers did."""
+    if not scores.entrants:
+        return Overview([], [])
+    own = suite.own_agents(scores)
+    groups = {entrant.knows for entrant in own or scores.ranked[:1]}
+    peers = [entrant for entrant in scores.ranked if entrant.knows in groups]
+    table, others = suite.standings(scores, peers), len(scores.entrants) - len(peers)
+    rest = [f"The report has {others} more that know other things."] if others > 1 else []
+    families = suite.by_family(scores, suite.with_leaders(scores))
+    findings = [(suite.finding(scores, e), suite.replay_command(scores, e, seed)) for e in own]
+    return Overview([table._replace(notes=[*table.notes, *rest]), families], findings)
+
+
+def in_brief(failures: list[str]) -> list[str]:
+    """Cut a list of failures short. An agent that fails on one network often does on hundreds."""
+    more = len(failures) - _MOST_FAILURES
+    if more <= 0:
+        return failures
+    return [*failures[:_MOST_FAILURES], f"{more:,} more rows failed or are unfinished."]

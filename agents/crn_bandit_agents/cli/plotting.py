@@ -1,0 +1,52 @@
+"""What `plot` does."""
+
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+from crn_bandit_agents.benchmark.plots.cast import Cast
+from crn_bandit_agents.benchmark.plots.plot import plot
+from crn_bandit_agents.benchmark.report.figures import file_name, save
+from crn_bandit_agents.benchmark.results import Results
+from crn_bandit_agents.cli.display import messages
+from crn_bandit_agents.files import replacing
+
+_FORMATS = ".pdf", ".png", ".svg", ".eps"
+
+
+def draw(
+    folder: Path, metric: str | None, labels: list[str], out: Path | None, **options: Any
+) -> None:
+    """Draw one figure of a results folder, and say where it is."""
+    if out and out.suffix.lower() not in _FORMATS:
+        raise ValueError(f"--out must end in one of {', '.join(_FORMATS)}, unlike {out}")
+    results = Results.load(folder, skip_damaged=True)
+    for failure in results.failures[:3]:
+        messages.print(f"Warning: {failure}")
+    with warnings.catch_warnings(record=True) as caught:
+        given = _read_labels(labels, options["agents"])
+        figure = plot(Cast.of(results), metric, labels=given, **options)
+    for warning in caught:
+        messages.print(f"Warning: {warning.message}")
+    if out:
+        with replacing(out) as file:
+            figure.savefig(file, format=out.suffix[1:].lower(), dpi=300)
+        return print(f"Figure: {out}")
+    stem = (
+        folder
+        / "figures"
+        / file_name("-".join(["plot", *(options["scenario"] or [])[:1], metric or ""]).strip("-"))
+    )
+    save(figure, stem)
+    return print(f"Figure: {stem}.pdf, and as .png")
+
+
+def _read_labels(labels: list[str], agents: list[str] | None) -> dict[str, str] | list[str] | None:
+    """Read ``NAME=LABEL`` pairs, or else one label for each agent."""
+    pairs = [re.fullmatch(r"((?:[^=(]|\([^()]*\))+)=(.*)", label, re.DOTALL) for label in labels]
+    names = {pair[1].strip(): pair[2].strip() for pair in pairs if pair}
+    is_one_each = agents and len(agents) == len(labels) and not names.keys() & set(agents)
+    if labels and (is_one_each or not all(pairs)):
+        return labels
+    return names or None
