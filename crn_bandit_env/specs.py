@@ -9,7 +9,7 @@ from typing import Any
 
 from crn_bandit_env.nesting import refuse_deep
 from crn_bandit_env.spelling import with_known_keys
-from crn_bandit_env.typed import Word, read_arguments
+from crn_bandit_env.typed import Word, read_arguments, scalar
 
 _SPEC = re.compile(
     r"(?P<name>[^\0]+?\.py:[\w.]++|[\w.:-]++)\s*+(?:\((?P<arguments>.*)\))?", re.DOTALL
@@ -67,9 +67,11 @@ def fit_parameters(
             continue
         if isinstance(default, bool) and value.lower() in _SWITCHES:
             fitted[name] = _SWITCHES[value.lower()]
+        elif not isinstance(default, str) and not isinstance(number := scalar(value), str):
+            fitted[name] = number
         elif isinstance(default, int | float):
             kind = "true or false" if isinstance(default, bool) else "a number"
-            raise ValueError(f"{name} must be {kind}, not {value:.60}. Put text in quotes")
+            raise ValueError(f"{name} must be {kind}, not {value:.60}")
         else:
             fitted[name] = str(value)
     return fitted

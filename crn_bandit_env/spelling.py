@@ -80,6 +80,8 @@ def _hint(name: str, known: list[str]) -> str:
     meant = next((ours for ours, others in _SYNONYMS.items() if name in others.split()), name)
     if meant in _ELSEWHERE and "max_cycles" in spelt:
         return f" It is no part of a scenario. {_ELSEWHERE[meant]}"
+    if meant in ("threshold_db", "band", "channel_width", "ones") and "trace" in spelt:
+        return f" It belongs to a recording, as in trace = {{ path = ..., {meant} = ... }}."
     close = [meant] if meant in spelt else difflib.get_close_matches(name, spelt, 2, _ALIKE)
     # Names that differ in a number are not misspellings of each other.
     digits = [c for c in name if c.isdigit()]

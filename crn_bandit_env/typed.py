@@ -24,9 +24,13 @@ _PLAIN = str.maketrans("\u2018\u2019\u201c\u201d\u2212", "''\"\"-")
 _STRING = r"""'(?:\\.|[^'\\])*+'|"(?:\\.|[^"\\])*+\""""
 _STRING_AS_TYPED = r"""'[^']*+'|"[^"]*+\""""
 _WORD = re.compile(
-    r"(?:[^\W\d]|[~/\\]|\.{1,2}[/\\]|\d[\w-]*[./\\]\D|\d+[^\W\d])[\w .:/\\~@+-]{0,4096}"
+    r"(?:[^\W\d]|[~/\\]|\.{1,2}[/\\]|\d[\w-]*[./\\]\D|-?\d[\d.]*[^\W\d])[\w .:/\\~@+-]{0,4096}"
 )
-_PATH_NAME = re.compile(r"path|file|dir|folder|checkpoint|weights|model|trace", re.IGNORECASE)
+# What Python writes for a backslash, and for a character that it cannot print.
+_CODED = re.compile(r"\\(\\|u[\da-fA-F]{4}|U[\da-fA-F]{8}|x[0189][\da-f]|x7f|xa[0d])")
+_PATH_NAME = re.compile(
+    r"path|file|dir|folder|checkpoint|weights|model|trace|^out|load|save|^log", re.IGNORECASE
+)
 _PATH_SIGN = re.compile(
     r"(?<![\\\w])[A-Za-z]:\\|^\.{1,2}\\"  # A drive, or a relative start,
     r"|\\[^\\\n]{0,255}\w\.[A-Za-z]\w{0,7}(?:$|['\":])"  # or a file's extension.
@@ -93,11 +97,8 @@ def has_typed_backslashes(text: str, escapes: str, name: str = "") -> bool:
     >>> [has_typed_backslashes(t, "nbt") for t in (r"runs\new.json", r"runs\\new.json", r"a\tb")]
     [True, False, False]
     """
-    lone = set(re.findall(r"\\(.|$)", text, re.DOTALL)) - set("\\'\"")
-    is_coded = not re.search(
-        r"\\(?!u[\da-fA-F]{4}|U[\da-fA-F]{8}|x[\da-fA-F]{2})", text.replace("\\\\", "")
-    )
-    if not lone or is_coded:
+    lone = set(re.findall(r"\\(.|$)", _CODED.sub("", text), re.DOTALL)) - set("\\'\"")
+    if not lone:
         return False
     return bool(lone - set(escapes) or _PATH_NAME.search(name) or _PATH_SIGN.search(text))
 
@@ -206,8 +207,9 @@ class _Parser:
 
 
 def _tokens(text: str, string: str) -> Iterator[str]:
-    # A colon separates only in a dict, and so not before a path's slash or a class's name.
-    atom = r"""(?:[^\s()\[\]{},=:'"]|:(?=[\\/])|(?<=\.py):| +(?=[^\s()\[\]{},=:'"]))++"""
+    # A colon separates only in a dict, and so not in a path, a band or file.py:Class.
+    plain, colon = r"""[^\s()\[\]{},=:'"]""", r":(?=[\\/])|(?<=\d[kKmMgG]):(?=\d)|(?<=\.py):"
+    atom = rf"(?:{plain}|{colon}| +(?={plain}))++"
     pattern = rf"\s*+(?:((?:[rRbBuU]{{1,2}})?(?:{string})|[()\[\]{{}},=]|{atom}|:)|(\S))"
     for token, stray in re.findall(pattern, text.rstrip(), re.DOTALL):
         if stray:
@@ -216,16 +218,19 @@ def _tokens(text: str, string: str) -> Iterator[str]:
 
 
 def _plain(value: Any) -> Any:
-    return str(value) if isinstance(value, Word) else value
+    """Settle a word: it is a number if it can be."""
+    return scalar(str(value)) if isinstance(value, Word) else value
 
 
 def _string(token: str, name: str) -> Any:
-    if token[0] in "'\"" and has_typed_backslashes(token[1:-1], "abfnrtvxuUN01234567\n", name):
+    if token[0] in "'\"" and has_typed_backslashes(token[1:-1], "nrtxN01234567\n", name):
         return token[1:-1]
     return literal(token)
 
 
 def _atom(token: str) -> Any:
+    if _SCALED.fullmatch(token):  # 5G may be a number or a name.
+        return Word(token)
     if (value := scalar(token)) is not token:
         return value
     try:

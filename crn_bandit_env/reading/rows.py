@@ -27,20 +27,23 @@ class Rows(ABC):
     Attributes:
         head: The first few hundred rows, from which the layout is found.
         hidden: The number of middle columns that the head leaves out.
+        padding: The first line below a row that has delimiters and no values, or 0.
         cut: Whether the file was found to end early.
         array: The same cells as numbers, if the file stores them so. Line 1 is row 0.
         frequencies: The channels' frequencies, if the file stores them beside the table.
         layout: The layout that such a file implies.
         notes: What was decided in opening it.
+        doubts: What to warn of, unless a layout is given.
     """
 
     def __init__(self, path: Path) -> None:
-        self.path, self.cut, self.hidden = path, False, 0
+        self.path, self.cut, self.hidden, self.padding = path, False, 0, 0
         self.head: list[Row] = []
         self.array: NDArray[Any] | None = None
         self.frequencies: list[str] | None = None
         self.layout: str | None = None
         self.notes: list[str] = []
+        self.doubts: list[str] = []
 
     @abstractmethod
     def __iter__(self) -> Iterator[Row]:

@@ -44,7 +44,8 @@ def open_sweeps(file: Rows, start: tuple[int, int]) -> Found:
     for sweep in stream.sweeps(wanted=()):
         found.update(sweep)
         n_sweeps, n_read = n_sweeps + 1, n_read + len(sweep)
-    if not n_sweeps:
+    found &= stream.sound
+    if not found:
         raise ValueError(f"{file.path} has no whole sweep: its only one is cut")
     slices, repeats = sorted(found), stream.habits.repeats
     n_bins = sum(piece.n_bins for piece in slices) * repeats

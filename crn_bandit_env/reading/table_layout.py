@@ -30,7 +30,7 @@ class Layout(NamedTuple):
     labels: list[int]
 
 
-def find_layout(file: Rows, codes: Codes) -> Layout:
+def find_layout(file: Rows, codes: Codes, has_header: bool = False) -> Layout:
     """Return a table's layout, or raise if the file is no table."""
     valued = [row for row in file.head if any(codes[cell] <= ONE for cell in row.cells)]
     if not valued:
@@ -49,9 +49,10 @@ def find_layout(file: Rows, codes: Codes) -> Layout:
         fits = len(row.cells) > max(channels, default=0)
         alike = all(has_digit(_cell(row, c)) or not has_digit(_cell(valued[-1], c)) for c in labels)
         alike = alike or sum(kind <= ONE for kind in kinds) >= 8  # No title holds so many states.
-        if _numbers_the_columns(row, file.head[i + 1 :], codes) or (
+        is_header = _numbers_the_columns(row, file.head[i + 1 :], codes) or (
             fits and _names_the_columns(row, channels, codes)
-        ):
+        )
+        if is_header or (fits and header is None and (has_header or _lists_channels(row, codes))):
             header, start = row, i + 1
         elif fits and alike and OTHER not in kinds and min(kinds, default=ABSENT) <= ONE:
             break
@@ -92,6 +93,14 @@ def _names_the_columns(row: Row, channels: list[int], codes: Codes) -> bool:
     if not names or any(codes[cell] <= ONE for cell in cells):
         return False
     return any(map(_has_letter, names)) or _rises(cells, strictly=True) or number(names[0]) is None
+
+
+def _lists_channels(row: Row, codes: Codes) -> bool:
+    """Whether a row holds different numbers that are mostly no states, such as ``1,6,11``."""
+    values = [number(cell) for cell in row.cells]
+    n_others = sum(codes[cell] == OTHER for cell in row.cells[1:])
+    is_numeric = all(value is not None and value >= 0 for value in values)
+    return is_numeric and len(set(values)) == len(values) and n_others >= max(2, len(values) / 2)
 
 
 def _numbers_the_columns(row: Row, below: list[Row], codes: Codes) -> bool:

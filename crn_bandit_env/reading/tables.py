@@ -25,7 +25,7 @@ class _LateChannelError(Exception):
 
 def open_table(file: Rows, codes: Codes, options: Options) -> Found:
     """Read a table of states."""
-    shape = Shape.of(file, *find_layout(file, codes), options)
+    shape = Shape.of(file, *find_layout(file, codes, bool(options.header)), options, codes.is_state)
     idle_code = codes.idle_code(file, options)
     by_channel, is_sure = is_by_channel(file, shape, options, of_levels=False)
     shape = shape._replace(by_channel=by_channel)

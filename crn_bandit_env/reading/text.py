@@ -73,9 +73,13 @@ class DelimitedFile(Rows):
 
     def __iter__(self) -> Iterator[Row]:
         delimiter, padding = self._delimiter, f' \t\n"\xa0{self._delimiter or ""}'
+        has_rows = False
         for number, line in self._lines():
             if not line.strip(padding):
+                if has_rows and delimiter and delimiter in line:
+                    self.padding = self.padding or number
                 continue
+            has_rows = True
             if '"' in line:
                 dialect = {"delimiter": delimiter or " ", "skipinitialspace": delimiter != "\t"}
                 try:
@@ -105,7 +109,7 @@ class DelimitedFile(Rows):
             with self._open() as file:
                 head = file.peek(1024)[:1024]  # type: ignore[union-attr]
                 encoding = encoding_of(head)
-                if head.startswith(b"PK\x03\x04") or (encoding == "utf-8-sig" and 0 in head):
+                if head.startswith(b"PK\x03\x04") or (encoding == "utf-8-sig" and _is_binary(head)):
                     raise ValueError(f"{self.path} is not text; save it as CSV, .npy or .xlsx")
                 # Values are ASCII, so a title in a legacy code page may be garbled unharmed.
                 text = io.TextIOWrapper(file, encoding, errors="replace")
@@ -120,6 +124,11 @@ class DelimitedFile(Rows):
             self.cut = True
         except (OSError, zlib.error) as error:
             raise self.error(number + 1, f"the file is damaged ({error})") from None
+
+
+def _is_binary(head: bytes) -> bool:
+    """A run of zeros among text is only what a power cut leaves."""
+    return 0 in head[:8] or (0 in head and len(re.findall(rb"[\0-\x08\x0e-\x1a]+", head)) > 2)
 
 
 def _delimiter_of(lines: list[str]) -> str | None:

@@ -31,7 +31,7 @@ def read_toml(path: Path) -> Iterator[dict[str, Any]]:
         refuse_deep("it", text, is_toml=True)
         content = tomllib.loads(_STRINGS.sub(_with_paths_as_typed, text))
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"{path} is not valid TOML: {error}") from None
+        raise ValueError(f"{path} is not valid TOML: {error}{_advice(str(error), text)}") from None
     if not content:
         raise ValueError(f"{path} is empty")
     try:
@@ -51,6 +51,19 @@ def _with_paths_as_typed(token: re.Match[str]) -> str:
     if token["text"] and has_typed_backslashes(token["text"], "btnfruU", key):
         return token[0].replace("\\", "\\\\")
     return token[0]
+
+
+def _advice(message: str, text: str) -> str:
+    """Say how TOML writes what a spec would take bare, if the faulty line has such a value."""
+    place = re.search(r"at line (\d+)", message)
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rpartition("\n")[2]
+    bare = re.search(
+        r"[=\[,]\s*((?!true\b|false\b)[A-Za-z][\w-]*\s*(?![\w\s=.-])|[\d.]+[/kKMG]\S*)",
+        _STRINGS.sub('""', line[:999]),
+    )
+    return ". In TOML, words, fractions and suffixes need quotes, and true is lower-case" * bool(
+        bare
+    )
 
 
 def _place_of(message: str, text: str) -> str:

@@ -86,7 +86,7 @@ def read_recording(path: str | PathLike[str], options: Options) -> Recording:
         cells.flags.writeable = False
         trace = Trace(cells, format=kind, notes=tuple(notes))
 
-    faults = faults_of() + doubts
+    faults = file.doubts * (options.layout is None) + faults_of() + doubts
     if file.cut:
         faults.append("The gzip stream is cut; what came before the cut was read.")
     if (n_idle := np.count_nonzero(trace.idle)) in (0, trace.idle.size):

@@ -36,8 +36,9 @@ from crn_bandit_env.typed import as_hertz
         ("'true'", "true"),
         ("2/3", 2 / 3),
         ("-1 / 4", -0.25),
-        ("10k", 10_000),
-        ("1.5M", 1_500_000),
+        ("[10k, 1.5M]", [10_000, 1_500_000]),
+        (r"'runs\best'", "runs\\best"),
+        ("{band=88M:108M, threshold_db=-80dBm}", {"band": "88M:108M", "threshold_db": "-80dBm"}),
         ("\u22120.5", -0.5),
         ("[1/2, a, (true,)]", [0.5, "a", (True,)]),
         ("{'a': 1, b = 2}", {"a": 1, "b": 2}),
@@ -82,6 +83,7 @@ def test_a_bare_word_does_not_pass_for_a_switch_or_a_number(here):
     parameters = resolve("mine.py:A(greedy=no, kind=no)").parameters
     assert parameters == {"greedy": False, "kind": "no"}
     assert type(parameters["kind"]) is str
+    assert resolve("mine.py:A(c=5G, kind=5G)").parameters == {"c": 5 * 10**9, "kind": "5G"}
     for typed, cause in (("greedy=flase", "true or false"), ("c=np.pi", "a number")):
         with pytest.raises(ValueError, match=f"must be {cause}"):
             resolve(f"mine.py:A({typed})")
@@ -127,6 +129,7 @@ def test_windows_paths_and_suffixes_in_files(here):
         ("colision", "Did you mean 'collision'?"),
         ("runs", "Give --runs"),
         ("n_runs", "Give --runs"),
+        ("threshold", "belongs to a recording"),
         ("noise", "'noise'. Choose"),
         ("channel_model", "'channel_model'. Choose"),
     ],
@@ -146,6 +149,13 @@ def test_a_scenario_file_with_runs_is_told_where_they_belong(here):
     (here / "mine.toml").write_text("n_users = 2\nruns = 5\n")
     with pytest.raises(ValueError, match=r"line 2: unknown key 'runs'.*Give --runs"):
         Study.of("mine.toml")
+
+
+@pytest.mark.parametrize("line", ["shuffle = True", "feedback = sensing", "means = [1/2]"])
+def test_toml_says_what_it_does_not_take_bare(here, line):
+    (here / "mine.toml").write_text(f"{line}\nn_users = 2\n")
+    with pytest.raises(ValueError, match=r"line 1.*need quotes, and true is lower-case"):
+        as_scenario("mine.toml")
 
 
 LITERALS = st.recursive(

@@ -133,7 +133,7 @@ class Results:
 
     @cached_property
     def own_agents(self) -> list[str]:
-        """The agents with the user's code or files, and any that she added to a study; best first."""
+        """The agents with the user's code or files, and any that she added; best first."""
         rows = {agent: row for (_, agent), row in self.entries.items()}
         coded = {agent for agent, row in rows.items() if _is_users(row)}
         named = {agent for agent, row in rows.items() if _is_named(agent, row["command"] or "")}

@@ -15,6 +15,7 @@ from crn_bandit_env.reading.text import MOST_BYTES
 from crn_bandit_env.spelling import one_of
 
 _MOST_VECTORS = 2048
+_SQUARE = "The matrix is square. If each row is a channel, give layout='channel-per-row'."
 
 
 class ArrayRows(Rows):
@@ -93,7 +94,9 @@ def open_npz(path: Path, variable: str | None, source: Path | None = None) -> Ro
                 rows.frequencies = [hz, *map(str, load(hz).ravel().tolist())]
             else:  # Times lie the other way.
                 across, down = (_is_axis_of(sides, n, False) for n in rows.array.shape)
-            if bool(down) != bool(across):
+            if down and across:
+                rows.doubts.append(_SQUARE)
+            elif down or across:
                 rows.layout = "channel-per-row" if down else "slot-per-row"
         return rows
 

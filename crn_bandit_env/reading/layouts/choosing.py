@@ -17,9 +17,10 @@ from crn_bandit_env.reading.text import MISSING
 
 def find_cells(file: Rows, options: Options) -> Found:
     """Read a file in whichever layout it has."""
-    is_told = (options.layout, options.index_columns) != (None, None)
-    if not is_told and file.array is None and (start := find_start(file)):
+    if file.array is None and (start := find_start(file)):
         _refuse_ones(file, options)
+        if (options.layout, options.index_columns) != (None, None):
+            raise ValueError(f"{file.path} is a sweep file: it takes no layout or index_columns")
         return open_sweeps(file, start)
     if long := find_long(file, options):
         if long.codes is None:

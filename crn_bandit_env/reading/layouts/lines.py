@@ -59,7 +59,7 @@ class Lines:
         is_wide = self.file.hidden > 0
         for row in self.file:
             line, cells, ended = row
-            if line < first.line:
+            if line < self.shape.start:
                 continue
             n_lines += 1
             if cells in headers and not all(map(self._is_state, cells)):
@@ -80,6 +80,11 @@ class Lines:
             else:
                 yield from ((row, values) for values in self._salvage(row))
         self.warnings += self._damage.warnings(n_lines)
+        if n_lines and not self.shape.labels and first.line < self.file.padding < row.line:
+            self.warnings.append(
+                f"Rows of only empty cells, such as line {self.file.padding}, were left out. If "
+                "they are slots, save the table with an index."
+            )
 
     def mend(self, row: Row, values: Sequence[str]) -> list[str] | None:
         """Empty the cells that are no values. None if that leaves nothing: the line is foreign."""
@@ -103,8 +108,8 @@ class Lines:
         if len(cells) < self._needed or is_last_cut:
             self._damage.note(line, count if len(cells) < self._needed else "its last value is cut")
             begun = cells[: self._needed]
-            # A state is whole or absent, while a number may stop anywhere.
-            sure = begun if self._is_state(begun[-1]) and not self._decimals else begun[:-1]
+            # A slot's line may have lost its start instead, so that no cell is in its place.
+            sure = begun[:-1] if self.shape.by_channel else []
             values = self._pick(sure + [""] * (self._needed - len(sure)))
             is_row = any(map(self._is_value, self._pick(begun + [""] * self._needed)))
             is_row |= self.columns[0] > 0 and not re.search(r"[^\W\d_]{3}", begun[0])

@@ -1,10 +1,12 @@
 """Tables with a row for each cell, and the two columns of rtl_power_fftw."""
 
+import functools
 import math
 import re
 from collections.abc import Callable, Hashable, Iterator
-from itertools import islice
+from itertools import groupby, islice
 from operator import itemgetter
+from statistics import median
 from typing import cast
 
 import numpy as np
@@ -22,16 +24,22 @@ from crn_bandit_env.reading.rows import Rows
 from crn_bandit_env.reading.text import MISSING, number
 
 _BATCH = 2**12
+_USUAL = 8  # Where channels come so often, one that comes once is a garbled name.
 
 
 def open_long(file: Rows, long: Long, options: Options) -> Found:
     """Read a table in long form."""
     idle_code = None if long.codes is None else long.codes.idle_code(file, options)
     warnings: list[str] = []
-    numbering = number_slots(file.path, lambda: _cells(file, long, warnings), bool(long.slot))
-    labels = _in_order(numbering.channels)
+    strays: set[str] = set()
+    cells = functools.partial(_cells, file, long, strays, warnings)
+    numbering = number_slots(file.path, cells, bool(long.slot))
+    if median(numbering.channels.values()) >= _USUAL:
+        strays.update(label for label, count in numbering.channels.items() if count == 1)
+        numbering = number_slots(file.path, cells, bool(long.slot)) if strays else numbering
+    labels = _in_order(list(numbering.channels))
     shape = n_slots, n_channels = numbering.n_slots, len(labels)
-    batches = _batches(numbering, labels, _cells(file, long, warnings))
+    batches = _batches(numbering, labels, cells())
 
     slots = " and ".join(f"column {column + 1}" for column in long.slot)
     notes = [f"Column {long.channel + 1} is the channel, and column {long.value + 1} its value."]
@@ -44,7 +52,8 @@ def open_long(file: Rows, long: Long, options: Options) -> Found:
     if long.is_guess and n_channels > n_slots and options.layout is None:
         doubts.append(
             f"It was read in long form, with the slot in {slots}. If that is wrong, name the "
-            "columns slot, channel and value in a header, or give layout='slot-per-row'."
+            "columns slot, channel and value in a header, or give layout='slot-per-row' or "
+            "layout='channel-per-row'."
         )
 
     if idle_code is not None:
@@ -68,7 +77,7 @@ def open_long(file: Rows, long: Long, options: Options) -> Found:
     return Found(spectrum, kind, notes + unit, lambda: warnings + doubts)
 
 
-def _cells(file: Rows, long: Long, warnings: list[str]) -> Iterator[Cell]:
+def _cells(file: Rows, long: Long, strays: set[str], warnings: list[str]) -> Iterator[Cell]:
     """Yield the cells of the sound lines, and then set ``warnings``."""
     damage, first, n_lines, cut = Damage(file), long.first, 0, []
     held: tuple[int, Cell] | None = None  # A cell and its line, until the next one vouches for it.
@@ -78,6 +87,8 @@ def _cells(file: Rows, long: Long, warnings: list[str]) -> Iterator[Cell]:
     is_last = long.codes is None and long.value == len(first.cells) - 1
     decimals = is_last * fixed_decimals(row.cells[-1] for row in file.usual_rows()[:-1])
     is_numbered = any(map(str.isdigit, first.cells[long.channel]))
+    slots = [slot_of(row.cells) for row in file.usual_rows() if len(row.cells) == len(first.cells)]
+    has_runs = 2 * len(list(groupby(slots))) <= len(slots)
     for line, cells, ended in file:
         if line < first.line:
             continue
@@ -90,11 +101,16 @@ def _cells(file: Rows, long: Long, warnings: list[str]) -> Iterator[Cell]:
         elif (value := value_of(cells[long.value])) is None:
             found = cells[long.value].strip()[:40]
             damage.note(line, f"column {long.value + 1} holds {found!r}, not {expected}")
-        elif not (label := cells[long.channel].strip()) or (is_numbered and label.isalpha()):
+        elif (
+            not (label := cells[long.channel].strip())
+            or label in strays
+            or (is_numbered and label.isalpha())
+        ):
             damage.note(line, f"{label[:40]!r} is no channel, as above it")
         else:
             slot = slot_of(cells)
-            if held and old == older != held[1][0] != slot and _is_glued(held[1][0], slot, old):
+            is_lone = has_runs and held and old == older != held[1][0] != slot
+            if held and is_lone and _is_glued(held[1][0], slot, old):
                 damage.note(held[0], "two lines are glued together")
             elif held:
                 older, old = old, held[1][0]

@@ -1,7 +1,9 @@
 """Recognises long form: a row for each cell, with its channel, its value and perhaps its slot."""
 
+import re
 from collections import Counter
-from itertools import pairwise
+from itertools import chain, pairwise
+from operator import itemgetter
 from typing import NamedTuple
 
 from crn_bandit_env.reading.layouts import names
@@ -52,6 +54,7 @@ def find_long(file: Rows, options: Options) -> Long | None:
 def _find(file: Rows, options: Options, is_told: bool) -> Long | None:
     usual = file.usual_rows()
     rows = [row for row in usual if _is_data(row)]
+    rows = rows[1:] if rows and not "".join(rows[0].cells[:2]).strip() else rows  # As pandas' ,,0
     if not rows or not 2 <= len(rows[0].cells) <= _MOST_COLUMNS:
         return None
     above = [row for row in usual if row.line < rows[0].line]
@@ -69,7 +72,11 @@ def _find(file: Rows, options: Options, is_told: bool) -> Long | None:
     channels = [
         c for c in plain if names.titles_channels(header[c][:60]) and len(plain) == len(cells)
     ]
-    slot = [c for c in cells if names.names_time(header[c]) or names.is_moment(cells[c][-1])]
+    slot = [
+        c
+        for c in cells
+        if (c in plain and names.names_time(header[c])) or names.is_moment(cells[c][-1])
+    ]
     if channels:
         channel = max(channels, key=lambda c: bool(names.names_frequency(header[c])))
         rest = [c for c in cells if c not in channels and c not in slot]
@@ -78,7 +85,7 @@ def _find(file: Rows, options: Options, is_told: bool) -> Long | None:
             return None
         slot = slot or [c for c in rest if c < value and not names.names_value(header[c])][:1]
         long = Long(rows[0], slot, channel, value, _codes(cells[value]), header[channel], False)
-        if is_told or _codes(cells[channel]) is None:
+        if is_told or _codes(cells[channel]) is None or header[channel] == "variable":
             return long
         # It holds only 0 and 1 so far, so it may be one channel's states.
         return long if len(cells) == 3 and _looks_long(file, long, cells, False) else None
@@ -87,6 +94,8 @@ def _find(file: Rows, options: Options, is_told: bool) -> Long | None:
     free = [c for c in keys if c not in slot]
     if not keys or not _holds_values(cells[value]) or len(free) not in (1, 2 - bool(slot)):
         return None
+    if not is_told and any(header[:value]) and re.fullmatch(r"\D*\d[\d.]*", header[value]):
+        return None  # Numbered columns of values make a matrix.
     is_guess = len(free) == 2 and all(number(cells[c][0]) is not None for c in free)
     channel = max(reversed(free), key=lambda c: _likeness_to_channels(cells[c]))
     slot = slot or [c for c in free if c != channel]
@@ -156,19 +165,20 @@ def _looks_long(file: Rows, long: Long, cells: dict[int, list[str]], has_header:
     channels, flags = cells[long.channel], Codes()
     slots = list(zip(*(cells[c] for c in long.slot), strict=True))
     n_rows, n_channels = len(channels), len(set(channels))
-    is_binary = all(map(flags.is_state, channels))
-    if n_rows < 4 or any((number(cell) or 0) < 0 for cell in channels):
+    is_binary = all(map(flags.is_state, channels[1:]))  # The first may be a header.
+    if n_rows < 4 or any((number(cell) or 0) < 0 for cell in chain(channels, *slots)):
         return False
-    if is_binary and (has_header or all(flags.is_state(slot[0]) for slot in slots)):
+    if slots and len(set(channels[:4])) == 1 and len(set(slots[:4])) == 4:
+        # Perhaps the channels follow each other, and each has many slots.
+        return _starts_again(file, long, [long.channel], long.slot)
+    if is_binary and (has_header or all(flags.is_state(slot[0]) for slot in slots[1:])):
         return False
     is_frequency = long.codes is None and _likeness_to_channels(channels) == 1 and n_channels > 1
     if is_frequency and (not slots or len(cells) == 3):
         return len(set(slots)) < n_rows or n_channels < n_rows or _is_even(channels)
-    if n_channels == 1:  # Perhaps the channels follow each other, and each has many slots.
-        return bool(slots) and _starts_again(file, long, long.channel, long.slot[-1])
-    if slots and len(set(slots)) == 1 and n_channels == n_rows:  # Or each slot has many channels.
-        return _starts_again(file, long, long.slot[-1], long.channel)
-    is_grid = len(set(zip(slots, channels, strict=False))) > 0.9 * n_rows
+    if slots and len(set(slots)) == 1 and n_channels == n_rows:  # Perhaps a slot has many channels.
+        return _starts_again(file, long, long.slot, [long.channel])
+    is_grid = n_channels > 1 and len(set(zip(slots, channels, strict=False))) > 0.9 * n_rows
     if is_grid and len(set(slots)) * (n_channels - 1) < 1.25 * n_rows and len(set(slots)) < n_rows:
         return len(set(slots)) * n_channels <= 1.5 * n_rows or n_rows > 100
     if not is_binary and n_channels > 2 and n_rows >= 2 * n_channels:
@@ -189,16 +199,16 @@ def _goes_round(column: list[str]) -> bool:
     return sum(usual.values()) >= 0.9 * (len(column) - 1)
 
 
-def _starts_again(file: Rows, long: Long, outer: int, inner: int) -> bool:
-    """Whether the inner column returns to its first value where the outer one first changes."""
-    first = long.first
+def _starts_again(file: Rows, long: Long, outer: list[int], inner: list[int]) -> bool:
+    """Whether the inner columns return to their first values where the outer ones first change."""
+    first, of_outer, of_inner = long.first.cells, itemgetter(*outer), itemgetter(*inner)
     for line, cells, _ in file:
         if (
-            line > first.line
-            and len(cells) == len(first.cells)
-            and cells[outer] != first.cells[outer]
+            line > long.first.line
+            and len(cells) == len(first)
+            and of_outer(cells) != of_outer(first)
         ):
-            return cells[inner] == first.cells[inner]
+            return bool(of_inner(cells) == of_inner(first))
     return False
 
 

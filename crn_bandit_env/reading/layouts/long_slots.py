@@ -1,6 +1,9 @@
 """Works out which slot each row of a table in long form belongs to."""
 
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,7 +27,7 @@ class Numbering(NamedTuple):
 
     slots: Numberer
     n_slots: int
-    channels: list[str]
+    channels: Counter[str]
     n_cells: int
     is_named: bool
     is_slot_by_slot: bool
@@ -36,22 +39,26 @@ def number_slots(path: Path, cells: Callable[[], Iterator[Cell]], are_named: boo
     Names are tried first, in the file's order and then in any. But a time may differ from row to
     row, or stay the same for several slots: a slot is then a round of the channels.
     """
-    channels: dict[str, None] = {}
-    n_cells, n_names, n_rounds, last = 0, 0, 0, None
+    channels, n_names, n_rounds, n_runs = Counter[str](), 0, 0, 0
+    last, previous = None, ""
     for slot, channel, name in _by_round((name, c, name) for name, c, _ in cells()):  # type: ignore[misc]
-        channels[channel] = None
-        n_cells, n_names, n_rounds, last = n_cells + 1, n_names + (name != last), slot + 1, name
+        channels[channel] += 1
+        n_names, n_rounds = n_names + (name != last), slot + 1
+        last, previous, n_runs = name, channel, n_runs + (channel != previous)
+    n_cells = channels.total()
     if not n_cells:
         raise ValueError(f"{path} has no whole row")
     fewest, most = (n_cells / len(channels) * ratio for ratio in _DENSE)
 
     # Where many rows are lacking, rounds are no fewer than names, and less exact.
     if are_named and n_names > most and (found := _by_name(cells, fewest, most)):
-        numbering = Numbering(*found, list(channels), n_cells, True, False)
+        numbering = Numbering(*found, channels, n_cells, True, False)
     elif are_named and fewest <= n_names <= max(most, 1.8 * n_rounds):
-        numbering = Numbering(_by_change, n_names, list(channels), n_cells, True, True)
+        numbering = Numbering(_by_change, n_names, channels, n_cells, True, True)
+    elif n_runs == len(channels) > 1:  # Each channel's cells follow each other.
+        numbering = Numbering(_by_turn, max(channels.values()), channels, n_cells, False, False)
     else:
-        numbering = Numbering(_by_round, n_rounds, list(channels), n_cells, False, True)
+        numbering = Numbering(_by_round, n_rounds, channels, n_cells, False, True)
     size = numbering.n_slots * len(channels)
     if size > min(_SPARSEST * n_cells, MOST_BYTES) or 2 * size < n_cells:
         raise ValueError(
@@ -71,13 +78,19 @@ def _by_change(cells: Iterator[Cell]) -> Iterator[tuple[int, str, float]]:
 
 def _by_round(cells: Iterator[Cell]) -> Iterator[tuple[int, str, float]]:
     """Start a slot when the first channel comes again, or the second if that row was lost."""
-    slot, openers, previous = -1, list[str](), ""
+    slot, openers, has_second = -1, list[str](), False
     for _, channel, value in cells:
         if len(openers) < 2 and channel not in openers:
             openers.append(channel)
-        slot += channel == openers[0] or (channel == openers[-1] and previous != openers[0])
-        previous = channel
+        if channel == openers[0] or (channel == openers[-1] and has_second):
+            slot, has_second = slot + 1, False
+        has_second |= channel == openers[-1] and len(openers) > 1
         yield slot, channel, value
+
+
+def _by_turn(cells: Iterator[Cell]) -> Iterator[tuple[int, str, float]]:
+    for _, own in groupby(cells, key=itemgetter(1)):
+        yield from ((slot, channel, value) for slot, (_, channel, value) in enumerate(own))
 
 
 def _by_count(

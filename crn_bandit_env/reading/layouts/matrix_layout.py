@@ -57,7 +57,13 @@ def find_matrix(file: Rows, options: Options) -> tuple[Shape, list[str]]:
             if not is_label:
                 break
             labels.append(numeric.pop(end))
-    return Shape.of(file, rows[0], numeric, sorted(labels), options), doubts
+    usual = _usual([rows[0].cells[column] for column in numeric]) or 0
+
+    def is_typical(cell: str) -> bool:
+        value = level_of(cell)
+        return value is not None and abs(value - usual) < 60 and (value < 0) == (usual < 0)
+
+    return Shape.of(file, rows[0], numeric, sorted(labels), options, is_typical), doubts
 
 
 def _is_text(cells: list[str]) -> bool:
@@ -84,11 +90,18 @@ def _is_header(row: Row, below: list[Row], numeric: list[int], labels: list[int]
     values = [level_of(row.cells[column]) for column in inner]
     under = [_usual([other.cells[column] for other in below[:20]]) for column in inner]
     is_axis = _is_axis(values, under, repeats=False)
+    are_numbered = len(set(cells)) == len(cells) > 2 and all(map(str.isdecimal, cells))
+    if are_numbered and all(
+        (level_of(other.cells[c]) or -1) < 0 for other in below[:20] for c in inner
+    ):
+        return True  # Channels' numbers, in any order.
     return True if is_axis is None and level_of(cells[0]) is None else is_axis
 
 
 def _is_axis_name(name: str) -> bool:
-    return bool(names.names_time(name) or names.names_channel(name) or names.names_index(name))
+    return bool(
+        names.names_time(name) or names.titles_channels(name[:60]) or names.names_index(name)
+    )
 
 
 def _is_label(
@@ -96,23 +109,23 @@ def _is_label(
 ) -> bool | None:
     """Whether an outer column is an index, a time or a setting. None if it may be."""
     inner = numeric[1] if is_leading else numeric[-2]
+    others = [c for c in numeric[:: max(1, len(numeric) // 8)] if c != column] or [inner]
+    levels = [v for row in rows for c in others if (v := level_of(row.cells[c])) is not None]
+    own = _usual([row.cells[column] for row in rows]) or 0
+    is_no_level = own >= 0 > max(levels, default=0)
     for header in above[-2:]:
         name, beside = header.cells[column].strip(), header.cells[numeric[len(numeric) // 2]]
-        if column > 0 and MISSING.fullmatch(name):
+        if any(map(str.isdigit, name)) and not names.names_index(name):
             continue
-        is_numbered = any(map(str.isdigit, name)) and not names.names_index(name)
-        if not is_numbered and name and _is_axis_name(name):
+        if (name and _is_axis_name(name)) or (column == 0 and not name and beside.strip()):
             return True
-        if not is_numbered and any(map(str.isdigit, beside)) and (is_leading or name):
-            return True  # It is named unlike the channels.
-        if is_leading and not name and beside.strip():
-            return True
+        if name and is_no_level and any(map(str.isdigit, beside)):
+            return True  # A setting or a reading, such as the gain, beside numbered channels.
     values = [level_of(row.cells[column]) for row in rows]
-    if abs(_usual([row.cells[column] for row in rows]) or 0) > MOST_DB:
+    if abs(own) > MOST_DB:
         return abs(_usual([row.cells[numeric[len(numeric) // 2]] for row in rows]) or 0) <= MOST_DB
     if not is_leading:
         return False
-    others = numeric[1:][:: max(1, len(numeric) // 8)] or [inner]
     beside_each = [_usual([row.cells[other] for other in others]) for row in rows]
     return _is_axis(values, beside_each, repeats=True)
 

@@ -28,7 +28,7 @@ _CHANNEL = (
 names_channel = _word(_CHANNEL).match
 # The title of a column of channels, unlike "Channel A", which names one.
 titles_channels = re.compile(
-    rf"\W*({_CHANNEL})([\W_]*(id|no|num|number|idx|index|name|label|in|[kmg]?hz))*\W*",
+    rf"\W*({_CHANNEL}|variable)([\W_]*(id|no|num|number|idx|index|name|label|in|[kmg]?hz))*\W*",
     re.IGNORECASE,
 ).fullmatch
 names_frequency = re.compile(r"freq|hz(?![a-z])|^f$", re.IGNORECASE).search
@@ -43,7 +43,7 @@ names_index = re.compile(
 is_moment = re.compile(r"\d:\d\d|\d{4}[-/]\d\d?[-/]\d|\d[./]\d\d?[./]\d{4}").search
 
 _FREQUENCY = re.compile(
-    r"(?:f|freq|frequency)?[ _=]*(?P<value>[-+]?[\d.,]+(?:e[-+]?\d+)?)"
+    r"(?:[fx]|freq|frequency)?[ _=]*(?P<value>[-+]?[\d.,]+(?:e[-+]?\d+)?)"
     r"[ _]*(?P<unit>[kmg]?hz|[kmg])?",
     re.IGNORECASE,
 )
@@ -73,7 +73,7 @@ def frequencies_of(cells: Sequence[str], title: str) -> tuple[Floats, list[str]]
     if None not in units:
         return (np.multiply(values, np.array(units))).round(3), []
     is_count = all(value.is_integer() for value in values) and min(values) <= 1
-    if is_count and max(values) < 2 * len(values):
+    if is_count and max(values) < max(2 * len(values), 200):
         return None  # They number the channels.
     if max(map(abs, values)) >= LEAST_HZ:
         return np.array(values), []

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Callable, Sequence
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from crn_bandit_env.reading.layouts import names
 from crn_bandit_env.reading.options import Options
 from crn_bandit_env.reading.rows import Row, Rows
-from crn_bandit_env.reading.text import number
+from crn_bandit_env.reading.text import MISSING, number
 
 _SUSPECT_COLUMNS = 16  # From so many on, a table that is much wider than long may be turned.
 
@@ -17,10 +17,11 @@ class Shape(NamedTuple):
     """The parts of a table, by the columns of its head.
 
     Attributes:
-        first: The first row of values.
+        first: The first sound row of values.
         values: The columns of values.
         labels: Those of indices, times and notes.
         headers: The rows above that name the columns.
+        start: The line at which the values begin. It is before ``first`` if that line is damaged.
         by_channel: Whether each row is a channel, and not a slot.
     """
 
@@ -28,11 +29,18 @@ class Shape(NamedTuple):
     values: list[int]
     labels: list[int]
     headers: list[Row]
+    start: int
     by_channel: bool = False
 
     @classmethod
     def of(
-        cls, file: Rows, first: Row, values: list[int], labels: list[int], options: Options
+        cls,
+        file: Rows,
+        first: Row,
+        values: list[int],
+        labels: list[int],
+        options: Options,
+        is_value: Callable[[str], bool],
     ) -> "Shape":
         """Complete what was found, and correct it by the options."""
         if options.index_columns is not None:
@@ -44,20 +52,34 @@ class Shape(NamedTuple):
         # R leaves out the cell above the index.
         fitting = [row for row in file.head if 0 <= len(first.cells) - len(row.cells) <= 1]
         fitting = [row for row in fitting if len(row.cells) > 1 or len(first.cells) == 1]
-        headers = [row for row in fitting if row.line < first.line]
+        before = reversed([row for row in file.head if row.line < first.line])
+        damaged = list(takewhile(lambda row: _is_damaged(row, first, values[0], is_value), before))
+        start = damaged[-1].line if damaged and file.array is None else first.line
+        headers = [row for row in fitting if row.line < start]
         if options.header is False and headers:
             first, headers = next(r for r in fitting if len(r.cells) == len(first.cells)), []
         elif options.header and not headers:
             if len(fitting) < 2:
                 raise ValueError(f"{file.path} has nothing below its header")
             headers, first = [first], next(row for row in fitting if row.line > first.line)
-        return cls(first, values, labels, headers[-3:])
+        start = first.line if options.header is not None else start
+        return cls(first, values, labels, headers[-3:], start)
 
     def names(self, header: Row, columns: Sequence[int], width: int) -> list[str]:
         """Return a header's cells above some columns of a table of that width."""
         lacking = width - len(header.cells)
         cells = [""] * lacking + header.cells if self.labels[:1] == [0] else header.cells
         return [cells[column].strip() if column < len(cells) else "" for column in columns]
+
+
+def _is_damaged(row: Row, first: Row, n_labels: int, is_value: Callable[[str], bool]) -> bool:
+    """Whether a row above the first sound one is one of data, but cut, glued or all missing."""
+    cells = [cell.strip() for cell in row.cells[n_labels:]]
+    if n_labels and number(row.cells[0]) is None and not names.is_moment(row.cells[0]):
+        return False
+    if len(row.cells) == len(first.cells):
+        return any(cells) and all(map(MISSING.fullmatch, cells))
+    return 2 * sum(map(is_value, cells)) > len(cells) - 1 and any(map(is_value, cells[:1]))
 
 
 def is_by_channel(file: Rows, shape: Shape, options: Options, of_levels: bool) -> tuple[bool, bool]:
@@ -83,9 +105,9 @@ def is_by_channel(file: Rows, shape: Shape, options: Options, of_levels: bool) -
         return True, True
     if any(map(_may_be_frequencies, above)):
         return False, True
-    if of_levels and any(map(_may_be_frequencies, columns)):
-        return True, False
-    return False, any(_most(re.compile(r"[^\W\d_]").search, cells) for cells in above)
+    if any(_most(re.compile(r"[^\W\d_]").search, cells) for cells in above):
+        return False, True
+    return of_levels and any(map(_may_be_frequencies, columns)), False
 
 
 def doubts(n_rows: int, n_columns: int, by_channel: bool, ratio: int) -> list[str]:

@@ -1,5 +1,6 @@
 """One row of a sweep file, ``date, time, hz_low, hz_high, hz_step, samples, dB, dB, ...``."""
 
+import functools
 import re
 from collections import Counter
 from itertools import islice
@@ -40,9 +41,12 @@ def slice_at(cells: list[str], at: int) -> Slice | None:
 
 def find_start(file: Rows) -> tuple[int, int] | None:
     """Return the first sweep row's line and the column of its ``hz_low``, if there is one."""
+    keeps_count = functools.cache(functools.partial(_keeps_count, file))
     for i, row in enumerate(file.head):
         for at in (2, 3, 1):  # After an added index, or a merged date and time, it has moved.
             if not slice_at(row.cells, at) or _rises_throughout(row.cells[at:]):
+                continue
+            if not is_time(row.cells[at - 1]) and not keeps_count(at):
                 continue
             if {cell.strip().lower() for cell in row.cells[at + 4 :]} - _STATES:
                 timed = (
@@ -50,6 +54,14 @@ def find_start(file: Rows) -> tuple[int, int] | None:
                 )
                 return next((r for r in timed if len(r.cells) > at + 4), row).line, at
     return None
+
+
+def _keeps_count(file: Rows, at: int) -> bool:
+    """Whether most rows have as many levels as their range and step give."""
+    rows = [file.whole(file.head[-1])] if file.hidden else file.head
+    pieces = ((slice_at(row.cells, at), len(_levels(row.cells, at))) for row in rows)
+    n_fitting = sum(bool(piece and 0 <= count - piece.n_bins <= 3) for piece, count in pieces)
+    return 2 * n_fitting >= len(rows)
 
 
 def _rises_throughout(cells: list[str]) -> bool:

@@ -28,6 +28,7 @@ class SweepStream:
         self.file, self.first_line, self.at = file, first_line, at
         self.habits = habits_of(file, at)
         self.warnings: list[str] = []
+        self.sound: set[Slice] = set()  # Those that a whole row has had.
         self._by_low: dict[float, Slice] = {}
         self._known: dict[tuple[str, ...], Slice] = {}
 
@@ -75,6 +76,7 @@ class SweepStream:
             if found > piece.n_bins or (
                 found == piece.n_bins and not is_cut(cells[-1], self.habits.decimals)
             ):
+                self.sound.add(piece)
                 is_glued = len(cells[0]) > 10 and self.at == 2 and _ends_in_a_date(cells[0])
                 return [(piece, cells)], _GLUED if is_glued else ""
             if not any(map(is_time, cells[self.at :])):
@@ -89,6 +91,7 @@ class SweepStream:
             )
         glued = [cells[a:b] for a, b in pairwise([0, *starts, len(cells)])] if starts else []
         parts = [(own, part) for part in glued if (own := self._slice(row.line, part))]
+        self.sound.update(own for own, part in parts if len(part) >= start + own.n_bins)
         return parts, _GLUED if parts else _NOT_A_SWEEP_ROW
 
     def _slice(self, line: int, cells: list[str]) -> Slice | None:
@@ -100,6 +103,8 @@ class SweepStream:
         if self.habits.is_inclusive:
             half = (piece.high - piece.low) / piece.n_bins / 2
             piece = Slice(piece.low - half, piece.high + half, piece.n_bins + 1)
+        if len(cells) < self.at + 4 + piece.n_bins:  # A short row is not believed of its range.
+            return piece if self._by_low.get(piece.low, piece) == piece else None
         if (earlier := self._by_low.setdefault(piece.low, piece)) != piece:
             raise self.file.error(
                 line,

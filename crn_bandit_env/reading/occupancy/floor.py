@@ -62,11 +62,29 @@ def find_floor(sample: Levels, row_starts: NDArray[np.intp]) -> Floor:
     widths = np.diff(starts, append=sample.shape[1])
     bins = np.add.reduceat(widths, [piece.start for piece in pieces])
     heights = np.cumsum([piece.jump for piece in pieces])
-    in_doubt = (np.abs(lean) < 1) & (heights - heights.min() >= RAISED_DB) & (bins >= NARROWEST_ROW)
+    in_doubt = (
+        (np.abs(lean) < 1)
+        & (heights - heights.min() >= RAISED_DB)
+        & (bins >= min(NARROWEST_ROW, max(2, sample.shape[1] / 4)))
+    )
     in_doubt &= ~(_gaps(pieces) & (lean <= 0))
     above_notches = np.repeat(has_notches & (quiet < measured + 1) & is_floor, widths)
     in_doubt = np.repeat(in_doubt, bins) | above_notches
     return Floor(np.repeat(level, widths), np.repeat(is_floor, widths), in_doubt, spread)
+
+
+def centre_spikes(excess: Levels, row_starts: NDArray[np.intp]) -> Levels:
+    """Return what a receiver's own DC offset adds to each bin: a spike amid each row of a sweep."""
+    spikes, lengths = np.zeros(excess.shape[1]), np.diff(row_starts, append=excess.shape[1])
+    length = int(np.median(lengths))
+    firsts = row_starts[lengths == length]
+    if len(firsts) >= 4 and length >= 16:
+        rows = np.nan_to_num(excess[:, firsts[:, np.newaxis] + np.arange(length)])
+        usual = np.quantile(np.median(rows, axis=0), 0.25, axis=0)  # In three rows of four.
+        raised = np.flatnonzero(usual >= CARRIER_DB)
+        if raised.size and np.abs(raised - length // 2).max() <= 1:
+            spikes[firsts[:, np.newaxis] + raised] = np.median(rows[:, :, raised], axis=(0, 1))
+    return spikes
 
 
 def _carriers(
@@ -83,7 +101,8 @@ def _carriers(
     for row in np.split(tiles, np.searchsorted(tiles, np.flatnonzero(starts_row))):
         far[row] = _running(level[row], len(row) // 12, 0.5)
     is_row = [starts_row[piece.start] & starts_row[piece.stop % len(level)] for piece in pieces]
-    is_vouched = np.repeat(_gaps(pieces) | bursts | is_row, sizes)
+    is_wide = np.array(sizes) >= max(2, len(level) / 4)
+    is_vouched = np.repeat(_gaps(pieces) | bursts | is_row | is_wide, sizes)
     return np.asarray(
         np.where(is_vouched, level - far >= RAISED_DB, level - np.minimum(near, far) >= CARRIER_DB)
     )
@@ -113,7 +132,7 @@ def _tiles(
         Each tile's first bin, whether it starts a row of the sweep, and cells x tiles.
     """
     n_slots, n_bins = sample.shape
-    width = max(math.ceil(n_bins / MOST_TILES), round(wanted / n_slots), 1)
+    width = max(math.ceil(n_bins / MOST_TILES), math.ceil(wanted / n_slots), 1)
     if n_bins / len(row_starts) < max(NARROWEST_ROW, width / 2):
         row_starts = row_starts[:1]
     starts = np.concatenate(

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from crn_bandit_env.network.trace import Trace
 from crn_bandit_env.reading.occupancy.bins import Channels, Spectrum
-from crn_bandit_env.reading.occupancy.floor import find_floor
-from crn_bandit_env.reading.occupancy.noise import BY_CHANCE, Levels
+from crn_bandit_env.reading.occupancy.floor import centre_spikes, find_floor
+from crn_bandit_env.reading.occupancy.noise import Levels
 from crn_bandit_env.reading.occupancy.threshold import Threshold
 
 SAMPLED_CELLS, SAMPLED_SLOTS, MOST_SAMPLED_CELLS = 2**17, 32, 2**19
@@ -49,10 +49,13 @@ def default_threshold(channels: Channels) -> tuple[Threshold, list[str]]:
     """Return it with any doubts. The whole file counts, since a band may lie inside an emitter."""
     sample = _sample(channels.spectrum)
     floor = find_floor(sample, channels.spectrum.row_starts)
+    spikes = centre_spikes(sample - floor.level, channels.spectrum.row_starts)
+    floor = floor._replace(level=floor.level + spikes)
     levels = channels.levels(sample)
     threshold = Threshold.of(levels, channels.levels(floor.level), channels.sizes, floor.spread)
 
-    warnings = []
+    spiked = f"Each row has a steady spike at its centre, taken for the receiver's own. {SET_IT}"
+    warnings = [spiked] * bool(spikes[channels.bins].any())
     if (in_doubt := floor.in_doubt[channels.bins]).mean() >= _DOUBTFUL_SHARE:
         is_seen = floor.is_seen[channels.bins]
         for name, part in (("an emitter", ~is_seen), ("a step in the floor", is_seen)):
@@ -63,7 +66,7 @@ def default_threshold(channels: Channels) -> tuple[Threshold, list[str]]:
                     f"taken for {name}. {SET_IT}"
                 )
     heights = ((levels - threshold.floor) / threshold.margin)[np.isfinite(levels)]
-    if heights.size and 0 < (heights > 1).mean() < BY_CHANCE and heights.max() < 1.4:
+    if heights.size and 0 < (heights > 1).mean() < 0.03 and (heights > 1.5).mean() <= 1e-4:
         warnings.append(f"Nothing stands out, so all was taken for noise. {SET_IT}")
     is_whole = len(in_doubt) == len(floor.level)
     if is_whole and heights.size and (heights > 1).mean() > 0.75:

@@ -37,21 +37,30 @@ def quiet_level(cells: Levels, reach: float) -> Levels:
     """Return the median of the lowest cluster of levels in each column.
 
     It starts low, and climbs to the median of all that lies within reach, until that settles.
-    So it finds the noise in a column that is busy up to seven eighths of the time.
+    So it finds the noise in a long column that is busy up to about 95% of the time.
     """
     ordered, columns = np.sort(cells, axis=0), np.arange(cells.shape[1])
-    level = ordered[np.isfinite(ordered).sum(axis=0) // 8, columns]
-    for _ in range(6):
+    counts = np.isfinite(ordered).sum(axis=0)
+    has_fades = reach > 2 * LEAST_REACH_DB  # Then the lowest few cells are no cluster.
+    skipped = np.minimum(counts // 5, 12) if has_fades else np.minimum(counts // 8, 1)
+    level = ordered[np.maximum(counts // 24, skipped), columns]
+    for step in range(8):
         last = ((ordered <= level + reach).sum(axis=0) - 1).clip(min=0)
+        if step < 2:  # From a few deep fades the median would not climb. Their top does.
+            level = np.maximum(level, ordered[last, columns] - reach * 2 / 3)
+            continue
         middle = (ordered[last // 2, columns] + ordered[(last + 1) // 2, columns]) / 2
         level = np.maximum(level, middle)
-    return np.asarray(level)
+    return np.asarray(middle)
 
 
 def rough_spread(sample: Levels) -> float:
     """Estimate the spread before the floor is known, from low cells that follow each other."""
     low = sample <= quiet_level(sample.reshape(-1, 1), MOST_REACH_DB) + MOST_REACH_DB
-    if len(sample) < 3:  # Then neighbours in frequency must do.
+    if len(sample) >= 8:  # A steady carrier may be low too, but hardly among the lowest bins.
+        quiet = quiet_level(sample, MOST_REACH_DB)
+        low = (sample <= quiet + MOST_REACH_DB) & (quiet <= np.nanquantile(quiet, 1 / 3))
+    elif len(sample) < 3:  # Then neighbours in frequency must do.
         sample, low = sample.T, low.T
     steps = np.abs(np.diff(sample, axis=0))[low[1:] & low[:-1]]
     if not steps.size:

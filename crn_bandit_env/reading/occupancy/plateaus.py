@@ -23,7 +23,7 @@ _STEP = [6, 10, 13, 18, 24], [0, 0.3, 1.25, 1.25, 3]
 _STEP_BETWEEN_ROWS = [8, 15, 18, 24], [0, 0.6, 0.6, 3]
 _STACKED = [6, 9], [0, 0.8]  # The same for an edge between two emitters.
 _EDGE = 0.25  # Of each edge of an emitter.
-_WHOLE_BAND = 2.0  # Of calling all of the band an emitter.
+_WIDTH = [0, 0.55, 1], [0, 0.3, 2.5]  # Of an emitter, by its share of the band.
 _BURSTS_ABOVE = 2.0  # Of an emitter above which others come and go.
 _UNLIKE_NOISE = 4.0  # Of a floor that varies quite unlike the noise elsewhere.
 
@@ -71,7 +71,7 @@ def lean_to_emitter(
     shares = [(piece.stop - piece.start) / len(starts_row) for piece in pieces]
     own = np.zeros((len(pieces), 2))
     own[:, FLOOR] = unlike * _UNLIKE_NOISE
-    own[:, EMITTER] = np.multiply(shares, _WHOLE_BAND) + bursts * _BURSTS_ABOVE
+    own[:, EMITTER] = np.interp(shares, *_WIDTH) + bursts * _BURSTS_ABOVE
     edges = [_edge_costs(piece.jump, starts_row[piece.start]) for piece in pieces]
 
     before, after = np.zeros_like(own), np.zeros_like(own)  # The least cost of either side.

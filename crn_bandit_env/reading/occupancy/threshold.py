@@ -44,7 +44,7 @@ class Threshold:
         excess = sample - (floor + centre)
         of_noise = noise.margin_of(spread * np.sqrt(np.median(sizes) / sizes))
         # Halfway to the usual emitter leaves room for a floor that drifts.
-        emitters = excess[excess > np.maximum(of_noise, LEAST_MARGIN_DB)]
+        emitters = excess[excess > np.maximum(1.2 * of_noise, LEAST_MARGIN_DB)]
         room = (
             np.median(emitters) / 2 if emitters.size > noise.BY_CHANCE * excess.size else MARGIN_DB
         )

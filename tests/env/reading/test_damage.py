@@ -39,6 +39,12 @@ FILES = {
         8,
     ),
     "bare table": ([",".join(map(str, 1 * row)) for row in IDLE], STATES, 0, 8),
+    "two columns": (
+        [f"{433_000_000 + 1000 * k} {CELLS[t, k]}" for t, k in np.ndindex(12, 8)],
+        LEVELS,
+        0,
+        1,
+    ),
     "long": (
         ["slot,channel,level", *(f"{t},ch{k},{CELLS[t, k]}" for t, k in np.ndindex(12, 8))],
         LEVELS,
@@ -61,8 +67,6 @@ def read(path, lines, options):
 )
 def test_a_foreign_line_costs_nothing(tmp_path, kind, foreign):
     lines, options, _, _ = FILES[kind]
-    if "\0" in foreign:  # A power cut leaves zeros. Near the start, they mean that it is no text.
-        lines = [" " * 1024, *lines]
     for place in (4, 7, len(lines)):
         idle, said = read(tmp_path / "a", [*lines[:place], foreign, *lines[place:]], options)
         assert np.array_equal(idle, IDLE)
@@ -91,6 +95,24 @@ def test_a_line_cut_at_any_byte_costs_only_its_own_cells(tmp_path, kind, is_glue
             assert np.array_equal(idle, IDLE) or f"line {at + 1} " in said or is_empty_cell, damaged
         else:  # So little of the line is left that its slot is gone with it.
             assert (len(idle), size < 8) == (11, True), damaged
+
+
+@pytest.mark.parametrize("kind", ["matrix", "bare matrix", "table", "bare table", "two columns"])
+def test_damage_at_the_very_top_is_no_title(tmp_path, kind):
+    lines, options, above, per_line = FILES[kind]
+    at = above + (kind == "two columns")
+    idle, said = read(tmp_path / "a", [*lines[:at], lines[at][:9], *lines[at + 1 :]], options)
+    assert np.array_equal(idle[1:], IDLE[1:])
+    assert f"line {at + 1} " in said
+    assert f"{per_line} missing" in said
+
+
+def test_a_damaged_row_is_not_believed_of_its_range(tmp_path):
+    lines = list(sweep_lines(0))
+    lines.insert(9, "2026-01-01, 12:00:04, 500000000, 540000000, 10.00, 64, -70.25, -70.25")
+    idle, said = read(tmp_path / "a", lines, LEVELS)
+    assert np.array_equal(idle, IDLE)
+    assert "line 10 " in said
 
 
 def test_a_row_glued_to_a_cut_one_is_recovered(tmp_path):

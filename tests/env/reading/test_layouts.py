@@ -9,6 +9,7 @@ import zipfile
 import h5py
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 import scipy.io
 from hypothesis import currently_in_test_context, given, note
@@ -155,6 +156,42 @@ def test_two_columns(tmp_path, slots, bins, unit):
     trace, _ = read(tmp_path / "a", threshold_db=-50)
     assert np.array_equal(trace.idle, idle)
     assert trace.frequencies[:2].tolist() == [433e6, 433.01e6]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        ["Channel A", "Channel B", "Channel C", "Channel D", "Channel E"],
+        ["FM", "DAB", "GSM900", "LTE1800", "WiFi"],
+        ["37", "0", "1", "38", "11"],
+    ],
+)
+def test_levels_are_a_channel_whatever_its_name(tmp_path, header):
+    assert np.array_equal(read_trace(save(tmp_path / "a", [header, *LEVELS])).idle, IDLE)
+    rows = [["time", *header, "gain"], *([t, *row, 30] for t, row in enumerate(LEVELS))]
+    if any(map(str.isdigit, header[2])):
+        assert np.array_equal(read_trace(save(tmp_path / "a", rows)).idle, IDLE)
+
+
+@pytest.mark.parametrize("slots", [20, 150, 400])
+def test_long_form_as_pandas_writes_it(tmp_path, slots):
+    idle = np.random.default_rng(0).random((slots, 4)) < 0.6
+    frame = pd.DataFrame(np.where(idle, -95.5, -60.5))
+    named = frame.rename(columns="ch{}".format)
+    for long, index in (
+        (frame.reset_index().melt("index"), False),
+        (named.melt(), False),
+        (named.unstack(), True),
+        (named.stack(), True),
+    ):
+        long.to_csv(tmp_path / "a", index=index)
+        assert np.array_equal(read_trace(tmp_path / "a", threshold_db=-80).idle, idle)
+
+
+@pytest.mark.parametrize("name", ["sweep", "Trace"])
+def test_two_sweeps_beside_their_frequencies(tmp_path, name):
+    rows = [["Frequency", f"{name}1", f"{name}2"], *zip(HZ, *LEVELS[:2], strict=True)]
+    assert np.array_equal(read_trace(save(tmp_path / "a", rows), threshold_db=-80).idle, IDLE[:2])
 
 
 def test_a_matrix_takes_a_band_and_a_width_by_its_header(tmp_path):

@@ -99,6 +99,21 @@ def test_a_band_inside_an_emitter_is_busy(tmp_path):
         read_trace(path, band=("100.05M", "100.07M"))
 
 
+def test_an_emitter_that_seldom_pauses_shows_the_floor_when_it_does(tmp_path):
+    busy = emitters([(0, 64)])
+    busy[::10] = False
+    assert np.array_equal(
+        read_trace(recording(tmp_path / "a", busy, averaged=64, fades=True)).idle, ~busy
+    )
+
+
+def test_a_spike_amid_every_row_is_the_receivers(tmp_path):
+    busy = emitters([(40, 48)], 0.5)
+    path = recording(tmp_path / "a", busy, 12.0 * (np.arange(BINS) % PER_ROW == 16), averaged=64)
+    with pytest.warns(UserWarning, match="spike at its centre"):
+        assert np.array_equal(read_trace(path, channel_width="8k").idle, ~busy[:, ::8])
+
+
 def test_a_notch_is_no_floor(tmp_path):
     busy = emitters([(10, 14)])
     path = recording(tmp_path / "a", busy, -25.0 * (np.arange(BINS) == 64), averaged=64)

@@ -162,6 +162,8 @@ def test_a_table_needs_to_be_told_what_one_means(path):
             "wifi,busy,band\n0,1,0\n1,1,1\n0,0,0\n1,0,1\n",
             [[0, 1, 0], [1, 1, 1], [0, 0, 0], [1, 0, 1]],
         ),
+        ("1,6,11\n" + "0,1,0\n1,0,0\n" * 3, [[0, 1, 0], [1, 0, 0]] * 3),
+        ("868.1,868.3,867.1\n0,1,0\n1,0,0\n", [[0, 1, 0], [1, 0, 0]]),
         ("# by hand\n1,0,fine\n0,0,noisy\n", [[1, 0], [0, 0]]),
     ],
 )
@@ -175,7 +177,8 @@ def test_small_tables(path, content, expected):
     [
         ("a,b\n1,\n1,NA\n0,1\n", [[0, 0], [0, 0], [1, 0]], "2 missing cell"),
         ("a,b,c\n1,0,1\n0,0,1\n0,1", [[0, 1, 0], [1, 1, 0]], "1 cut last row"),
-        ("1,0\n0\n0,0\n", [[0, 1], [1, 0], [1, 1]], "line 2 .expected 2 cells|1 missing"),
+        ("1,0\n0\n0,0\n", [[0, 1], [0, 0], [1, 1]], "line 2 .expected 2 cells|2 missing"),
+        ("a,b\n1,0\n,\n0,0\n", [[0, 1], [1, 1]], "only empty cells, such as line 3"),
         ("1,0\n1,1,1\n0,0\n", [[0, 1], [0, 0], [0, 0], [1, 1]], "line 2 |4 missing"),
         ("i,a\n0,1\n1,0\n2,0\nMax,1\n", [[0], [1], [1]], "line 5 .'Max' is no index"),
         ("a,b\n1,0\n0,0\na,b\n0,1\n", [[0, 1], [1, 1], [1, 0]], "line 4 .the header comes"),
@@ -217,6 +220,7 @@ ROW = "2020-01-22, 12:00:00, 1000, 3000, 1000, 8"
             {},
             "line 2: .* settings change",
         ),
+        (f"{ROW}, -5, -5\n", {"layout": "slot-per-row"}, "is a sweep file: it takes no layout"),
         (f"{ROW}, nan, nan\n", {}, "all its cells are missing"),
         (f"{ROW}, -5, -5\n", {"ones": "idle"}, "holds levels in dB"),
         (f"{ROW}, -5, -5\n", {"band": (88, 108)}, "covers 1,000 to 3,000 Hz"),

@@ -26,7 +26,9 @@ def curves(
         slots, (mean, low, high) = result.slots[shown], metrics.mean_and_band(values, look.band)
         colour = sheet.line(name, slots, mean, marker="o" * (len(slots) == 1))
         if len(values) > 1 and look.band != "none":
-            sheet.axes.fill_between(slots, low, high, color=colour, alpha=0.2, linewidth=0)
+            sheet.axes.fill_between(
+                slots, low, high, color=colour, alpha=0.2 if len(agents) <= 4 else 0.1, linewidth=0
+            )
         ends[name] = float(mean[-1])
     order = sorted(range(len(ends)), key=lambda i: -list(ends.values())[i])
     sheet.entries = [sheet.entries[i] for i in order]  # As the curves end.
