@@ -1,4 +1,4 @@
-"""Measure how time and memory grow with the horizon and the runs.
+"""Measure how time and memory grow with the horizon, the runs and the scenarios.
 
 Usage: python benchmarks/scale.py
 """
@@ -41,7 +41,27 @@ def runs(folder: Path) -> None:
     )
 
 
+def scenarios(folder: Path) -> None:
+    """The report of a study of 500 scenarios, with few agents and with as many as it may have."""
+    grid = {"n_users": list(range(1, 21)), "n_channels": list(range(2, 27))}
+    for n_agents in (3, 20):
+        agents = ["mega", "nomad", "selfish", *(f"mega(beta={b / 20})" for b in range(1, 18))]
+        study, out = folder / "many.toml", folder / f"many-{n_agents}"
+        values = ", ".join(f"{key} = {each}" for key, each in grid.items())
+        study.write_text(
+            f"runs = 10\nagents = {agents[:n_agents]}\n"
+            f"scenarios = [{{ name = 'load', max_cycles = 200, grid = {{ {values} }} }}]\n"
+        )
+        cost(COMMAND, "run", study, "--out", out, "--figures", "none")
+        seconds, _ = cost(COMMAND, "report", out)
+        files = [out / "report.html", out / "tables.tex", *(out / "figures").iterdir()]
+        size = sum(file.stat().st_size for file in files) / 1e6
+        line(f"seconds to report 500 scenarios of {n_agents} agents", seconds, "<= 30")
+        line("MB of its page, LaTeX and figures", size, "< 10")
+
+
 if __name__ == "__main__":
     horizon()
     with tempfile.TemporaryDirectory() as scratch:
         runs(Path(scratch))
+        scenarios(Path(scratch))

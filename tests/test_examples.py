@@ -1,6 +1,8 @@
 import re
 import runpy
 
+import nbclient
+import nbformat
 import pytest
 
 from crn_bandit_agents import Study, run_study
@@ -50,6 +52,23 @@ def test_recording(capsys, monkeypatch):
 def test_the_study_and_its_scenario_file(tmp_path):
     results = run_study(Study.of(ROOT / "examples/study.toml"), tmp_path)
     assert (len(results.summary), results.failures) == (12, [])
+
+
+def test_the_notebook(tmp_path, monkeypatch):
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = nbformat.read(ROOT / "examples/from_idea_to_figure.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=tmp_path, timeout=300)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    shown = [output.data for output in outputs if "data" in output]
+    pages = [data["text/html"] for data in shown if "text/html" in data]
+    assert sum("image/png" in data for data in shown) == 3
+    assert sum('<progress value="1.000">' in page for page in pages) == 5
+    assert any(re.search(r"Mine scores [\d.]+ .*: place \d+ of", page) for page in pages)
+    both = next(data["text/plain"] for data in shown if "in_python" in data["text/plain"])
+    assert re.search(r"Mine +([\d.]+) +\1\n", both)
+    assert not any("Warning" in output.get("text", "") for output in outputs)
+    assert b"/Type3" not in (tmp_path / "regret-by-load.pdf").read_bytes()
 
 
 @pytest.mark.slow

@@ -10,7 +10,10 @@ import pytest
 
 from crn_bandit_agents import Study, run_study
 from crn_bandit_agents.benchmark.report import figures, tables
+from crn_bandit_agents.benchmark.report.describing import describe
 from crn_bandit_agents.benchmark.report.page import write_report
+from crn_bandit_agents.benchmark.store.manifest import fields_of
+from crn_bandit_env.reading.scenarios import as_scenario
 
 NASTY = "=1+1 <script>alert(1)</script> ../../$\\input{x}_50% & [é"
 
@@ -95,3 +98,57 @@ def test_twenty_eight_agents_all_look_different(results):
         (axes,) = figures.curves("", agents, "regret", list(agents)).axes
     assert len({(line.get_color(), str(line._unscaled_dash_pattern)) for line in axes.lines}) == 28
     assert len(axes.get_legend().get_texts()) == 28
+
+
+def test_the_page_opens_with_the_findings(here):
+    (here / "mine.py").write_text(
+        "class A:\n def __init__(self, n_channels, seed, k): self.k = k\n"
+        " def act(self, observation): return self.k"
+    )
+    results = run_study(
+        Study.of("one.toml", agents=["mine.py:A(k=0)", "mine.py:A(k=1)"], runs=2), "o"
+    )
+    write_report(results, "none")
+    text = " ".join(Page((here / "o/report.html").read_text("utf-8")).text.split())
+    assert (
+        "one Findings Of the 2 agents that know only K, mine.py:A(k=1) leads with a regret of "
+        "0 ± 0 on one. mine.py:A(k=0) comes next, 80 ± 0 behind."
+    ) in text
+    assert "1 user has 2 channels for 100 slots. The means are 0.1 and 0.9." in text
+    assert not (here / "o/figures").exists()
+
+
+@pytest.mark.parametrize(
+    ("preset", "words"),
+    [
+        ("handover", "Users join at slot 10,000, and leave at slot 20,000."),
+        ("churn", "a stay lasts 10,000 slots on average"),
+        ("changing-means", "The means change at slot 50,000."),
+        ("markov", "Their idle shares are 0.1, 0.2, 0.3,"),
+        ("unequal-views", "Each user has means of its own, between 0.1 and 0.9."),
+        ("no-flag", "earn nothing; they are not told of the collision."),
+        ("duty-cycles", "replay a recording"),
+    ],
+)
+def test_scenarios_in_words(preset, words):
+    assert words in describe(fields_of(as_scenario(preset)))
+
+
+def test_a_large_grid_gets_one_figure_until_more_are_asked_for(here):
+    (here / "s.toml").write_text(
+        "runs = 2\nagents = ['random']\n"
+        f"scenarios = [{{ name = 'g', grid = {{ max_cycles = {list(range(10, 23))} }} }}]"
+    )
+    results = run_study(Study.of("s.toml"), "o", then=write_report)
+    (here / "o/figures/mine.pdf").write_text("The user's own.")
+
+    def drawn():
+        return sorted(path.stem for path in (here / "o/figures").glob("*.pdf"))
+
+    assert drawn() == ["g-max-cycles", "mine"]
+    assert (here / "o/report.html").read_text("utf-8").count("<details>") == 13
+    few = dataclasses.replace(results, by_scenario=dict(list(results.by_scenario.items())[:3]))
+    write_report(few, "all")
+    assert len(drawn()) == 2 + 3 * 5
+    write_report(results)
+    assert drawn() == ["g-max-cycles", "mine"]

@@ -6,6 +6,7 @@ from scipy import stats
 
 from crn_bandit_agents.benchmark import statistics
 from crn_bandit_agents.benchmark.experiment import checkpoints
+from crn_bandit_agents.benchmark.statistics import geometric_interval, geometric_ratio
 from crn_bandit_env import Scenario
 
 
@@ -44,3 +45,18 @@ def test_the_bootstraps_interval_covers_with_few_runs(n, monkeypatch):
     samples = np.random.default_rng(n).normal(10, 1, size=(300, 2, n))
     intervals = [statistics.bootstrap(lambda a, b: a.sum() / b.sum(), *pair) for pair in samples]
     assert 0.92 <= np.mean([low <= 1 <= high for _, low, high in intervals]) <= 0.985
+
+
+def test_the_overall_interval_covers_the_geometric_mean_of_the_true_means():
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(1000):
+        luck = rng.gamma(16, 1 / 16, 20)  # A run's luck is shared by its scenarios.
+        runs = [mean * luck * rng.gamma(16, 1 / 16, 20) for mean in (10, 100, 1000)]
+        _, low, high = geometric_interval(runs)
+        covered += low < 100 < high
+    assert 930 <= covered <= 970
+
+
+def test_shared_luck_cancels_in_a_ratio():
+    luck = [np.array([10.0, 30, 20]), np.array([500.0, 100, 300])]
+    assert geometric_ratio([2 * luck[0], 8 * luck[1]], luck) == pytest.approx((4, 4, 4))

@@ -1,7 +1,9 @@
 import csv
+import html
 import re
 import shutil
 from pathlib import Path
+from unittest.mock import ANY
 
 import pytest
 
@@ -132,18 +134,39 @@ def test_counts_must_be_whole(call, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_reproduce(call, tmp_path):
+def test_reproduce_ends_on_one_screen(call, tmp_path, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
     status, text = call("reproduce", "--out", "paper", "--runs", 4)
     assert status == 0
-    assert len(list((tmp_path / "paper/figures").glob("[1-8]-*.png"))) == 8
+    assert len(list((tmp_path / "paper/figures").glob("*.png"))) == 8
+    assert len(text.splitlines()) <= 23
+    assert max(map(len, text.splitlines())) <= 80
+    assert re.search(r"pair +kl-ucb's collisions grow linearly .* holds", text)
+    assert re.search(r"12-of-12 +MEGA has less regret than rho-rand .* holds", text)
+    assert "Of all 33 claims" in text
+    assert "report.html" in text
+    page = html.unescape(
+        re.sub("<[^>]*>", " ", (tmp_path / "paper/report.html").read_text("utf-8"))
+    )
     for line in (
-        r"paper-pair +kl-ucb's collisions grow linearly .* holds",
         r"paper-6-of-9 +MEGA has less regret than rho-rand with sensing .* doesn't hold",
-        r"paper-12-of-12 +MEGA has less regret than rho-rand with sensing .* holds",
         r"paper-6-of-9 +regret \(Theorem 1\) .* vacuous",
+        r"MEGA settles on the optimum .*too few runs.* inconclusive",
     ):
-        assert re.search(line, text)
-    assert re.search(r"MEGA settles on the optimum .*too few runs.* inconclusive", text)
+        assert re.search(line, page)
+
+
+def test_plot(call, tmp_path):
+    agents = ["--agent", "mega(c=1)", "--agent", "random"]
+    call("run", "handover", *agents, "--runs", 2, "--out", "o", "--figures", "none")
+    assert not (tmp_path / "o/figures").exists()
+    choices = ["--label", "mega(c=1)=MEGA, c=1", "--yscale", "LOG", "--title", "My title"]
+    assert call("plot", "o", "collisions", *choices, "--out", "f.svg") == (0, "Figure: f.svg\n")
+    drawn = re.findall("<!-- (.*) -->", (tmp_path / "f.svg").read_text("utf-8"))
+    assert {"MEGA, c=1", "random", "My title", "collisions per user", "join"} <= set(drawn)
+    assert call("plot", "o", "--agent", "random", "--label", "Chance")[0] == 0
+    assert (tmp_path / "o/figures/plot.pdf").is_file()
+    assert call("plot", "o", "--agent", "nomad") == (2, ANY)
 
 
 def test_run_says_what_it_reused_and_never_asks_for_another_folder(call, tmp_path):
