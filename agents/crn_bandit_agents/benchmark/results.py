@@ -76,9 +76,9 @@ class Results:
             result = store.result(manifest, row, skip_damaged)
             if result is not None:
                 results.by_scenario.setdefault(row.scenario, {})[row.agent] = result
-            if skip_damaged:
-                results.failures.extend(store.blocks(row).damage().values())
             done = 0 if result is None else len(result.regret)
+            if skip_damaged:
+                results.failures.extend(store.blocks(row).damage(done).values())
             if done < row.runs and row.turn == manifest.turn:  # The last command asked for it.
                 unfinished = f"{row.agent} has {done} of its {row.runs} runs"
                 results.failures.append(f"{row.scenario}: {row.error or unfinished}")

@@ -101,6 +101,7 @@ class _Work:
             for row in {row.id: row for row in self.manifest.entries}.values()
         }
         tasks = []
+        n_rows = sum(bool(self.store.blocks(r[0]).missing(r[0].runs)) for r in self.rows.values())
         for experiment, rows in self.rows.items():
             row = max(rows, key=lambda row: row.runs)
             blocks = self.store.blocks(row)
@@ -109,7 +110,7 @@ class _Work:
             for gap in missing:
                 cuts = [gap.start, *sorted(run for run in paused if run in gap[1:]), gap.stop]
                 for start, stop in itertools.pairwise(cuts):  # A paused run must begin a task.
-                    for _, runs in workers.split(experiment, range(start, stop), jobs):
+                    for _, runs in workers.split(experiment, range(start, stop), jobs, n_rows or 1):
                         tasks.append(Task(experiment, runs, paused.get(runs.start)))
         return tasks
 

@@ -45,15 +45,19 @@ def job_count(jobs: int | None) -> int:
     return int(loky.cpu_count())
 
 
-def split(experiment: Experiment, runs: range, jobs: int) -> list[Block]:
-    """Cut runs into blocks that are short, and many enough to keep all workers busy."""
+def split(experiment: Experiment, runs: range, jobs: int, n_rows: int = 1) -> list[Block]:
+    """Cut runs into blocks that are short, and many enough to keep all workers busy.
+
+    ``n_rows`` are being played together. If they are many, each needs fewer blocks.
+    """
     scenario = experiment.scenario
     if experiment.is_batched:
         size = _BATCHED_ROWS // scenario.n_users
     else:
         budget = _COMPILED_BLOCK if experiment.is_compiled else _PYTHON_BLOCK
         size = budget // (scenario.n_users * scenario.max_cycles)
-        size = min(size, math.ceil(len(runs) / (4 * jobs)), 250)
+        n_blocks = min(4 * jobs, math.ceil(32 * jobs / n_rows))
+        size = min(size, math.ceil(len(runs) / n_blocks), 250)
     size = max(size, 1)
     return [Block(experiment, runs[i : i + size]) for i in range(0, len(runs), size)]
 

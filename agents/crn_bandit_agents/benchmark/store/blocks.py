@@ -3,6 +3,8 @@
 Both are zips of plain NumPy arrays, and appear whole or not at all.
 """
 
+import contextlib
+import functools
 import io
 import logging
 import re
@@ -60,10 +62,10 @@ class Blocks:
             except DamagedError:
                 continue
 
-    def damage(self) -> dict[range, str]:
-        """Return what is wrong with each damaged block."""
+    def damage(self, start: int = 0) -> dict[range, str]:
+        """Return what is wrong with each damaged block, from some run on."""
         found = {}
-        for runs in self.listed():
+        for runs in (runs for runs in self.listed() if runs.start >= start):
             try:
                 self.read(runs)
             except DamagedError as error:
@@ -89,6 +91,9 @@ class Blocks:
 
     def joined(self, n_runs: int, skip_damaged: bool = False) -> Runs | None:
         """Return the runs from run 0 on, as far as they go without a gap, up to ``n_runs``."""
+        if skip_damaged:
+            with contextlib.suppress(DamagedError):  # Damage is rare, so most are read only once.
+                return self.joined(n_runs)
         blocks, covered = [], 0
         for runs in [runs for runs, _ in self.sound()] if skip_damaged else self.listed():
             if runs.start == covered < n_runs:
@@ -143,7 +148,8 @@ class Blocks:
         metrics = Metrics.zeros(len(runs), self._n_slots)
         for name in METRICS:
             metrics[name] = arrays[name]
-        knows = np.tile(np.isin(KNOWLEDGE, arrays["knows"]), (len(runs), 1))
+        known = arrays["knows"].tolist()
+        knows = np.array([[fact in known for fact in KNOWLEDGE]] * len(runs))
         return Runs._make([metrics, *(arrays[name] for name in (*_BY_SEAT, *_OF_RUN_0)), knows])
 
 
@@ -158,7 +164,20 @@ def _write(path: Path, data: Runs, **more: Any) -> None:
 def _unzip(content: bytes) -> dict[str, Any]:
     """Unlike ``np.load``, check each array's checksum before believing its header."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        return {
-            name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
-            for name in archive.namelist()
-        }
+        return {n.removesuffix(".npy"): _as_array(archive.read(n)) for n in archive.namelist()}
+
+
+def _as_array(content: bytes) -> Any:
+    """Read a .npy file. NumPy spends most of that on the header, and thousands are the same."""
+    end = content.index(b"\n", 12) + 1
+    shape, is_by_column, dtype = _header(content[:end])
+    array = np.frombuffer(content, dtype, offset=end).reshape(shape, order="CF"[is_by_column])  # type: ignore[call-overload]
+    return array.copy()
+
+
+@functools.lru_cache(maxsize=1024)
+def _header(start: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    file = io.BytesIO(start)
+    if np.lib.format.read_magic(file) == (1, 0):
+        return np.lib.format.read_array_header_1_0(file)
+    return np.lib.format.read_array_header_2_0(file)
