@@ -29,15 +29,18 @@ lowest: .venv/lowest/.installed
 	$(LOWEST)/$(PYTEST) --dist loadfile tests/test_rllib.py tests/env/envs/test_vector.py \
 		tests/env/envs/test_parallel.py tests/agents/jit tests/agents/test_user_kernels.py \
 		tests/agents/learned/test_sb3.py tests/agents/benchmark/test_folder.py \
-		tests/env/test_families.py tests/env/envs/test_family_envs.py tests/agents/suite/test_tuning.py
+		tests/env/test_families.py tests/env/envs/test_family_envs.py tests/agents/suite/test_tuning.py \
+		tests/env/reading/test_layouts.py tests/agents/benchmark/test_plots.py tests/agents/cli/test_commands.py
 
 speed: .venv/.dev .venv/peer/.installed
 	$(BIN)/python benchmarks/speed.py --peer .venv/peer/bin/python
 	$(BIN)/python benchmarks/against_release.py
 	$(BIN)/python benchmarks/own_agent.py
 	$(BIN)/python benchmarks/suite.py
+	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/reading.py
 
-# Plays the shipped agents whose scores are out of date, and writes the tables in the docs.
+# Plays the shipped agents whose scores are out of date, and writes the docs' tables and pictures.
 leaderboard: .venv/.base
 	$(BIN)/python benchmarks/score_rivals.py
 	$(BIN)/python benchmarks/write_leaderboard.py

@@ -21,7 +21,8 @@ PICTURE = Path(__file__).resolve().parent.parent / "docs/learning-curves.png"
 
 def draw(folder: Path) -> None:
     """Draw each seed's reward in training."""
-    figure, axes = figures.canvas("Training on all families at K = 9", 3.0, right=1.5)
+    figure, axes = figures.canvas("Training on all families at K = 9", 2.6)
+    figure.set_figwidth(5.5)
     for colour, name in zip(figures.COLOURS, ALGORITHMS, strict=False):
         for seed in SEEDS:
             curve = pd.read_csv(folder / f"{name}-{seed}-curve.csv")
@@ -29,7 +30,7 @@ def draw(folder: Path) -> None:
             axes.plot(curve.steps / 1e6, curve.reward, color=colour, linewidth=1, label=label)
     axes.set(xlabel="millions of steps", ylabel="reward for each user and slot", ylim=(0, None))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), title="3 seeds each")
-    figure.savefig(PICTURE, dpi=120)
+    figure.savefig(PICTURE, dpi=150)
 
 
 if __name__ == "__main__":

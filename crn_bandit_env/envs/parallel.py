@@ -10,8 +10,9 @@ from gymnasium.spaces import Box, Discrete
 from numpy.typing import NDArray
 from pettingzoo import ParallelEnv
 
-from crn_bandit_env.checks import Index, Slots, check, refuse_unknown
+from crn_bandit_env.checks import Index, check, refuse_unknown
 from crn_bandit_env.envs import rendering
+from crn_bandit_env.envs.horizon import HasHorizon
 from crn_bandit_env.envs.observations import Vector, observation_space
 from crn_bandit_env.envs.simulation import Simulation, as_action
 from crn_bandit_env.reading.scenarios import ScenarioLike, as_scenario
@@ -20,7 +21,7 @@ RenderMode = rendering.RenderMode
 Infos = dict[str, dict[str, Any]]
 
 
-class CognitiveRadioEnv(ParallelEnv[str, Vector, Any]):
+class CognitiveRadioEnv(HasHorizon, ParallelEnv[str, Vector, Any]):
     """N users share K channels, cannot talk to each other, and come and go.
 
     The problem is that of Avner and Mannor, "Concurrent bandits and cognitive radio networks"
@@ -92,15 +93,6 @@ class CognitiveRadioEnv(ParallelEnv[str, Vector, Any]):
         self._format = f"{n_users}q"
         self._in_order = operator.itemgetter(*self.possible_agents)
         self._false = dict.fromkeys(self.possible_agents, False)
-
-    @property
-    def max_cycles(self) -> int:
-        """The horizon, in slots. It may be changed at any time."""
-        return self._max_cycles
-
-    @max_cycles.setter
-    def max_cycles(self, slots: int) -> None:
-        self._max_cycles = check("max_cycles", slots, Slots)
 
     @property
     def regret(self) -> float:

@@ -8,7 +8,8 @@ import numpy as np
 from gymnasium.spaces import Discrete
 from numpy.typing import ArrayLike, NDArray
 
-from crn_bandit_env.checks import Count, Slots, check
+from crn_bandit_env.checks import Count, check
+from crn_bandit_env.envs.horizon import HasHorizon
 from crn_bandit_env.envs.observations import PRESENT, ObservationKind, Vector, observation_space
 from crn_bandit_env.envs.parallel import OutOfOrderError, next_run
 from crn_bandit_env.envs.rendering import Screen
@@ -157,7 +158,7 @@ class BaseRows(ABC):
             raise OutOfOrderError(f"call reset() before {what}")
 
 
-class Rows(BaseRows):
+class Rows(HasHorizon, BaseRows):
     """Networks of one scenario, whose runs end together. Row ``i * n_users + seat`` is in i."""
 
     screen: Screen
@@ -176,15 +177,6 @@ class Rows(BaseRows):
         self.simulation = Simulation(scenario, observation, count)
         self.screen = Screen(self.simulation, render_mode)
         self._max_cycles = scenario.max_cycles
-
-    @property
-    def max_cycles(self) -> int:
-        """The horizon, in slots. It may be changed at any time."""
-        return self._max_cycles
-
-    @max_cycles.setter
-    def max_cycles(self, slots: int) -> None:
-        self._max_cycles = check("max_cycles", slots, Slots)
 
     @property
     def slots(self) -> NDArray[np.int64]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from crn_bandit_agents.benchmark.experiment import Experiment, Runs
 from crn_bandit_agents.benchmark.play.compiled_run import CompiledRun, Paused, Tick
-from crn_bandit_agents.benchmark.play.convoys import play_together
+from crn_bandit_agents.benchmark.play.convoys import TICK_EVERY, play_together
 from crn_bandit_env import Scenario
 from crn_bandit_env.code.data_files import FileUse
 from crn_bandit_env.envs.simulation import Simulation
@@ -16,7 +16,6 @@ from crn_bandit_env.population import Players
 __all__ = ["Played", "Task", "Tick", "perform", "play", "prepare"]
 
 _MOST_BATCHED_ENTRIES = 2**20  # runs x seats x channels that are played side by side
-_TICK_EVERY = 16  # slots, in Python
 
 
 class Companion(NamedTuple):
@@ -145,8 +144,8 @@ def _simulate(task: Task, data: Runs, tick: Tick) -> None:
     players = Players(experiment.population, simulation, range(experiment.scenario.n_users), runs)
     checkpoints = experiment.slots[experiment.slots <= task.end]
     for i, gap in enumerate(np.diff(checkpoints, prepend=0).tolist()):
-        for start in range(0, gap, _TICK_EVERY):
-            stride = min(_TICK_EVERY, gap - start)
+        for start in range(0, gap, TICK_EVERY):
+            stride = min(TICK_EVERY, gap - start)
             for _ in range(stride):
                 players.act(observations)
                 observations = simulation.step(in_place=True)
@@ -161,6 +160,7 @@ def _played(task: Task, data: Runs, finished: int, paused: Paused | None = None)
 
 
 def _play_compiled(experiment: Experiment, runs: range, tick: Tick) -> Runs:
+    """With the next, this lets a test hold the two routes to the same numbers."""
     return in_engine(Task(experiment, runs), tick, lambda: False).data
 
 

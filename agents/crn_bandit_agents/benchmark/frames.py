@@ -88,8 +88,13 @@ class Frames:
 
         return plot(self._cast, metric, scenario=scenario, agents=agents, **choices)
 
-    def to_latex(self, scenario: str | None = None) -> str:
-        """Return the main tables, or one scenario's, for the booktabs and graphicx packages."""
+    def to_latex(self, scenario: str | None = None, columns: Sequence[str] | None = None) -> str:
+        """Return the main tables, for the booktabs and graphicx packages.
+
+        Args:
+            scenario: Return this scenario's table instead.
+            columns: Keep only these beside the agent, so that it fits one column of a paper.
+        """
         from crn_bandit_agents.benchmark.report import overview, tables
 
         if scenario is None:
@@ -97,6 +102,11 @@ class Frames:
         else:
             name = one_of("scenario", scenario, self.results.by_scenario)
             chosen = tables.of_scenario(self.results, name)
+        if columns is not None:
+            titles = dict.fromkeys(title for table in chosen for title in table.header)
+            wanted = [columns] if isinstance(columns, str) else columns
+            kept = ["agent", "also knows", *(one_of("column", name, titles) for name in wanted)]
+            chosen = [table.narrowed(kept) for table in chosen if set(kept[2:]) & set(table.header)]
         return latex.labelled(chosen)
 
     @cached_property

@@ -59,6 +59,7 @@ def test_the_table_shows_itself_and_names_stay_text():
     assert "&lt;b&gt;x&lt;/b&gt;" in table._repr_html_()
     assert "<b>x" not in table._repr_html_()
     assert r"80 $\pm$ 0" in table.to_latex()
+    assert r"agent & regret \\" in table.to_latex(columns=["regret"])
 
 
 def test_a_failure_is_told_and_the_others_go_on():

@@ -72,7 +72,11 @@ def test_a_short_table_is_continued_and_a_long_one_says_what_it_leaves_out():
     )
 
 
-WORDS = st.text("ab信 ", max_size=20).map(str.strip).filter(lambda text: "信" not in text[6:])
+WORDS = (
+    st.text("ab信 ", max_size=20)
+    .map(lambda text: " ".join(text.split()))
+    .filter(lambda text: "信" not in text[6:])
+)
 
 
 @given(st.lists(st.tuples(WORDS, st.integers(0, 10**9)), min_size=1), st.integers(1, 12))

@@ -17,7 +17,7 @@ from crn_bandit_env.playing.players import batch_seed, checked_actions
 from crn_bandit_env.playing.seating import Usher
 
 MOST_ROWS = 384
-_TICK_EVERY = 16  # slots
+TICK_EVERY = 16  # slots
 
 
 def kind_of(experiment: Experiment) -> Hashable | None:
@@ -67,7 +67,7 @@ def play_together(experiments: Sequence[Experiment], ends: Sequence[int], tick: 
                 data.keep(own[np.newaxis], fleet.means(i), usher.knows)
                 fleet.empty(i)
                 under_way -= 1
-        if slot % _TICK_EVERY == 0 or not under_way:
+        if slot % TICK_EVERY == 0 or not under_way:
             tick(unreported)
             unreported = 0
     return kept

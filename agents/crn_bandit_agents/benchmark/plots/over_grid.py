@@ -153,5 +153,5 @@ def _write_cells(axes: Axes, cells: Curves, norm: Normalize) -> None:
             s for s in ((1e6, "M"), (1e3, "k"), (0, "")) if abs(value) >= 0.9995 * s[0]
         )
         text = f"{value / max(scale, 1):.3g}{suffix}" if abs(value) >= 1 else f"{value:.2f}"
-        colour = "black" if norm(value) > 0.55 else "white"
+        colour = "black" if norm(value) > 0.5 else "white"
         axes.text(column, row, text, ha="center", va="center", color=colour, size=style.SMALL)

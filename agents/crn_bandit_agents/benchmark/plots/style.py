@@ -97,9 +97,12 @@ def wrapped(text: str, inches: float, most_lines: int = 2) -> str:
     """Break a text so that it fits some width in small letters."""
     text = _printable(text)
     letters = max(8, int(inches / LETTER * len(text) / max(cell_len(text), 1)))
-    lines = textwrap.wrap(text, letters)
+    has_long_words = max(map(len, text.split()), default=0) > letters
+    lines = textwrap.wrap(text, letters, break_on_hyphens=has_long_words)
     if len(lines) > most_lines:
-        lines = textwrap.wrap(short(text, letters * most_lines - letters // 2), letters)
+        lines = textwrap.wrap(
+            short(text, letters * most_lines - letters // 2 * (most_lines > 1)), letters
+        )
     return "\n".join(lines)
 
 
@@ -165,10 +168,13 @@ def find_fonts(texts: Iterable[Text]) -> None:
 
 @functools.cache
 def _font_with(letter: str) -> str | None:
-    """Name an installed font that has a letter."""
+    """Name an installed font that has a letter. TrueType files embed best."""
     regular = [f for f in font_manager.fontManager.ttflist if f.style == "normal"]
     regular = [f for f in regular if "Last Resort" not in f.name and "Emoji" not in f.name]
-    for entry in sorted(regular, key=lambda f: (f.name != _FONT, f.weight != 400, f.name)):
+    for entry in sorted(
+        regular,
+        key=lambda f: (f.name != _FONT, not f.fname.endswith(".ttf"), f.weight != 400, f.name),
+    ):
         with contextlib.suppress(OSError, RuntimeError, ValueError):
             font = font_manager.get_font(entry.fname)
             if font.get_char_index(ord(letter)):

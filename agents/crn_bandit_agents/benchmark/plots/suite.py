@@ -23,9 +23,13 @@ def heat_map(look: Look, scores: Scores, shown: Sequence[Entrant]) -> Figure:
             rows.append(f"also know {', '.join(knows)}" if knows else "know only K")
         rows += [entrant for entrant in shown if entrant.knows == knows]
     has_room = look.width - 1.4 > 0.4 * len(columns)
-    sheet = Sheet(
-        look, "", _ROW * len(rows) * (1.25 if has_room else 1) + 0.25 + 0.45 * (not has_room)
-    )
+    listed = {row: entrant for row, entrant in enumerate(rows) if not isinstance(entrant, str)}
+    names = [
+        style.wrapped(look.label(entrant.name), 2.0 if has_room else 1.05, 1 + (len(rows) <= 30))
+        for entrant in listed.values()
+    ]
+    row_height = _ROW + 0.08 * any("\n" in name for name in names) + 0.04 * has_room
+    sheet = Sheet(look, "", row_height * len(rows) + (0.25 if has_room else 0.7))
     axes, cells = sheet.axes, np.full((len(rows), len(columns)), np.nan)
     for row, entrant in enumerate(rows):
         if isinstance(entrant, str):
@@ -43,12 +47,8 @@ def heat_map(look: Look, scores: Scores, shown: Sequence[Entrant]) -> Figure:
     axes.axvline(0.5, color="white", linewidth=1.5)
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.set_xticks(range(len(columns)), columns, rotation=0 if has_room else 90)
-    places = [row for row, entrant in enumerate(rows) if not isinstance(entrant, str)]
-    listed = [entrant for entrant in rows if not isinstance(entrant, str)]
-    axes.set_yticks(
-        places, [style.short(look.label(e.name), 32 if has_room else 17) for e in listed]
-    )
-    for text, entrant in zip(axes.get_yticklabels(), listed, strict=True):
+    axes.set_yticks(list(listed), names, linespacing=0.95)
+    for text, entrant in zip(axes.get_yticklabels(), listed.values(), strict=True):
         text.set_fontweight("bold" if entrant.is_own else "normal")
     axes.spines[:].set_visible(False)
     marks = " † Not made for that family." * any(entrant.outside for entrant in shown)

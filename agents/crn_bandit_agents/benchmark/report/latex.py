@@ -147,7 +147,7 @@ def labelled(tables: Sequence["Table"]) -> str:
         while label in labels:
             label += f"-{i}"
         labels.add(label)
-        parts.append(_one_table(table, label))
+        parts.append(_one_table(table.narrowed(), label))
         parts += ["\\clearpage\n"] * (i % _FLOATS == 0 and i < len(tables))
     return "\n".join(parts)
 

@@ -30,11 +30,11 @@ def overview_of(results: Results) -> Overview:
         return Overview([main_claims_table(results)], [(tally(results), "")])
     overall, names = tables.leaderboard(results), list(results.by_scenario)
     shown = [] if overall and len(names) > _MOST_SCENARIOS else names[: 2 * _MOST_SCENARIOS]
-    each = [table for name in shown for table in tables.of_scenario(results, name)]
-    sentences = findings_of(results)
+    main = [table for name in shown for table in tables.of_scenario(results, name)] + overall
     if len(shown) < len(names):
-        sentences.append(f"The report has a table for each of the {len(names):,} scenarios.")
-    return Overview(each + overall, [(sentence, "") for sentence in sentences])
+        left_out = f"The tables of {len(names) - len(shown):,} single scenarios are left out here."
+        main[-1] = main[-1]._replace(notes=[*main[-1].notes, left_out])
+    return Overview(main, [(sentence, "") for sentence in findings_of(results)])
 
 
 def _of_suite(scores: Scores, seed: int) -> Overview:
@@ -45,7 +45,7 @@ def _of_suite(scores: Scores, seed: int) -> Overview:
     groups = {entrant.knows for entrant in own or scores.ranked[:1]}
     peers = [entrant for entrant in scores.ranked if entrant.knows in groups]
     table, others = suite.standings(scores, peers), len(scores.entrants) - len(peers)
-    rest = [f"The report has {others} more that know other things."] if others > 1 else []
+    rest = [f"{others} agents that know other things are left out here."] if others > 1 else []
     families = suite.by_family(scores, suite.with_leaders(scores))
     findings = [(suite.finding(scores, e), suite.replay_command(scores, e, seed)) for e in own]
     return Overview([table._replace(notes=[*table.notes, *rest]), families], findings)

@@ -25,6 +25,15 @@ class Table(NamedTuple):
         """Its notes, and the meaning of ± if it has any."""
         return [_MARGIN] * any("±" in cell for row in self.rows for cell in row) + list(self.notes)
 
+    def narrowed(self, titles: Sequence[str] | None = None) -> "Table":
+        """Return it with only some columns. By default, those that are not empty."""
+        if titles is None:
+            columns = zip(self.header, *self.rows, strict=True)
+            titles = [title for title, *cells in columns if any(cells)] or self.header
+        kept = [i for i, title in enumerate(self.header) if title in titles]
+        header, *rows = ([row[i] for i in kept] for row in (self.header, *self.rows))
+        return self._replace(header=header, rows=rows)
+
 
 def figure(value: float) -> str:
     """Round a figure for reading.

@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import textwrap
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -24,7 +23,12 @@ def printable(text: str) -> str:
 
 def paragraph(text: str, width: int) -> str:
     """Break a text between words."""
-    return textwrap.fill(printable(text), width, break_long_words=False, break_on_hyphens=False)
+    lines = [""]
+    for word in printable(text).split():  # Unlike textwrap, this knows that some letters are wide.
+        if lines[-1] and cell_len(f"{lines[-1]} {word}") > width:
+            lines.append("")
+        lines[-1] = f"{lines[-1]} {word}".lstrip()
+    return "\n".join(lines)
 
 
 def as_text(table: Table, width: int) -> str:
@@ -32,13 +36,13 @@ def as_text(table: Table, width: int) -> str:
 
     A short table is continued below itself before any but its lesser columns are left out.
     """
+    table = table.narrowed()
     header = [printable(name) for name in table.header]
     rows = [[printable(cell) for cell in row] for row in table.rows]
     columns = [
         _Column([title, *(row[i] for row in rows)], table.header[i] in table.text)
         for i, title in enumerate(header)
     ]
-    columns = [column for column in columns if any(column.cells[1:]) or not rows]
     name = next((column for column in columns if column.is_text), None)
     lines, dropped = _block(columns, name, width)
     for _ in range(_MOST_LINES // (len(rows) + 3) - 1):
