@@ -1,4 +1,4 @@
-"""Write the leaderboard's tables and pictures into the docs, from the shipped scores.
+"""Write the leaderboard's tables into the docs, and draw the README's picture.
 
 Usage: python benchmarks/write_leaderboard.py [--check]
 
@@ -23,7 +23,7 @@ from crn_bandit_agents.benchmark.suite.shipped import Shipped
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = "docs/leaderboard.md", "docs/suite.md"
 MEGAS = "mega", "mega (tuned)"
-LEADERS = 5  # In the README.
+LEADERS = 7  # In the README's picture.
 
 
 def scores_of(suite: str) -> Scores:
@@ -54,7 +54,10 @@ def table(scores: Scores, shown: Sequence[Entrant]) -> str:
 
 def leaders(scores: Scores) -> list[Entrant]:
     """Return the best of the agents that know only K, and both MEGAs."""
-    return [e for i, e in enumerate(scores.groups[()]) if i < LEADERS or e.name in MEGAS]
+    fair = scores.groups[()]
+    distinct = {entrant.scores.tobytes(): entrant.name for entrant in reversed(fair)}.values()
+    fair = [entrant for entrant in fair if entrant.name in distinct]  # Tuning may change nothing.
+    return [e for i, e in enumerate(fair) if i < LEADERS or e.name in MEGAS]
 
 
 def tables() -> dict[str, str]:
@@ -87,6 +90,5 @@ if __name__ == "__main__":
         (ROOT / page).write_text(filled(pages[page], all_tables), "utf-8")
     whole = scores_of("suite")
     with styled():
-        for name, shown in {"leaders": leaders(whole), "leaderboard": whole.groups[()]}.items():
-            picture = heat_map(Look(Palette([]), width=7.2), whole, shown)
-            picture.savefig(ROOT / f"docs/{name}.png", dpi=150)
+        picture = heat_map(Look(Palette([]), width=7.2), whole, leaders(whole))
+    picture.savefig(ROOT / "docs/leaderboard.png", dpi=150)
