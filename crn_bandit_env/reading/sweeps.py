@@ -87,17 +87,16 @@ def _centres(slices: list[Slice]) -> tuple[list[Floats], list[float]]:
 
     Where slices overlap, a bin takes the frequency of the nearest in the earlier slice.
     """
-    each, starts, top, of_top = list[Floats](), list[float](), -math.inf, np.zeros(1)
+    each, starts = list[Floats](), list[float]()
+    top, of_top, borders = -math.inf, np.zeros(1), np.zeros(0)  # Of the slice that reaches highest.
     for low, high, n_bins in slices:
         centres = low + (np.arange(n_bins) + 0.5) * (high - low) / n_bins
         again = centres < top
-        if again.any():
-            nearest = np.interp(centres[again], of_top, np.arange(len(of_top))).round()
-            centres[again] = of_top[nearest.astype(np.intp)]
+        centres[again] = of_top[np.searchsorted(borders, centres[again])]
         each.append(centres)
         if not again.all():
             starts.append(centres[~again][0])
-            top, of_top = high, centres
+            top, of_top, borders = high, centres, (centres[1:] + centres[:-1]) / 2
     return each, starts
 
 

@@ -12,10 +12,13 @@ from os import PathLike
 from typing import Any
 
 from crn_bandit_agents.benchmark.frames import Frames
+from crn_bandit_agents.benchmark.plots.request import UNNAMED
+from crn_bandit_agents.benchmark.report.describing import counted
 from crn_bandit_agents.benchmark.report.overview import in_brief
 from crn_bandit_agents.benchmark.report.page import write_report
 from crn_bandit_agents.benchmark.report.terminal import progress_bar, telling
 from crn_bandit_agents.benchmark.runner import run_study
+from crn_bandit_agents.benchmark.store.manifest import fields_of
 from crn_bandit_agents.benchmark.study import Source, Study
 from crn_bandit_agents.learned.live import population_of
 from crn_bandit_env import Family, Scenario
@@ -23,7 +26,7 @@ from crn_bandit_env.checks import Flag, checked
 from crn_bandit_env.population import AgentError, Population
 from crn_bandit_env.reading.scenarios import ScenarioLike, as_scenario
 
-_LONGEST_VALUE = 24  # Letters of a field's value in a scenario's name.
+_LONGEST_VALUE = 40  # Letters of a field's value in a scenario's name.
 
 
 @checked
@@ -126,18 +129,23 @@ def _sources(scenarios: Any) -> list[Source]:
 
 
 def _names_of(scenarios: Sequence[Scenario]) -> list[str]:
-    """Name scenarios by the fields that were set and that differ, if those are short."""
+    """Name scenarios by the fields that were set and differ, if those are short; else by size."""
     given = {field for scenario in scenarios for field in scenario.model_fields_set}
-    values = {
-        f: [repr(getattr(s, f)) for s in scenarios] for f in Scenario.model_fields if f in given
-    }
+    described = [fields_of(scenario) for scenario in scenarios]
+    values = {f: [repr(each[f]) for each in described] for f in Scenario.model_fields if f in given}
     varied = {field: texts for field, texts in values.items() if len(set(texts)) > 1}
-    if not varied:
-        return ["scenario" + f" {i + 1}" * (len(scenarios) > 1) for i in range(len(scenarios))]
     brief = {f: texts for f, texts in varied.items() if max(map(len, texts)) <= _LONGEST_VALUE}
     names = [
-        "scenario(" + ", ".join(f"{field}={texts[i]}" for field, texts in brief.items()) + ")"
+        f"{UNNAMED}({', '.join(f'{field}={texts[i]}' for field, texts in brief.items())})"
         for i in range(len(scenarios))
     ]
-    is_clear = len(set(names)) == len(names) and len(brief) <= 3
-    return names if is_clear else [f"scenario {i + 1}" for i in range(len(scenarios))]
+    if brief and len(set(names)) == len(names) and len(brief) <= 3:
+        return names
+    sizes = [
+        f"{counted(s.n_users, 'user')} on {counted(s.n_channels, 'channel')}" for s in scenarios
+    ]
+    return (
+        sizes
+        if len(set(sizes)) == len(sizes)
+        else [f"{size} #{i}" for i, size in enumerate(sizes, 1)]
+    )

@@ -53,7 +53,7 @@ class Frames:
     def plot(
         self,
         metric: str | None = None,
-        scenario: str | Sequence[str] | None = None,
+        scenario: Any = None,
         agents: Any = None,
         **choices: Any,
     ) -> "Figure":
@@ -67,7 +67,7 @@ class Frames:
                 one of the three ``"lost_to_..."``; ``"parts"`` for how regret divides, or ``"run"``
                 for who was where in run 0. For the suite, ``"families"`` or ``"profiles"``. By
                 default, the one that ranks the agents.
-            scenario: A name, several, or a grid's name. By default all.
+            scenario: A name or a `Scenario`, several, or a grid's name. By default all.
             agents: Names or classes. By default at most eight, always with your own.
             **choices: Any of those below.
 
@@ -94,6 +94,7 @@ class Frames:
         Args:
             scenario: Return this scenario's table instead.
             columns: Keep only these beside the agent, so that it fits one column of a paper.
+                Unless ``"overall"`` is among them, they are taken from each scenario's table.
         """
         from crn_bandit_agents.benchmark.report import overview, tables
 
@@ -103,8 +104,10 @@ class Frames:
             name = one_of("scenario", scenario, self.results.by_scenario)
             chosen = tables.of_scenario(self.results, name)
         if columns is not None:
-            titles = dict.fromkeys(title for table in chosen for title in table.header)
             wanted = [columns] if isinstance(columns, str) else columns
+            if scenario is None and not self.results.scores and "overall" not in wanted:
+                chosen = [tables.scenario_table(self.results, s) for s in self.results.by_scenario]
+            titles = dict.fromkeys(title for table in chosen for title in table.header)
             kept = ["agent", "also knows", *(one_of("column", name, titles) for name in wanted)]
             chosen = [table.narrowed(kept) for table in chosen if set(kept[2:]) & set(table.header)]
         return latex.labelled(chosen)

@@ -88,6 +88,11 @@ class Results:
         """Return ``"regret"``, or ``"reward"`` if the scenario's channels have memory."""
         return ranked_by(self.manifest["scenarios"][scenario])
 
+    @cached_property
+    def overall_name(self) -> str:
+        """What the overall figure is: a loss, if some scenario is not ranked by regret."""
+        return "loss" if "reward" in map(self.ranked_by, self.by_scenario) else "regret"
+
     def losses(self, scenario: str, agent: str) -> Curves:
         """Return the figure of each run by which an agent is ranked. Less is better."""
         return losses(self.by_scenario[scenario][agent], self.ranked_by(scenario))

@@ -93,7 +93,7 @@ class Study:
             return cls._of_suite(str(suites[0]), agents, runs, seed, fields or {}, split, family)
         if split is not None or family is not None:
             raise ValueError(f"only {' and '.join(SUITES)} have splits and families")
-        plan = _Plan()
+        plan = _Plan(overridden=set(fields or ()))
         for source in sources:
             if isinstance(source, tuple):
                 plan.add_scenario(*source)
@@ -181,6 +181,7 @@ class _Plan:
     populations: list[Population] = dataclasses.field(default_factory=list)
     settings: dict[str, int] = dataclasses.field(default_factory=dict)
     networks: dict[str, Network] = dataclasses.field(default_factory=dict)
+    overridden: set[str] = dataclasses.field(default_factory=set)  # Fields that no grid can vary.
 
     def seed_of(self, scenario: str, seed: int) -> int:
         return self.networks[scenario].seed(seed) if scenario in self.networks else seed
@@ -218,7 +219,8 @@ class _Plan:
             name = item.pop("name", as_known(item.get("preset"), PRESETS))
             if not isinstance(name, str) or not name:
                 raise ValueError("scenarios must each have a name, or a preset to take it from")
-            for point in _grid(item.pop("grid", {}), KEYS):
+            for whole in _grid(item.pop("grid", {}), KEYS):
+                point = {key: whole[key] for key in whole if key not in self.overridden}
                 values = ", ".join(f"{key}={value!r}" for key, value in point.items())
                 self.add_scenario(
                     f"{name}({values})" if point else name, from_table(item | point, folder)

@@ -109,4 +109,5 @@ def _present(results: Results, figures: Amount) -> None:
     print(f"\nReport: {results.path / 'report.html'}")
     if results.summary:
         csv = "scores.csv" if results.scores else "summary.csv"
-        print(f"Beside it are {csv}, tables.tex{' and figures/' * (figures != 'none')}.")
+        files = f"{csv} and tables.tex" if figures == "none" else f"{csv}, tables.tex and figures/"
+        print(f"Beside it are {files}.")

@@ -27,7 +27,9 @@ def test_specs_classes_policies_and_scenarios(here, capsys):
     table = compare(["mega", always(0), always(1), policy], [ONE, "one.toml"], runs=3)
     mega = evaluate("mega", ONE, runs=3).regret[:, -1].mean()
     each = {"mega": mega, "Fixed": 80, "Fixed #2": 0, "net": 0}
-    expected = {(scenario, a): r for scenario in ("scenario", "one") for a, r in each.items()}
+    expected = {
+        (scenario, a): r for scenario in ("1 user on 2 channels", "one") for a, r in each.items()
+    }
     assert regrets(table) == pytest.approx(expected)
     assert "Playing" in capsys.readouterr().err
     assert len(table.history) == 8

@@ -13,6 +13,7 @@ from crn_bandit_agents import compare, evaluate
 from crn_bandit_agents.benchmark.plots import style
 from crn_bandit_agents.benchmark.plots.palette import Palette
 from crn_bandit_env import Scenario
+from crn_bandit_env.plugins import AgentSpec
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -61,7 +62,9 @@ def test_a_curve_is_the_mean_with_students_interval(many):
     band = figure.axes[0].collections[0].get_paths()[0].vertices
     final = result.collisions[:, -1]
     ends = sorted(set(band[band[:, 0] == 200, 1]))
-    assert ends == pytest.approx(stats.t.interval(0.95, 3, final.mean(), stats.sem(final)))
+    assert ends == pytest.approx(
+        np.maximum(stats.t.interval(0.95, 3, final.mean(), stats.sem(final)), 0)
+    )
 
 
 def test_a_default_figure_has_eight_colours_and_the_users_own(many):
@@ -121,7 +124,7 @@ def test_a_grid_over_one_field_is_a_curve_against_it():
     assert figure.axes[0].get_xlabel() == "horizon, T"
     bars = np.array(figure.axes[0].collections[1].get_segments())[:, :, 1]
     rows = table.summary.query("agent == 'random'").sort_values("slots")
-    assert bars == pytest.approx(rows[["regret_ci_low", "regret_ci_high"]].to_numpy())
+    assert bars == pytest.approx(rows[["regret_ci_low", "regret_ci_high"]].to_numpy().clip(min=0))
 
 
 def test_a_grid_over_a_parameter_has_the_others_as_level_lines(sweep):
@@ -139,6 +142,62 @@ def test_a_grid_over_two_values_is_a_heat_map(sweep):
     axes = sweep.plot(agents="mega").axes[0]
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("users, N", "beta")
     assert axes.images[0].get_array().shape == (3, 3)
+
+
+def test_none_is_a_value_like_any_other():
+    table = table_of([f"selfish(window={window})" for window in (100, None, 20)])
+    axes = table.plot().axes[0]
+    assert [tick.get_text() for tick in axes.get_xticklabels()] == ["20", "100", "None"]
+    assert axes.lines[0].get_ydata() == pytest.approx(table.summary.regret_mean[[2, 0, 1]])
+
+
+def test_a_point_that_failed_is_a_gap():
+    class Fragile(Worst):
+        def __init__(self, n_channels, seed):
+            assert n_channels != 3
+
+    with pytest.warns(UserWarning, match="Fragile"):
+        table = table_of([Fragile, "random"], [SMALL.replace(n_channels=k) for k in (2, 3, 4)])
+    figure = table.plot()
+    assert np.isnan(lines(figure)["Fragile"].get_ydata()).tolist() == [False, True, False]
+    assert any("failed" in text.get_text() for text in texts(figure))
+    assert "for lack of results on some scenario: Fragile" in " ".join(repr(table).split())
+
+
+def test_a_sweep_beside_its_default_and_a_baseline():
+    table = table_of(
+        ["mega", "nomad", *(f"mega(c={c}, d={d})" for c in (1, 2) for d in (0.1, 0.2))]
+    )
+    assert table.plot().axes[0].images[0].get_array().shape == (2, 2)
+    swept = lines(table.plot(agents=["mega", "nomad"], x="c", labels={"mega": "MEGA"}))
+    assert swept.keys() == {"MEGA", "nomad", "MEGA(d=0.1)", "MEGA(d=0.2)"}
+    assert swept["MEGA"].get_color() == lines(table.plot(x="slot"))["mega"].get_color()
+
+
+def test_each_of_the_users_classes_is_shown():
+    class Tuned:
+        def __init__(self, n_channels, seed, knob):
+            pass
+
+        def act(self, observation):
+            return 1
+
+    variants = [AgentSpec("Tuned", Tuned, {"knob": i}) for i in range(10)]
+    assert "Worst" in lines(
+        table_of([*variants, Worst], Scenario(**ONE, max_cycles=9)).plot(x="slot")
+    )
+
+
+def test_one_agent_twice_on_the_users_axes(many):
+    axes = Figure().subplots()
+    many.plot(scenario=SMALL, agents="mega", ax=axes, yscale="symlog")
+    many.plot(scenario="b", agents="mega", ax=axes, title="5$ & 10% vs 6$")
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["mega", "mega: b"]
+    assert len({line.get_linestyle() for line in axes.lines}) == 2
+    assert axes.get_ylim()[1] > max(line.get_ydata()[-1] for line in axes.lines)
+    axes.figure.savefig(io.BytesIO(), format="png")  # The title is no formula.
+    many.plot(scenario="a", ax=(other := Figure().subplots()))
+    assert "8 of 11 agents" in other.get_legend().get_title().get_text()
 
 
 def test_joins_leaves_and_changes_are_marked():

@@ -112,7 +112,7 @@ def test_the_page_opens_with_the_findings(here):
     text = " ".join(Page((here / "o/report.html").read_text("utf-8")).text.split())
     assert (
         "one Findings Of the 2 agents that know only K, mine.py:A(k=1) leads with a regret of "
-        "0 ± 0 on one. mine.py:A(k=0) comes next, 80 ± 0 behind."
+        "0 ± 0 on one. mine.py:A(k=0) is second, 80 ± 0 behind."
     ) in text
     assert "1 user has 2 channels for 100 slots. The means are 0.1 and 0.9." in text
     assert not (here / "o/figures").exists()

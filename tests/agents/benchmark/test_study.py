@@ -83,3 +83,11 @@ def test_the_shipped_studies():
     tuning = Study.of("mega-tuning")
     assert 0 < tuning.choose_on < tuning.entries[0].runs
     assert "mega(c=0.1, p0=0.6, alpha=0.5, beta=0.8)" in {entry.agent for entry in tuning.entries}
+
+
+def test_a_field_that_is_set_is_no_longer_varied_or_named(tmp_path):
+    grid = "{ n_users = [2, 4], n_channels = [5, 6] }"
+    (tmp_path / "s.toml").write_text(f"scenarios = [{{ name = 'load', grid = {grid} }}]")
+    entries = Study.of(tmp_path / "s.toml", fields={"n_users": 3}).entries
+    assert [entry.scenario for entry in entries] == ["load(n_channels=5)", "load(n_channels=6)"]
+    assert {entry.experiment.scenario.n_users for entry in entries} == {3}

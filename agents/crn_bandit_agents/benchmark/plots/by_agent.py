@@ -26,7 +26,7 @@ def _rows(look: Look, title: str, names: list[str], inches_each: float = 0.2) ->
             text = style.wrapped(title, (look.width - 0.2) * 7 / 8)
             sheet.axes.figure.suptitle(text, x=0.01, ha="left", size=8)
         else:
-            sheet.axes.set_title(style.short(title), loc="left")
+            sheet.set_title(sheet.axes, title)
     sheet.axes.set_yticks(range(len(names)), labels)
     sheet.axes.set_ylim(len(names) - 0.5, -0.5)
     sheet.axes.tick_params("y", length=0)
@@ -44,7 +44,7 @@ def intervals(
         sheet.axes.plot(mean, row, look.palette.marker(name), color=colour, label=look.label(name))
     means = [interval.value for interval in agents.values()]
     is_wide = len(means) > 3 and max(means) > 30 * min(means) > 0
-    sheet.axes.set_xscale(look.xscale or ("log" if is_wide else "linear"))
+    sheet.axes.set_xscale(look.xscale or look.yscale or ("log" if is_wide else "linear"))
     sheet.axes.set_xlabel(label)
     sheet.axes.grid(axis="y", color="0.92")
     tidy(sheet.axes.xaxis)
@@ -59,7 +59,9 @@ def finals(
         name: Interval(
             *map(
                 float,
-                metrics.mean_and_band(metrics.values_of(r, metric, per_slot)[:, -1], look.band),
+                metrics.mean_and_band(
+                    metrics.values_of(r, metric, per_slot)[:, -1], look.band, metric
+                ),
             )
         )
         for name, r in agents.items()
@@ -99,4 +101,6 @@ def first_run(look: Look, title: str, agents: Mapping[str, Result]) -> Figure:
     sheet.axes.set(xlabel="slot", ylim=(len(agents) - 0.5, -0.5))
     tidy(sheet.axes.xaxis)
     mark_events(sheet, some)
-    return sheet.finish("A colour is a seat, and black a collision. The best channel is on top.")
+    return sheet.finish(
+        "A colour is a seat, and black a collision. The channel that is best at the end is on top."
+    )

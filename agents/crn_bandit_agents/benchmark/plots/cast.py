@@ -24,12 +24,14 @@ class Cast:
         by_scenario: Each agent's result.
         agents: All of them, in the order in which they get a place in a figure.
         palette: Their colours, which are the same in every figure.
+        own: The user's own.
         scores: For the suite, its scores.
     """
 
     by_scenario: Mapping[str, Mapping[str, Result]]
     agents: Sequence[str]
     palette: Palette
+    own: Sequence[str]
     scores: Scores | None = None
 
     @classmethod
@@ -45,16 +47,19 @@ class Cast:
         else:
             knows, ranked = results.knowledge, results.ranked
         fair = knows[(own or ranked)[0]] if ranked else ()
+        # The best of each of her classes comes before the second best of any.
+        firsts = {parts_of(name).base: name for name in reversed(own)}.values()
         order = sorted(
-            ranked, key=lambda name: (name not in own, name not in _REFERENCES, knows[name] != fair)
+            ranked,
+            key=lambda n: (n not in firsts, n not in own, n not in _REFERENCES, knows[n] != fair),
         )
-        return cls(results.by_scenario, order, Palette(order, own), scores)
+        return cls(results.by_scenario, order, Palette(order, own), own, scores)
 
     @classmethod
     def of_one(cls, result: Result) -> "Cast":
         """Return that of a single result."""
         own = [result.agent] * (not result.agent.islower())
-        return cls({"": {result.agent: result}}, [result.agent], Palette([result.agent], own))
+        return cls({"": {result.agent: result}}, [result.agent], Palette([result.agent], own), own)
 
 
 def matching(what: str, wanted: Any, known: Iterable[str]) -> list[str]:

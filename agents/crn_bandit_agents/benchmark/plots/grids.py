@@ -68,5 +68,5 @@ def is_number(value: Any) -> bool:
 def as_text(value: Any) -> str:
     """Write a value for a tick."""
     if is_number(value):
-        return f"{value:,}" if isinstance(value, int) else f"{value:.4g}"
+        return f"{value:,}" if isinstance(value, int) else f"{value:.6g}"
     return str(value)

@@ -35,8 +35,11 @@ def values_of(result: Result, metric: str, per_slot: bool) -> Curves:
     return result.curve(metric) / result.slots if per_slot else result.curve(metric)
 
 
-def mean_and_band(values: Curves, band: Band) -> tuple[Curves, Curves, Curves]:
-    """Return the mean over runs, and the band's two edges. One run has no band."""
+def mean_and_band(values: Curves, band: Band, metric: str) -> tuple[Curves, Curves, Curves]:
+    """Return the mean over runs, and the band's two edges. One run has no band.
+
+    An interval ends where the metric does.
+    """
     n, mean = len(values), values.mean(axis=0)
     if n == 1 or band == "none":
         return mean, mean, mean
@@ -44,7 +47,11 @@ def mean_and_band(values: Curves, band: Band) -> tuple[Curves, Curves, Curves]:
         low, high = np.percentile(values, [10, 90], axis=0)
         return mean, low, high
     half = stdtrit(n - 1, 0.975) * values.std(axis=0, ddof=1) / math.sqrt(n)
-    return mean, mean - half, mean + half
+    return (
+        mean,
+        (mean - half).clip(min=0),
+        (mean + half).clip(max=1 if metric == "fairness" else np.inf),
+    )
 
 
 def starts_at_zero(metric: str) -> bool:

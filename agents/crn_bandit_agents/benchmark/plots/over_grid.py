@@ -14,14 +14,17 @@ from crn_bandit_agents.benchmark.plots import metrics, style
 from crn_bandit_agents.benchmark.plots.grids import as_text, is_number
 from crn_bandit_agents.benchmark.plots.sheet import Look, Sheet, tidy
 
+LACKS = object()  # In place of the value of a parameter that an agent was not given.
+
 _MOST_TICKS = 9
+_GAP, _NOT_PLAYED = np.full(1, np.nan), "A gap is a point that failed or was not played."
 _AXES = {"n_users": "users, N", "n_channels": "channels, K", "max_cycles": "horizon, T"}
 
 
 class Point(NamedTuple):
     """One row of a table: its place on the axes, and each run's figure at the horizon."""
 
-    x: Any  # None, for an agent that lacks the parameter.
+    x: Any
     y: Any
     runs: Curves
 
@@ -30,9 +33,9 @@ Series = Mapping[str, Sequence[Point]]
 
 
 def _levels(values: Sequence[Any]) -> list[Any]:
-    """Return the different values: numbers in order, and anything else as it first came."""
-    distinct = list({repr(value): value for value in values if value is not None}.values())
-    return sorted(distinct) if all(map(is_number, distinct)) else distinct
+    """Return the different values: numbers in order, and then anything else as it first came."""
+    distinct = {repr(value): value for value in values if value is not LACKS}.values()
+    return sorted(filter(is_number, distinct)) + [v for v in distinct if not is_number(v)]
 
 
 def _is_geometric(values: list[Any]) -> bool:
@@ -49,30 +52,27 @@ def against(
     """Draw a curve for each agent against one value. An agent without it gets a level line."""
     xs = _levels([point.x for points in series.values() for point in points])
     is_numeric = all(map(is_number, xs))
-    place = {repr(x): x if is_numeric else i for i, x in enumerate(xs)}
+    has_gaps = False
     sheet, ends = Sheet(look, title, 2.2 if is_numeric or len(xs) < 4 else 2.7), []
     for i, (name, points) in enumerate(series.items()):
-        is_level = points[0].x is None
+        is_level, own = points[0].x is LACKS, {repr(point.x): point.runs for point in points}
         shift = 0 if is_numeric else (i - (len(series) - 1) / 2) * min(0.1, 0.6 / len(series))
-        placed = sorted(
-            [(place[repr(x)], points[0].runs) for x in (xs[0], xs[-1])]
-            if is_level
-            else [(place[repr(point.x)] + shift, point.runs) for point in points],
-            key=lambda pair: pair[0],
-        )
-        x = [pair[0] for pair in placed]
-        mean, low, high = np.transpose(
-            [metrics.mean_and_band(runs, look.band) for _, runs in placed]
-        )
+        x = [value if is_numeric else place + shift for place, value in enumerate(xs)]
+        runs = [points[0].runs if is_level else own.get(repr(value), _GAP) for value in xs]
+        mean, low, high = np.transpose([metrics.mean_and_band(r, look.band, metric) for r in runs])
+        has_gaps |= bool(np.isnan(mean).any())
         is_dense = is_level or len(x) > 25
-        extra: dict[str, Any] = {"marker": "" if is_dense else look.palette.marker(name)}
+        extra: dict[str, Any] = {
+            "marker": "" if is_dense else look.palette.marker(look.twins.get(name, name))
+        }
         extra |= {} if is_numeric or is_level else {"linestyle": "none"}
         colour = sheet.line(name, x, mean, **extra)
         if is_dense:
             sheet.axes.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
         else:
             sheet.axes.vlines(x, low, high, colour, linewidth=1)
-        ends += mean.tolist()
+        ends += mean[~np.isnan(mean)].tolist()
+    sheet.look = sheet.look.noting(_NOT_PLAYED * has_gaps)
     sheet.scale_y(metrics.label_of(metric, per_slot), ends, metrics.starts_at_zero(metric))
 
     if is_numeric:
@@ -100,6 +100,8 @@ def _fit(axes: Axes, xs: list[Any], width: float) -> bool:
 def _name_ticks(axes: Axes, which: str, names: list[str], inches: float) -> None:
     step = -(-len(names) // (2 * _MOST_TICKS if which == "x" else _MOST_TICKS))
     places, labels = range(0, len(names), step), [style.short(name, 18) for name in names[::step]]
+    if len(set(labels)) < len(labels):  # What tells them apart was cut out.
+        labels = [f"{place + 1}. {label}" for place, label in zip(places, labels, strict=True)]
     is_crowded = which == "x" and len(labels) * (1 + max(map(len, labels))) * style.LETTER > inches
     slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     getattr(axes, f"set_{which}ticks")(places, labels, **slant if is_crowded else {})
@@ -114,8 +116,8 @@ def heat_maps(
     columns, rows = ({repr(value): i for i, value in enumerate(values)} for values in (xs, ys))
     means = [float(point.runs.mean()) for point in every]
     is_wide = max(means) > 30 * min(means) > 0
-    is_log = look.yscale == "log" and min(means) > 0 if look.yscale else is_wide
-    norm = (LogNorm if is_log else Normalize)(min(means), max(means))
+    is_log = look.yscale != "linear" and min(means) > 0 if look.yscale else is_wide
+    norm = (LogNorm if is_log else Normalize)(min(means), max(means) or 1)
 
     panel = min(1.7, max(0.8, 0.22 * len(ys))) + 0.25
     sheet = Sheet(look, "", min(style.TALLEST - 0.6, 0.5 + panel * len(series)))
@@ -134,15 +136,17 @@ def heat_maps(
         if 0.32 * len(xs) <= look.width - 1.1 and len(ys) <= 10:
             _write_cells(axes, cells, norm)
         _name_ticks(axes, "y", [as_text(y) for y in ys], 0)
-        heading = f"{look.label(name)} on {title}" if look.title is None else look.title
-        heading = heading if look.title is None or len(series) == 1 else look.label(name)
-        axes.set_title(style.wrapped(heading, (look.width - 0.9) * 7 / 8), loc="left")
+        heading = " on ".join(filter(None, [look.label(name), title]))
+        if look.title is not None:
+            heading = look.title if len(series) == 1 else look.label(name)
+        sheet.set_title(axes, heading)
         axes.set_ylabel(style.short(_AXES.get(keys[1], keys[1]), 20))
     _name_ticks(sheet.axes, "x", [as_text(x) for x in xs], look.width - 1.1)
     sheet.axes.set_xlabel(style.short(_AXES.get(keys[0], keys[0])))
     bar = figure.colorbar(image, ax=panels, pad=0.02, aspect=18 * len(series))
     bar.set_label(f"mean {metrics.label_of(metric, per_slot)}")
     tidy(bar.ax.yaxis)
+    sheet.look = look.noting(_NOT_PLAYED * (len(every) < len(series) * len(xs) * len(ys)))
     return sheet.finish()
 
 

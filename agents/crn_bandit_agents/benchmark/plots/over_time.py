@@ -23,7 +23,10 @@ def curves(
         is_early = result.slots < result.slots[-1] / 200
         shown = ~(is_early & (per_slot or metric == "fairness") & (look.xscale != "log"))
         values = metrics.values_of(result, metric, per_slot)[:, shown]
-        slots, (mean, low, high) = result.slots[shown], metrics.mean_and_band(values, look.band)
+        slots, (mean, low, high) = (
+            result.slots[shown],
+            metrics.mean_and_band(values, look.band, metric),
+        )
         colour = sheet.line(name, slots, mean, marker="o" * (len(slots) == 1))
         if len(values) > 1 and look.band != "none":
             sheet.axes.fill_between(
@@ -72,6 +75,10 @@ def mark_events(sheet: Sheet, result: Result) -> None:
         if sum(map(len, events.values())) <= _MOST_RULES:
             axes.vlines(slots, 0, 1, "0.85", linewidth=0.6, transform=edge, zorder=0)
         look: dict[str, Any] = {"marker": _MARKS[kind], "color": "0.3", "linewidths": 0}
-        marks = axes.scatter(slots, [1] * len(slots), 14, transform=edge, clip_on=False, **look)
+        height = 0.96 if kind == "join" and set(slots) & set(events.get("leave", ())) else 1
+        look["label"] = kind
+        marks = axes.scatter(
+            slots, [height] * len(slots), 14, transform=edge, clip_on=False, **look
+        )
         sheet.entries.append((marks, kind))
     axes.set_ylim(limits, auto=axes.get_autoscaley_on())

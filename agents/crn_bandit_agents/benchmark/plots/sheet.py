@@ -1,12 +1,14 @@
 """One plot in the making: on a figure of our own, or on the user's axes."""
 
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
@@ -33,10 +35,16 @@ class Look:
     band: Band = "interval"
     width: float = style.COLUMN
     note: str = ""  # What the figure leaves out.
+    twins: Mapping[str, str] = field(default_factory=dict)  # Whose style each sweep has.
 
     def label(self, name: str) -> str:
-        """Return what an agent is called in the figure."""
-        return self.labels.get(name, name)
+        """Return what an agent is called in the figure. Its label serves its variants too."""
+        base, bracket, rest = name.partition("(")
+        return self.labels.get(name, self.labels.get(base, base) + bracket + rest)
+
+    def noting(self, note: str) -> "Look":
+        """Return it with one more thing to say."""
+        return replace(self, note=f"{self.note} {note}".strip())
 
 
 class Sheet:
@@ -46,21 +54,38 @@ class Sheet:
         self.look, self.is_ours = look, look.ax is None
         self.axes = look.ax or style.new_figure(height, look.width).add_subplot()
         self.entries: list[tuple[Artist, str]] = []
-        title = title if look.title is None else look.title
-        if title and (self.is_ours or look.title or not self.axes.get_title("left")):
-            self.axes.set_title(style.wrapped(title, (look.width - 0.7) * 7 / 8), loc="left")
+        self._title = title
+        self._earlier = [line for line in self.axes.lines if line.get_gid() == _OURS]
+        if look.title is not None or self.is_ours or not self.axes.has_data():
+            self.set_title(self.axes, title if look.title is None else look.title)
+        elif self._earlier and self.axes.get_title("left").split() != title.split():
+            self.set_title(self.axes, "")  # It was true of the earlier curves only.
+
+    def set_title(self, axes: Axes, title: str) -> None:
+        """Title a plot, unless its owner has."""
+        if self.is_ours or self.look.title is not None or not axes.get_title():
+            text = style.wrapped(title, (self.look.width - 0.8) * 7 / 8)
+            axes.set_title(text, loc="left", parse_math=False, usetex=False)
 
     def line(self, name: str, x: Any, y: Any, **extra: Any) -> str:
         """Draw an agent's line, and return its colour."""
-        chosen, label = self.look.palette.line(name), self.look.label(name)
-        earlier = [line for line in self.axes.lines if line.get_gid() == _OURS]
-        earlier = [line for line in earlier if all(line is not own for own, _ in self.entries)]
-        taken = {str(line.get_color()) for line in earlier if line.get_label() != label}
-        if chosen["color"] in taken and not taken >= set(COLOURS):  # From another table.
-            chosen = next(s for s in map(line_style, range(8)) if s["color"] not in taken)
-        (line,) = self.axes.plot(x, y, label=label, gid=_OURS, **chosen | extra)
+        place, label = (
+            self.look.palette.place(self.look.twins.get(name, name)),
+            self.look.label(name),
+        )
+        taken = {str(line.get_color()) for line in self._earlier}
+        colour = line_style(place)["color"]
+        alike = [line for line in self._earlier if line.get_color() == colour]
+        if again := sum(
+            label in (line.get_label(), str(line.get_label()).rpartition(": ")[0]) for line in alike
+        ):
+            place += again * len(COLOURS)  # The same agent keeps its colour, with other dashes.
+            label += f": {self._title or again + 1}"
+        elif alike:  # It belongs to an agent of another table.
+            place = next((i for i, colour in enumerate(COLOURS) if colour not in taken), place)
+        (line,) = self.axes.plot(x, y, label=label, gid=_OURS, **line_style(place) | extra)
         self.entries.append((line, label))
-        return str(chosen["color"])
+        return str(line.get_color())
 
     def scale_y(self, label: str, ends: Sequence[float], from_zero: bool) -> None:
         """Scale the vertical axis: as asked, or to suit where the curves end."""
@@ -72,13 +97,16 @@ class Sheet:
         top = self.axes.get_ylim()[1]
         if scale == "symlog":
             self.axes.set_yscale(scale, linthresh=_power_below(min(positive, default=1)))
-            self.axes.set_ylim(0, top * 1.5)
+            if self.is_ours:
+                self.axes.set_ylim(0, top * 1.5)
         elif scale:
             self.axes.set_yscale(scale)
         if scale == "log" and positive and not self.look.yscale:
             self.axes.set_ylim(min(positive) / 4, top * 1.3)
         elif self.axes.get_yscale() == "linear" and from_zero and self.is_ours:
             self.axes.set_ylim(bottom=0)
+        if self.axes.get_yscale() == "log" and len(positive) < len(ends):
+            self.look = self.look.noting("What is 0 cannot be seen on this axis.")
         self.axes.set_ylabel(label)
         tidy(self.axes.yaxis)
 
@@ -91,9 +119,21 @@ class Sheet:
         if self.is_ours:
             style.legend_below(self.axes, handles, labels, note)
         elif self.entries:
-            earlier = zip(*self.axes.get_legend_handles_labels(), strict=True)
-            named = {label: artist for artist, label in [*earlier, *self.entries]}
-            self.axes.legend(named.values(), [style.wrapped(label, 2.5) for label in named])
+            named = zip(*self.axes.get_legend_handles_labels(), strict=True)
+            every = [*(pair for pair in named if pair[0] not in handles), *self.entries]
+            # Marks of events come once, however many results were drawn.
+            once = {
+                a if isinstance(a, Line2D) else label: (a, label) for a, label in every
+            }.values()
+            self.axes.legend(
+                [artist for artist, _ in once],
+                [style.wrapped(label, 2) for _, label in once],
+                title=style.wrapped(self.look.note, 2, 4) or None,
+                fontsize="small",
+                title_fontsize="small",
+            )
+        elif self.look.note:
+            warnings.warn(self.look.note, stacklevel=2)
         texts = (figure if self.is_ours else self.axes).findobj(Text)
         style.find_fonts(texts)
         return figure

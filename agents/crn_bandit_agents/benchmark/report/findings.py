@@ -40,7 +40,7 @@ def _of_group(
     among = f"Of the {len(peers):,} agents that {group}, {leader} leads with"
     yield f"{among if len(peers) > 1 else f'{leader} has'} {_standing(results, leader)}."
     for agent in dict.fromkeys([*peers[1:2], *(agent for agent in own if agent != leader)]):
-        place = "comes next" if agent == peers[1] else f"has place {peers.index(agent) + 1}"
+        place = "is second" if agent == peers[1] else f"has place {peers.index(agent) + 1}"
         yield f"{agent} {place}, {_gap(results, agent, leader)}."
     for agent in (own or [leader]) if n_scenarios > 1 and len(peers) > 1 else ():
         yield _weakest(results, agent, peers)
@@ -51,7 +51,8 @@ def _standing(results: Results, agent: str) -> str:
     if others:
         mean, low, high = results.overall_intervals[agent]
         interval = "" if math.isnan(low) else f" [{figure(low)}, {figure(high)}]"
-        return f"an overall regret of {figure(mean)}{interval} on {len(others) + 1:,} scenarios"
+        overall = f"an overall {results.overall_name} of {figure(mean)}{interval}"
+        return f"{overall} on {len(others) + 1:,} scenarios"
     metric = results.ranked_by(scenario)
     mean, _, high = mean_interval(results.by_scenario[scenario][agent].curve(metric)[:, -1])
     return f"a {metric} of {with_margin(mean, high)} on {scenario}"
@@ -77,7 +78,9 @@ def _weakest(results: Results, agent: str, peers: list[str]) -> str:
     means = np.array([[results.losses(s, peer).mean() for s in scenarios] for peer in peers])
     ours, best = means[peers.index(agent)], means.min(axis=0)
     ratios = np.maximum(ours, 1) / np.maximum(best, 1)
-    wins = f"{agent} is the best of them on {int((ours == best).sum()):,} of the scenarios"
+    n_wins = int((ours == best).sum())
+    count = {0: "none", len(scenarios): "all"}.get(n_wins, f"{n_wins:,}")
+    wins = f"{agent} is the best of them on {count} of the scenarios"
     if ratios.max() <= 1:
         return f"{wins}."
     worst = int(ratios.argmax())

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from crn_bandit_agents.benchmark.plots import by_agent, style
 from crn_bandit_agents.benchmark.plots.cast import MOST_CURVES, Cast
 from crn_bandit_agents.benchmark.plots.grids import Grid, grids_of, parts_of
-from crn_bandit_agents.benchmark.plots.plot import MOST_SCENARIOS, plot
+from crn_bandit_agents.benchmark.plots.plot import plot
+from crn_bandit_agents.benchmark.plots.request import MOST_SCENARIOS
 from crn_bandit_agents.benchmark.plots.sheet import Look
 from crn_bandit_agents.benchmark.report.figures import file_name, save
 from crn_bandit_agents.benchmark.results import Results
@@ -41,7 +42,9 @@ def of_overview(results: Results, cast: Cast) -> Drawn:
         title, note = f"All {len(results.by_scenario):,} scenarios", "With 95% intervals."
         with style.styled():
             look = Look(cast.palette, note=left)
-            figure = by_agent.intervals(look, title, intervals, "geometric mean of regret", note)
+            figure = by_agent.intervals(
+                look, title, intervals, f"geometric mean of {results.overall_name}", note
+            )
         yield "overall", figure
 
 

@@ -29,7 +29,12 @@ def overview_of(results: Results) -> Overview:
     if is_whole_paper(results):
         return Overview([main_claims_table(results)], [(tally(results), "")])
     overall, names = tables.leaderboard(results), list(results.by_scenario)
-    shown = [] if overall and len(names) > _MOST_SCENARIOS else names[: 2 * _MOST_SCENARIOS]
+    is_whole = results.overall_intervals.keys() >= set(results.own_agents)
+    shown = (
+        []
+        if overall and is_whole and len(names) > _MOST_SCENARIOS
+        else names[: 2 * _MOST_SCENARIOS]
+    )
     main = [table for name in shown for table in tables.of_scenario(results, name)] + overall
     if len(shown) < len(names):
         left_out = f"The tables of {len(names) - len(shown):,} single scenarios are left out here."

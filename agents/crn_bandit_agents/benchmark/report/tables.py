@@ -46,7 +46,7 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
 
 
-_OVERALL = "Overall is the geometric mean, in which less than 1 counts as 1, with its 95% interval."
+_OVERALL = "Overall is the geometric mean, in which less than 1 counts as 1"
 _RANKS = "Agents are ranked only among those that know the same things. The others are references."
 _SHARED = "Agents with different numbers of runs are compared on the runs that they share."
 _FOR_REGRET = "Where channels have memory, it counts the slots that earned nothing: less is better."
@@ -194,7 +194,11 @@ def _over_all_scenarios(results: Results) -> list[Table]:
     header += [f"{name} (reward)" if name in with_memory else name for name in shown] or [
         "leads on"
     ]
-    notes = [_OVERALL]
+    has_intervals = any(not math.isnan(low) for _, low, _ in results.overall_intervals.values())
+    notes = [_OVERALL + ", with its 95% interval" * has_intervals + "."]
+    if absent := [agent for agent in results.ranked if agent not in results.overall_intervals]:
+        listed = ", ".join(absent[:3]) + f" and {len(absent) - 3:,} more" * (len(absent) > 3)
+        notes.append(f"Left out, for lack of results on some scenario: {listed}.")
     if any("†" in cell for line in lines for cell in line):
         notes.append(f"† The agent was not made for {'that' if shown else 'every'} scenario.")
     title = "Leaderboard: mean regret"

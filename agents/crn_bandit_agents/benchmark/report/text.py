@@ -68,6 +68,11 @@ class _Column:
     def full(self) -> int:
         return max(map(cell_len, self.cells))
 
+    @cached_property
+    def need(self) -> float:
+        """A column with more text gets more of the spare room."""
+        return sum(map(len, self.cells)) + 1
+
     def least(self, is_name: bool) -> int:
         """Figures need all their width, prose its longest word, and a title may be broken."""
         if is_name:
@@ -101,7 +106,9 @@ def _block(
     gap = " " * (2 if sum(column.full + 2 for column in shown) - 2 <= width else 1)
     for _ in range(width - sum(column.width + len(gap) for column in shown) + len(gap)):
         if tight := [column for column in shown if column.width < column.full]:  # Names go first.
-            min(tight, key=lambda column: (column is not name, column.width)).width += 1
+            min(
+                tight, key=lambda column: (column is not name, column.width / column.need)
+            ).width += 1
     lines = [_lines(shown, row, name, gap) for row in range(len(columns[0].cells))]
     rule = "─" * min(width, sum(column.width + len(gap) for column in shown) - len(gap))
     body = [*lines[0], rule, *itertools.chain(*lines[1:])]
