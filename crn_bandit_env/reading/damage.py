@@ -13,26 +13,26 @@ class Damage:
     """The damaged lines that one pass over a file has met."""
 
     def __init__(self, file: Rows) -> None:
-        self._file, self._cause, self._count, self._last = file, "", 0, 0
+        self._file, self._cause, self.count, self._last = file, "", 0, 0
         self._lines: list[int] = []
 
     def note(self, line: int, cause: str) -> None:
         """Count a line as damaged."""
         if line != self._last:
-            self._count, self._last, self._cause = self._count + 1, line, self._cause or cause
+            self.count, self._last, self._cause = self.count + 1, line, self._cause or cause
             self._lines += [line] * (len(self._lines) < _LISTED)
 
     def warnings(self, n_lines: int) -> list[str]:
         """Return what to warn of. Raise a ValueError if most of the lines were damaged."""
-        if not self._count:
+        if not self.count:
             return []
-        if 2 * self._count > n_lines:
-            most = f" ({self._count:,} of {n_lines:,} lines are damaged)" * (n_lines > 1)
+        if 2 * self.count > n_lines:
+            most = f" ({self.count:,} of {n_lines:,} lines are damaged)" * (n_lines > 1)
             raise self._file.error(self._lines[0], self._cause + most)
         others = "".join(f", line {line}" for line in self._lines[1:])
-        others += " and others" * (self._count > _LISTED)
+        others += " and others" * (self.count > _LISTED)
         return [
-            f"{self._count:,} damaged or foreign line(s) cost only their own cells: "
+            f"{self.count:,} damaged or foreign line(s) cost only their own cells: "
             f"line {self._lines[0]} ({self._cause}){others}."
         ]
 

@@ -9,6 +9,7 @@ from crn_bandit_env.reading.layouts.shape import Shape
 from crn_bandit_env.reading.rows import Row, Rows
 from crn_bandit_env.reading.text import MISSING
 
+_MOST_LOST = 2**24  # Cells. A short line takes as much memory as a whole one.
 _has_digit = re.compile(r"\d").search
 
 
@@ -79,6 +80,8 @@ class Lines:
                 self.warnings.append(f"1 cut last row was dropped (line {line}).")
             else:
                 yield from ((row, values) for values in self._salvage(row))
+                if self._damage.count * len(self.columns) > _MOST_LOST:
+                    self._damage.warnings(n_lines)  # Refuses now what is mostly damage so far.
         self.warnings += self._damage.warnings(n_lines)
         if n_lines and not self.shape.labels and first.line < self.file.padding < row.line:
             self.warnings.append(

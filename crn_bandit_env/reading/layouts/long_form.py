@@ -3,11 +3,10 @@
 import functools
 import math
 import re
-from collections.abc import Callable, Hashable, Iterator
-from itertools import groupby, islice
+from collections.abc import Callable, Iterator
+from itertools import chain, dropwhile, groupby, islice, pairwise
 from operator import itemgetter
 from statistics import median
-from typing import cast
 
 import numpy as np
 
@@ -79,51 +78,53 @@ def open_long(file: Rows, long: Long, options: Options) -> Found:
 
 def _cells(file: Rows, long: Long, strays: set[str], warnings: list[str]) -> Iterator[Cell]:
     """Yield the cells of the sound lines, and then set ``warnings``."""
-    damage, first, n_lines, cut = Damage(file), long.first, 0, []
-    held: tuple[int, Cell] | None = None  # A cell and its line, until the next one vouches for it.
-    older = old = cast(Hashable, None)  # The slots of the two cells before it.
+    damage, first, n_lines, cut = Damage(file), long.first, 0, list[str]()
     value_of, expected = _reader(long), long.codes.expected if long.codes is not None else "a level"
     slot_of = itemgetter(*long.slot) if long.slot else lambda cells: ""
+    head = [row.cells for row in file.head if len(row.cells) == len(first.cells)]
     is_last = long.codes is None and long.value == len(first.cells) - 1
-    decimals = is_last * fixed_decimals(row.cells[-1] for row in file.usual_rows()[:-1])
+    decimals = is_last * fixed_decimals(cells[-1] for cells in head[:-1])
     is_numbered = any(map(str.isdigit, first.cells[long.channel]))
-    slots = [slot_of(row.cells) for row in file.usual_rows() if len(row.cells) == len(first.cells)]
-    has_runs = 2 * len(list(groupby(slots))) <= len(slots)
-    for line, cells, ended in file:
-        if line < first.line:
-            continue
-        n_lines += 1
-        if len(cells) != len(first.cells) or is_cut(cells[-1], decimals):
-            if ended:
-                damage.note(line, f"expected {len(first.cells)} whole cells, found {len(cells)}")
+
+    def with_lines() -> Iterator[tuple[int, Cell]]:
+        nonlocal n_lines
+        for line, cells, ended in dropwhile(lambda row: row.line < first.line, file):
+            n_lines += 1
+            if len(cells) != len(first.cells) or is_cut(cells[-1], decimals):
+                if ended:
+                    damage.note(
+                        line, f"expected {len(first.cells)} whole cells, found {len(cells)}"
+                    )
+                else:
+                    cut.append(f"1 cut last row was dropped (line {line}).")
+                continue
+            label, value = cells[long.channel].strip(), value_of(cells[long.value])
+            if value is None:
+                found = cells[long.value].strip()[:40]
+                damage.note(line, f"column {long.value + 1} holds {found!r}, not {expected}")
+            elif not label or label in strays or (is_numbered and label.isalpha()):
+                damage.note(line, f"{label[:40]!r} is no channel, as above it")
             else:
-                cut = [f"1 cut last row was dropped (line {line})."]
-        elif (value := value_of(cells[long.value])) is None:
-            found = cells[long.value].strip()[:40]
-            damage.note(line, f"column {long.value + 1} holds {found!r}, not {expected}")
-        elif (
-            not (label := cells[long.channel].strip())
-            or label in strays
-            or (is_numbered and label.isalpha())
-        ):
-            damage.note(line, f"{label[:40]!r} is no channel, as above it")
-        else:
-            slot = slot_of(cells)
-            is_lone = has_runs and held and old == older != held[1][0] != slot
-            if held and is_lone and _is_glued(held[1][0], slot, old):
-                damage.note(held[0], "two lines are glued together")
-            elif held:
-                older, old = old, held[1][0]
-                yield held[1]
-            held = line, (slot, label, value)
-    if held:
-        yield held[1]
+                yield line, (slot_of(cells), label, value)
+
+    is_slot_by_slot = 2 * len(list(groupby(map(slot_of, head)))) <= len(head)
+    if is_slot_by_slot and len(long.slot) == 1:
+        yield from _without_glued(with_lines(), damage)
+    else:
+        yield from map(itemgetter(1), with_lines())
     warnings[:] = damage.warnings(n_lines) + cut
 
 
-def _is_glued(lone: Hashable, after: Hashable, before: Hashable) -> bool:
-    """Whether the name of a slot with one row is the start of a cut line and a neighbour's name."""
-    return any(isinstance(name, str) and str(lone).endswith(name) for name in (after, before))
+def _without_glued(cells: Iterator[tuple[int, Cell]], damage: Damage) -> Iterator[Cell]:
+    """Leave out a slot of one row whose name is the start of a cut line and a neighbour's name."""
+    before, run = "", 0  # The slot of the last cell that was given, and its cells so far.
+    for (line, cell), (_, following) in pairwise(chain(cells, [(0, ("", "", 0.0))])):
+        slot, after = str(cell[0]), str(following[0])
+        if after and run > 1 and before != slot != after and slot.endswith((before, after)):
+            damage.note(line, "two lines are glued together")
+        else:
+            before, run = slot, run + 1 if slot == before else 1
+            yield cell
 
 
 def _reader(long: Long) -> Callable[[str], float | None]:
