@@ -60,7 +60,8 @@ def find_layout(file: Rows, codes: Codes, has_header: bool = False) -> Layout:
             is_title = header is None and (not alike or _is_title(row, fits, codes))
             is_units = not alike and min(kinds, default=ABSENT) > ONE
             start += is_title or is_units
-    rows = [row for row in file.head[start:] if header is None or row.cells != header.cells]
+    repeat = header.cells if header and not all(map(codes.is_state, header.cells)) else None
+    rows = [row for row in file.head[start:] if row.cells != repeat]
     rows = _sound(file, rows) or rows
     channels, labels = _sort_columns(rows, header, codes) if rows else ([], [])
     if not channels:

@@ -59,9 +59,9 @@ class Shape(NamedTuple):
         if options.header is False and headers:
             first, headers = next(r for r in fitting if len(r.cells) == len(first.cells)), []
         elif options.header and not headers:
-            if len(fitting) < 2:
+            if not (below := [row for row in fitting if row.line > first.line]):
                 raise ValueError(f"{file.path} has nothing below its header")
-            headers, first = [first], next(row for row in fitting if row.line > first.line)
+            headers, first = [first], below[0]
         start = first.line if options.header is not None else start
         return cls(first, values, labels, headers[-3:], start)
 

@@ -116,8 +116,8 @@ def test_a_damaged_row_is_not_believed_of_its_range(tmp_path):
 
 
 def test_short_lines_below_wide_ones_are_refused_before_they_take_memory(tmp_path):
-    lines = ["0,1," * 50_000 + "1"] * 20 + ["1"] * 10**5  # As rows, these would take 10 GB.
-    with pytest.raises(ValueError, match=r"line 21: expected 100001 cells.*168 of 188 lines"):
+    lines = ["0,1," * 50_000 + "1"] * 40 + ["1"] * 10**5  # As rows, these would take 10 GB.
+    with pytest.raises(ValueError, match=r"line 41: expected 100001 cells.*168 of 208 lines"):
         read(tmp_path / "a", lines, STATES)
 
 

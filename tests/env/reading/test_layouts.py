@@ -194,6 +194,11 @@ def test_two_sweeps_beside_their_frequencies(tmp_path, name):
     assert np.array_equal(read_trace(save(tmp_path / "a", rows), threshold_db=-80).idle, IDLE[:2])
 
 
+def test_a_header_of_0_and_1_may_equal_a_row(tmp_path):
+    path = save(tmp_path / "a", [[0, 1], [0, 1], [1, 1], [0, 1]])
+    assert read_trace(path, ones="idle", header=True).idle.tolist() == [[0, 1], [1, 1], [0, 1]]
+
+
 def test_a_matrix_takes_a_band_and_a_width_by_its_header(tmp_path):
     rows = [["time", "433.3", "433.2", "433.1", "433.0"], [0, -90, -90, -60, -90], [1] + [-90] * 4]
     trace = read_trace(save(tmp_path / "a", rows), band=("432.95M", "434M"), channel_width="200k")
