@@ -141,9 +141,7 @@ def _names_of(scenarios: Sequence[Scenario]) -> list[str]:
     ]
     if brief and len(set(names)) == len(names) and len(brief) <= 3:
         return names
-    sizes = [
-        f"{counted(s.n_users, 'user')} on {counted(s.n_channels, 'channel')}" for s in scenarios
-    ]
+    sizes = [f"{counted(s.n_users, 'user')}, {counted(s.n_channels, 'channel')}" for s in scenarios]
     return (
         sizes
         if len(set(sizes)) == len(sizes)

@@ -28,7 +28,7 @@ def test_specs_classes_policies_and_scenarios(here, capsys):
     mega = evaluate("mega", ONE, runs=3).regret[:, -1].mean()
     each = {"mega": mega, "Fixed": 80, "Fixed #2": 0, "net": 0}
     expected = {
-        (scenario, a): r for scenario in ("1 user on 2 channels", "one") for a, r in each.items()
+        (scenario, a): r for scenario in ("1 user, 2 channels", "one") for a, r in each.items()
     }
     assert regrets(table) == pytest.approx(expected)
     assert "Playing" in capsys.readouterr().err
@@ -62,6 +62,14 @@ def test_the_table_shows_itself_and_names_stay_text():
     assert "<b>x" not in table._repr_html_()
     assert r"80 $\pm$ 0" in table.to_latex()
     assert r"agent & regret \\" in table.to_latex(columns=["regret"])
+
+
+def test_the_worst_network_of_a_class_is_replayed_from_python():
+    Fixed = always(0)
+    table = compare(Fixed, "suite", runs=1, family="fixed", split="validation", progress=False)
+    again = eval(repr(table).splitlines()[-1], {"compare": compare, "Fixed": Fixed})
+    ours, best = again.summary.reward_mean
+    assert 100 * ours / best == pytest.approx(table.scores.set_index("agent").overall["Fixed"])
 
 
 def test_a_failure_is_told_and_the_others_go_on():

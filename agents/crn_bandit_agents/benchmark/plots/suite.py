@@ -25,7 +25,7 @@ def heat_map(look: Look, scores: Scores, shown: Sequence[Entrant]) -> Figure:
     has_room = look.width - 1.4 > 0.4 * len(columns)
     listed = {row: entrant for row, entrant in enumerate(rows) if not isinstance(entrant, str)}
     names = [
-        style.wrapped(look.label(entrant.name), 2.0 if has_room else 1.05, 1 + (len(rows) <= 30))
+        style.wrapped(look.label(entrant.name), 2.0 if has_room else 0.95, 1 + (len(rows) <= 30))
         for entrant in listed.values()
     ]
     row_height = _ROW + 0.08 * any("\n" in name for name in names) + 0.04 * has_room

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from crn_bandit_agents.benchmark.report.tables import Table
 from crn_bandit_agents.benchmark.statistics import Interval
 from crn_bandit_agents.benchmark.suite.scores import Entrant, Scores
+from crn_bandit_env.plugins import registered
 
 _MOST_COMPARED = 3  # Own agents that get a column of chances.
 _MARKS = "† marks a family that the agent was not made for."
@@ -104,7 +105,12 @@ def finding(scores: Scores, entrant: Entrant) -> str:
 
 def replay_command(scores: Scores, entrant: Entrant, seed: int) -> str:
     """Return the command that plays an agent's worst network again, with a report of its curves."""
-    words = ["crn-bandit", "run", str(scores.worst_network(entrant)), "--runs", "1"]
+    network = str(scores.worst_network(entrant))
+    if ":" not in entrant.spec and entrant.spec.partition("(")[0] not in registered():
+        # It was given as an object, which no command can name.
+        name = entrant.spec if entrant.spec.isidentifier() else "agent"
+        return f'compare([{name}, "oracle"], "{network}", runs=1{f", seed={seed}" * bool(seed)})'
+    words = ["crn-bandit", "run", network, "--runs", "1"]
     words += ["--seed", str(seed)] if seed else []
     return " ".join(map(quoted, [*words, "--agent", entrant.spec, "--agent", "oracle"]))
 
