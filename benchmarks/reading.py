@@ -111,9 +111,10 @@ def speed(folder: Path) -> None:
 
 def memory(folder: Path) -> None:
     """Time and memory for 200 MB against 20 MB."""
-    start, idle = python("")
+    start, idle = min(python("") for _ in range(5))
     for layout in OPTIONS:
-        short, _ = python(write(folder, layout, 20)[0])
+        code, _ = write(folder, layout, 20)
+        short, _ = min(python(code) for _ in range(3))  # Starting Python takes most of this.
         code, n_cells = write(folder, layout, 200)
         long, peak = python(code)
         ratio, result = (long - start) / (short - start), n_cells / 1e6

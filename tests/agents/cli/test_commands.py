@@ -136,6 +136,7 @@ def test_counts_must_be_whole(call, tmp_path):
 
 def test_reproduce_ends_on_one_screen(call, tmp_path, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.delenv("LINES", raising=False)
     status, text = call("reproduce", "--out", "paper", "--runs", 4)
     assert status == 0
     assert len(list((tmp_path / "paper/figures").glob("*.png"))) == 8

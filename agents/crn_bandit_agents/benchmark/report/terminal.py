@@ -24,9 +24,10 @@ messages = Console(stderr=True, force_jupyter=False, **_PLAIN)
 
 
 def width() -> int:
-    """Return the terminal's width. A file or a pipe has none, unless COLUMNS says so."""
+    """Return the terminal's width. A file or a pipe has none, unless COLUMNS asks for one."""
     console = Console(force_jupyter=False)
-    return console.width if console.is_terminal or "COLUMNS" in os.environ else _UNLIMITED
+    is_asked = "COLUMNS" in os.environ and "LINES" not in os.environ  # readline exports both.
+    return console.width if console.is_terminal or is_asked else _UNLIMITED
 
 
 def show(table: Table) -> None:
