@@ -125,7 +125,8 @@ class Sheet:
             once = {
                 a if isinstance(a, Line2D) else label: (a, label) for a, label in every
             }.values()
-            self.axes.legend(
+            style.legend_of(
+                self.axes,
                 [artist for artist, _ in once],
                 [style.wrapped(label, 2) for _, label in once],
                 title=style.wrapped(self.look.note, 2, 4) or None,

@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.legend import Legend
 from matplotlib.text import Text
 from matplotlib.ticker import EngFormatter
 from matplotlib.transforms import blended_transform_factory
@@ -115,6 +116,14 @@ def thousands(axis: Any) -> None:
     axis.set_major_formatter(lambda x, _: f"{x:g}" if abs(x) < 1000 else EngFormatter(sep="")(x))
 
 
+def legend_of(axes: Axes, handles: Sequence[Artist], labels: Sequence[str], **look: Any) -> Legend:
+    """Add a legend. Given directly, a label that starts with _ is hidden before matplotlib 3.10."""
+    legend = axes.legend(handles, ["-"] * len(labels), **look)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
+    return legend
+
+
 def legend_below(axes: Axes, handles: Sequence[Artist], labels: Sequence[str], note: str) -> None:
     """Give one of our own figures a legend and a note below its plot, and grow it to make room."""
     figure = axes.figure
@@ -130,7 +139,8 @@ def legend_below(axes: Axes, handles: Sequence[Artist], labels: Sequence[str], n
     if labels:
         labels = [wrapped(label, width - 0.6) for label in labels]
         longest = max(cell_len(line) for label in labels for line in label.split("\n"))
-        legend = axes.legend(
+        legend = legend_of(
+            axes,
             handles,
             labels,
             loc="lower center",
