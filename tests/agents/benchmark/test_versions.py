@@ -18,6 +18,8 @@ from crn_bandit_agents.benchmark.sources import version_of
 from crn_bandit_env.plugins import resolve
 from support import cli, dask_cluster, plug_in, python, regrets, slots_played
 
+pytestmark = pytest.mark.slow  # Most of these start processes, and wait on them.
+
 
 def study(*agents, runs=2, **fields):
     return Study.of("one.toml", agents=agents, runs=runs, fields=fields)

@@ -12,6 +12,8 @@ import pytest
 from crn_bandit_agents import Study, load_results, run_study
 from support import COMMAND, ONE, cli, dask_cluster, plug_in, regrets, running, wait_for
 
+pytestmark = pytest.mark.slow  # Most of these start processes, and wait on them.
+
 AGENTS = ["selfish", "mega"]
 STUDY = ["run", "paper-6-of-9", "--runs", "40", "--agent", AGENTS[0], "--agent", AGENTS[1]]
 ENDLESS = ["run", "default", "--set", "max_cycles=10000000000", "--runs", "1"]
@@ -43,7 +45,6 @@ def test_the_same_command_resumes(tmp_path, unbroken, how):
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
 
 
-@pytest.mark.slow
 def test_a_very_long_run_is_saved_in_the_middle(tmp_path):
     def reached():
         paused = next(tmp_path.glob("runs/*/0.paused"), None)
@@ -74,7 +75,6 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(tmp_path, unbroken
     assert load_results(out).curves.equals(unbroken)
 
 
-@pytest.mark.slow
 def test_a_cluster_without_workers_is_named(tmp_path):
     with (
         dask_cluster(tmp_path, 1) as (address, (worker,)),
@@ -113,7 +113,6 @@ def test_a_kernel_that_overflows_the_stack_loses_only_itself(tmp_path):
     assert list(regrets(tmp_path / "results/default")) == ["mega"]
 
 
-@pytest.mark.slow
 def test_a_plug_in_that_hangs_is_named_and_its_worker_ends_with_the_command(tmp_path):
     hold = "self.lock = filelock.FileLock('held'); self.lock.acquire()"
     (tmp_path / "slow.py").write_text(plug_in("time.sleep(999)", "import filelock, time", hold))
@@ -128,7 +127,6 @@ def test_a_plug_in_that_hangs_is_named_and_its_worker_ends_with_the_command(tmp_
             assert lock.is_locked
 
 
-@pytest.mark.slow
 def test_ctrl_c_is_answered_within_a_slot_that_never_ends(tmp_path):
     (tmp_path / "stuck.py").write_text(
         "from crn_bandit_agents.kernel import *\n@compiled\ndef step(me, channels, last):\n"
