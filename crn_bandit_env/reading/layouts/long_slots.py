@@ -101,10 +101,10 @@ def _by_count(
     for name, _, _ in cells():
         if not (isinstance(name, str) and name.strip().isdecimal() and len(name) < 19):
             return None
-        low, high = min(low, int(name)), max(high, int(name))
+        low, high = min(low, int(name.strip())), max(high, int(name.strip()))
     if not fewest <= high - low + 1 <= most:
         return None
-    return lambda cs: ((int(str(name)) - low, c, v) for name, c, v in cs), high - low + 1
+    return lambda cs: ((int(str(name).strip()) - low, c, v) for name, c, v in cs), high - low + 1
 
 
 def _by_name(

@@ -199,6 +199,12 @@ def test_a_header_of_0_and_1_may_equal_a_row(tmp_path):
     assert read_trace(path, ones="idle", header=True).idle.tolist() == [[0, 1], [1, 1], [0, 1]]
 
 
+def test_a_slots_number_may_be_padded_with_any_space(tmp_path):
+    rows = [[f"{t}\x1f", f"ch{k}", LEVELS[t, k]] for k in range(5) for t in range(30)]
+    path = save(tmp_path / "a", [["slot", "channel", "level"], *rows])
+    assert np.array_equal(read_trace(path).idle, IDLE)
+
+
 def test_a_matrix_takes_a_band_and_a_width_by_its_header(tmp_path):
     rows = [["time", "433.3", "433.2", "433.1", "433.0"], [0, -90, -90, -60, -90], [1] + [-90] * 4]
     trace = read_trace(save(tmp_path / "a", rows), band=("432.95M", "434M"), channel_width="200k")

@@ -19,7 +19,7 @@ Scale = Literal["linear", "log", "symlog"]
 Band = Literal["interval", "spread", "none"]
 
 _OURS = "crn-bandit"  # Marks our lines on the user's axes.
-_WIDE_RANGE = 30  # Curves that end further apart than this factor get a logarithmic axis.
+_WIDE_RANGE = 15  # Curves that end further apart than this factor get a logarithmic axis.
 
 
 @dataclass(frozen=True)
