@@ -10,11 +10,10 @@ from typing import NamedTuple
 from crn_bandit_env.reading.layouts.names import titles_channels
 from crn_bandit_env.reading.layouts.states import ABSENT, FLAGS, ONE, OTHER, WORDS, ZERO, Codes
 from crn_bandit_env.reading.rows import Row, Rows
-from crn_bandit_env.reading.text import number
+from crn_bandit_env.reading.text import has_digit, number
 
 __all__ = ["ABSENT", "ONE", "OTHER", "ZERO", "Codes", "Layout", "find_layout", "has_digit"]
 
-has_digit = re.compile(r"\d").search
 _has_letter = re.compile(r"[^\W\d_]").search
 _LABEL = re.compile(
     r"#|t|n|no\.?|id|i(n?de?x)?|row|step|sweep|date|(date.?)?time.?(stamp|slot)?|slot|unnamed: 0",

@@ -51,9 +51,7 @@ def open_table(file: Rows, codes: Codes, options: Options) -> Found:
         + ("." if in_words else f", and 1 means {options.ones}.")
     ]
     notes += ["Each row is a channel."] * by_channel
-    notes += [
-        f"Column {file.widen([c])[0] + 1} is an index, a time or a label." for c in shape.labels
-    ]
+    notes += shape.label_notes(file)
     kind = "table of words" if in_words else "0/1 table"
     return Found(idle.T if by_channel else idle, kind, notes, lambda: warnings + missing)
 

@@ -13,13 +13,24 @@ from typing import IO
 
 from crn_bandit_env.reading.rows import HEAD_ROWS, Row, Rows
 
-__all__ = ["MISSING", "MOST_BYTES", "DelimitedFile", "Row", "encoding_of", "number", "size_of"]
+__all__ = [
+    "MISSING",
+    "MOST_BYTES",
+    "TOO_LARGE",
+    "DelimitedFile",
+    "Row",
+    "encoding_of",
+    "has_digit",
+    "number",
+    "size_of",
+]
 
 MOST_BYTES = 2 * 2**30
+TOO_LARGE = "holds more than 2 GiB once unpacked, which is the limit"
 _LONGEST_LINE = 2**24
 _BEST_GZIP_RATIO = 1040
 _SAMPLED_CHARACTERS = 2**20
-_has_digit = re.compile(r"\d").search
+has_digit = re.compile(r"\d").search
 _VALUE = re.compile(r"\d+|true|false|yes|no\b|o(?:n|ff)\b|idle|busy|free|occupied", re.IGNORECASE)
 
 # What programs write where they have no value. Excel turns -inf into #NAME?.
@@ -151,7 +162,7 @@ def number(cell: str) -> float | None:
     try:
         return float(cell)
     except ValueError:
-        if len(cell) > 100 or not _has_digit(cell):
+        if len(cell) > 100 or not has_digit(cell):
             return None
         text = re.sub(r"(?<=\d)[\s'](?=\d{3})", "", cell.strip()).replace("\u2212", "-")
     for group, mark in (",", "."), (".", ","):

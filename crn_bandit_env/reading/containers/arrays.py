@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from crn_bandit_env.reading.layouts import names
 from crn_bandit_env.reading.rows import HEAD_ROWS, LEFT_COLUMNS, RIGHT_COLUMNS, Row, Rows
-from crn_bandit_env.reading.text import MOST_BYTES
+from crn_bandit_env.reading.text import MOST_BYTES, TOO_LARGE
 from crn_bandit_env.spelling import one_of
 
 _MOST_VECTORS = 2048
@@ -148,7 +148,7 @@ def _check_header(path: Path, file: IO[bytes], size: int) -> tuple[int, ...]:
         )
     n_bytes = math.prod(shape) * max(dtype.itemsize, 1)
     if n_bytes > MOST_BYTES:
-        raise ValueError(f"{path} holds more than 2 GiB once unpacked, which is the limit")
+        raise ValueError(f"{path} {TOO_LARGE}")
     if n_bytes > size:
         raise ValueError(f"{path} is cut: it lacks part of its array of shape {shape}")
     return tuple(shape)

@@ -7,6 +7,7 @@ import math
 import struct
 import sys
 import warnings
+import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -113,8 +114,6 @@ def main(source: str, target: str, most: str) -> None:
         sys.exit(f"is damaged ({type(error).__name__}: {str(error)[:200]})")
     if not arrays:
         sys.exit("holds no matrix. Of a MATLAB table T, save table2array(T), or use writetable")
-    import zipfile
-
     with zipfile.ZipFile(target, "w") as archive:
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:

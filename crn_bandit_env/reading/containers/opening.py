@@ -10,9 +10,7 @@ from crn_bandit_env.reading.containers.arrays import open_npy, open_npz
 from crn_bandit_env.reading.containers.workbooks import SheetRows
 from crn_bandit_env.reading.options import Options
 from crn_bandit_env.reading.rows import Rows
-from crn_bandit_env.reading.text import MOST_BYTES, DelimitedFile, size_of
-
-_TOO_LARGE = "holds more than 2 GiB once unpacked, which is the limit"
+from crn_bandit_env.reading.text import MOST_BYTES, TOO_LARGE, DelimitedFile, size_of
 
 
 def open_rows(path: Path, options: Options) -> Rows:
@@ -27,7 +25,7 @@ def open_rows(path: Path, options: Options) -> Rows:
         _refuse(path, variable=options.variable, sheet=options.sheet)
         return DelimitedFile(path)
     if size > MOST_BYTES + 2**16:
-        raise ValueError(f"{path} {_TOO_LARGE}")
+        raise ValueError(f"{path} {TOO_LARGE}")
     try:
         if is_zip:
             return _open_zip(path, options)
@@ -54,7 +52,7 @@ def _open_zip(path: Path, options: Options) -> Rows:
     with zipfile.ZipFile(path) as archive:
         members = archive.infolist()
     if sum(member.file_size for member in members) > MOST_BYTES:  # zipfile reads no more than that.
-        raise ValueError(f"{path} {_TOO_LARGE}")
+        raise ValueError(f"{path} {TOO_LARGE}")
     if any(member.filename.endswith(".npy") for member in members):
         _refuse(path, sheet=options.sheet)
         return open_npz(path, options.variable)

@@ -7,10 +7,9 @@ from operator import itemgetter
 from crn_bandit_env.reading.damage import Damage, is_cut
 from crn_bandit_env.reading.layouts.shape import Shape
 from crn_bandit_env.reading.rows import Row, Rows
-from crn_bandit_env.reading.text import MISSING
+from crn_bandit_env.reading.text import MISSING, has_digit
 
 _MOST_LOST = 2**24  # Cells. A short line takes as much memory as a whole one.
-_has_digit = re.compile(r"\d").search
 
 
 class Lines:
@@ -51,9 +50,7 @@ class Lines:
         """Yield each row with its values. A value that is lost is empty."""
         first, pick, width, blank = self.shape.first, self._pick, self._width, self._blank
         is_counted = (
-            self.shape.labels[:1] == [0]
-            and _has_digit(first.cells[0])
-            and not self.shape.by_channel
+            self.shape.labels[:1] == [0] and has_digit(first.cells[0]) and not self.shape.by_channel
         )
         headers = [self.file.whole(row).cells for row in self.shape.headers]
         decimals, n_lines = self._decimals * (self._needed == width), 0
@@ -65,7 +62,7 @@ class Lines:
             n_lines += 1
             if cells in headers and not all(map(self._is_state, cells)):
                 self._damage.note(line, "the header comes again")
-            elif is_counted and not _has_digit(cells[0]) and cells[0].strip():
+            elif is_counted and not has_digit(cells[0]) and cells[0].strip():
                 self._damage.note(line, f"{cells[0][:40]!r} is no index or time, as above it")
             elif (
                 len(cells) == width

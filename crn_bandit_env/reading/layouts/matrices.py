@@ -54,9 +54,7 @@ def open_matrix(file: Rows, options: Options) -> Found:
 
     what = "channel" if by_channel else "slot"
     notes += [f"Levels start in line {shape.first.line}, and each row is a {what}."]
-    notes += [
-        f"Column {file.widen([c])[0] + 1} is an index, a time or a label." for c in shape.labels
-    ]
+    notes += shape.label_notes(file)
     notes += ["A frequency that comes twice has its mean power."] * (spectrum.shape[1] < size[1])
     return Found(spectrum, "matrix of levels", notes, lambda: faults + warnings)
 

@@ -32,6 +32,12 @@ class Shape(NamedTuple):
     start: int
     by_channel: bool = False
 
+    def label_notes(self, file: Rows) -> list[str]:
+        """Name the columns that are not read as values, by their place in the file."""
+        return [
+            f"Column {file.widen([c])[0] + 1} is an index, a time or a label." for c in self.labels
+        ]
+
     @classmethod
     def of(
         cls,
