@@ -4,9 +4,11 @@ import ast
 import importlib
 import inspect
 import json
-import pkgutil
+import re
 from importlib.metadata import entry_points
+from pathlib import Path
 
+ROOT = Path(__file__).parent.parent
 PACKAGES = "crn_bandit_env", "crn_bandit_agents"
 
 
@@ -43,24 +45,28 @@ def describe(value):
     return arguments(value) if inspect.isfunction(value) else None
 
 
-def defined_names(module):
-    """What a module defines or exports, but not what it only imports."""
-    names = list(getattr(module, "__all__", ()))
-    for node in ast.parse(inspect.getsource(module)).body:
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
-            names.append(node.name)
-        elif isinstance(node, ast.Assign | ast.AnnAssign):
-            stored = (n for n in ast.walk(node) if isinstance(getattr(n, "ctx", 0), ast.Store))
-            names += [n.id for n in stored if hasattr(module, getattr(n, "id", "?"))]
-    return sorted({name for name in names if not name.startswith("_")})
+def public_names():
+    """By module: what the packages export, the reference lists, or a page or an example imports."""
+    exporting = (*PACKAGES, "crn_bandit_agents.kernel")
+    names = {module: set(importlib.import_module(module).__all__) for module in exporting}
+    reference = (ROOT / "docs/reference.md").read_text("utf-8")
+    for module, name in re.findall(r"^\| `(crn_bandit_[\w.]+)\.(\w+)", reference, re.MULTILINE):
+        names.setdefault(module, set()).add(name)
+    for path in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*.*")]:
+        text = path.read_text("utf-8")
+        for line in re.findall(r"from crn_bandit_[\w.]+ import (?:\([^)]*\)|[\w, ]+)", text):
+            (statement,) = ast.parse(line).body
+            names.setdefault(statement.module, set()).update(a.name for a in statement.names)
+    return {module: sorted(names[module]) for module in sorted(names)}
 
 
-def modules():
-    for name in PACKAGES:
-        package = importlib.import_module(name)
-        yield package
-        for found in pkgutil.walk_packages(package.__path__, f"{name}."):
-            yield importlib.import_module(found.name)
+def returned_classes():
+    """The classes that users get from public functions, and never import."""
+    from crn_bandit_agents import compare, run_study
+    from crn_bandit_env.envs.seat import SeatEnv
+
+    table, results = (inspect.signature(f).return_annotation for f in (compare, run_study))
+    return {"compare": table, "run_study": results, "Seat-v0": SeatEnv}
 
 
 def flags():
@@ -76,15 +82,16 @@ def flags():
 def interface():
     from crn_bandit_env.network.presets import PRESETS
 
+    modules = {
+        module: {name: describe(getattr(importlib.import_module(module), name)) for name in names}
+        for module, names in public_names().items()
+    }
+    agents = entry_points(group="crn_bandit_env.agents")
     return {
-        "modules": {
-            module.__name__: {
-                name: describe(getattr(module, name)) for name in defined_names(module)
-            }
-            for module in modules()
-        },
+        "modules": modules,
+        "returned": {name: members(cls) for name, cls in returned_classes().items()},
         "flags": flags(),
-        "agents": sorted(entry.name for entry in entry_points(group="crn_bandit_env.agents")),
+        "agents": {entry.name: arguments(entry.load()) for entry in agents},
         "presets": list(PRESETS),
     }
 

@@ -10,7 +10,10 @@ from crn_bandit_env.network.presets import PRESETS
 from crn_bandit_env.plugins import registered
 from support import ROOT
 
-RELEASED = json.loads((ROOT / "tests/released/0.1.0.json").read_text())
+RELEASES = {
+    version: json.loads((ROOT / f"tests/released/{version}.json").read_text())
+    for version in ("0.1.0", "0.2.0")
+}
 
 # None stands for "not given", which `--resume` must tell from the default. The effect is the same.
 NONE_FOR_THE_DEFAULT = {"crn_bandit_agents.cli.main.train"}
@@ -49,23 +52,37 @@ def test_breaks_are_noticed(new, found):
     assert list(breaks(*map(interface.arguments, (lambda a, b=1: 0, new)))) == found
 
 
-@pytest.mark.parametrize("name", RELEASED["modules"])
-def test_names_and_arguments(name):
+def assert_kept(name, old, new):
+    """`old` describes a function by a list, a class by a dict, and anything else by None."""
+    if isinstance(old, list):
+        assert list(breaks(old, new, name not in NONE_FOR_THE_DEFAULT)) == [], name
+    elif isinstance(old, dict):
+        assert old.keys() <= new.keys(), name
+        for member in old:
+            assert_kept(f"{name}.{member}", old[member], new[member])
+
+
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [(version, name) for version, release in RELEASES.items() for name in release["modules"]],
+)
+def test_names_and_arguments(version, name):
     module = importlib.import_module(name)
-    for attribute, old in RELEASED["modules"][name].items():
-        new = interface.describe(getattr(module, attribute))
-        if isinstance(old, list):
-            strict = f"{name}.{attribute}" not in NONE_FOR_THE_DEFAULT
-            assert list(breaks(old, new, strict)) == [], attribute
-        elif isinstance(old, dict):
-            assert old.keys() <= new.keys(), attribute
-            for member in filter(old.get, old):
-                assert list(breaks(old[member], new[member])) == [], (attribute, member)
+    for attribute, old in RELEASES[version]["modules"][name].items():
+        assert_kept(f"{name}.{attribute}", old, interface.describe(getattr(module, attribute)))
 
 
-def test_commands_flags_agents_and_presets():
-    flags = interface.flags()
-    for command, old in RELEASED["flags"].items():
+def test_what_functions_return_and_the_agents_parameters():
+    for name, cls in interface.returned_classes().items():
+        assert_kept(name, RELEASES["0.2.0"]["returned"][name], interface.members(cls))
+    for name, old in RELEASES["0.2.0"]["agents"].items():
+        assert_kept(name, old, interface.arguments(registered()[name].load()))
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_commands_flags_agents_and_presets(version):
+    flags, release = interface.flags(), RELEASES[version]
+    for command, old in release["flags"].items():
         assert set(old) <= set(flags[command])
-    assert set(RELEASED["agents"]) <= set(registered())
-    assert set(RELEASED["presets"]) <= set(PRESETS)
+    assert set(release["agents"]) <= set(registered())
+    assert set(release["presets"]) <= set(PRESETS)

@@ -1,11 +1,13 @@
 """Whose a piece of code is: this project's, a library's, or the user's."""
 
+import os
 import sys
 import sysconfig
 from pathlib import PurePath
 
 _OURS = ("crn_bandit_env", "crn_bandit_agents")
-_STANDARD_LIBRARY = PurePath(sysconfig.get_path("stdlib"))
+# Windows keeps the standard library's compiled modules in a folder of their own.
+_STANDARD_LIBRARY = PurePath(sysconfig.get_path("stdlib")), PurePath(sys.base_exec_prefix, "DLLs")
 
 
 def package_of(module: str) -> str:
@@ -21,14 +23,14 @@ def is_ours(module: str) -> bool:
 def is_our_file(path: str) -> bool:
     """Whether a file lies in one of this project's packages."""
     homes = [PurePath(file).parent for package in _OURS if (file := file_of(package))]
-    return any(PurePath(path).is_relative_to(home) for home in homes)
+    return any(map(_absolute(path).is_relative_to, homes))
 
 
 def is_installed(path: str) -> bool:
     """Whether a file or folder came with Python or was put there by pip."""
-    place = PurePath(path)
+    place = _absolute(path)
     in_packages = "site-packages" in place.parts or "dist-packages" in place.parts
-    return in_packages or place.is_relative_to(_STANDARD_LIBRARY)
+    return in_packages or any(map(place.is_relative_to, _STANDARD_LIBRARY))
 
 
 def is_users(module: str) -> bool:
@@ -45,3 +47,8 @@ def file_of(module: str) -> str | None:
     """Return the file of a module that has been imported, if it has one."""
     path = getattr(sys.modules.get(module), "__dict__", {}).get("__file__")
     return path if isinstance(path, str) else None
+
+
+def _absolute(path: str) -> PurePath:
+    """As numba compiles, it opens source files by relative paths such as ``../lib/slot.py``."""
+    return PurePath(os.path.abspath(path))  # noqa: PTH100  Unlike `resolve`, it keeps links.

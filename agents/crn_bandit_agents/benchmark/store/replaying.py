@@ -15,6 +15,7 @@ from crn_bandit_agents.benchmark.play.pool import Pool
 from crn_bandit_agents.benchmark.store.blocks import Blocks
 from crn_bandit_agents.benchmark.store.manifest import Row
 from crn_bandit_env.code.data_files import file_digest
+from crn_bandit_env.code.origins import is_our_file
 
 # How much is played again, in user-slots: about a second's work.
 _COMPILED, _BATCHED, _PYTHON = 4_000_000, 500_000, 60_000
@@ -65,6 +66,8 @@ def _agrees(sample: Sample, replay: Played) -> bool:
     if replay.files.read.keys() - {*sample.row.files, *sample.row.written, *sample.row.sources}:
         return False
     for path, digest in sample.row.files.items():
+        if is_our_file(path):  # Release 0.2.0 noted these too, if it had to compile.
+            continue
         # Workers on other machines may have a file that this one lacks, or another copy of it.
         if {file_digest(path), replay.files.read.get(path)} - {None} != {digest}:
             return False
