@@ -1,12 +1,7 @@
 """Tells the author of an agent what is wrong with it."""
 
-import copy
-import enum
-import inspect
-import itertools
-import pickle
+import functools
 import random
-import sys
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -17,12 +12,15 @@ from crn_bandit_env.envs.observations import Vector
 from crn_bandit_env.envs.simulation import Simulation
 from crn_bandit_env.network.scenario import Scenario
 from crn_bandit_env.playing.batch_check import Recording, faults_in_batch
+from crn_bandit_env.playing.fair_play import shared_state, unfair_play
 from crn_bandit_env.playing.seating import brief, is_batched
+from crn_bandit_env.playing.twins import Budget, with_copies
 from crn_bandit_env.plugins import AgentLike, AgentSpec, resolve
 from crn_bandit_env.population import AgentError, Players, Population, is_controller
 
 _SLOTS, _CHANNELS, _USERS = 300, 5, 3
-_UNCHANGEABLE = (type(None), int, float, str, bytes, tuple, enum.Enum, np.generic)
+_LONG_RUN = 10_000  # slots
+_BUDGET = Budget(seconds=0.2, work=3000)
 
 
 def check_agent(agent: AgentLike, *, n_channels: int | None = None) -> None:
@@ -49,14 +47,25 @@ def check_agent(agent: AgentLike, *, n_channels: int | None = None) -> None:
     - With 5 channels and 3 users, Greedy failed in run 0, slot 0: ValueError: the action of ...
     """
     spec = resolve(agent)
-    faults = list(_faults_in_play(spec, n_channels))[:1]
-    if not faults and not is_controller(spec):
-        examine = _faults_in_batches if is_batched(spec) else _faults_in_replay
-        faults = list(examine(spec, n_channels or _CHANNELS))[:1]
-    if not faults and (compare := vars(spec.cls).get("faults_when_compiled")):  # Set by `jit`.
-        faults = list(itertools.islice(compare(spec, _scenarios(n_channels)), 1))
-    if faults:
-        raise ValueError("\n- ".join([f"{spec} has faults:", *faults]))
+    fault = next(_faults(spec, n_channels), None)
+    if fault:
+        raise ValueError(f"{spec} has faults:\n- {fault}")
+
+
+def _faults(spec: AgentSpec, n_channels: int | None) -> Iterator[str]:
+    """Each step counts on the earlier ones having found nothing."""
+    scenarios = _scenarios(n_channels)
+    yield from _faults_in_play(spec, n_channels)
+    if is_batched(spec) and not is_controller(spec):
+        yield from _faults_in_batches(spec, n_channels or _CHANNELS)
+    long_run = scenarios[0].replace(max_cycles=_LONG_RUN)
+    check = functools.partial(unfair_play, scenario=long_run, seed=1, budget=_BUDGET)
+    if cause := with_copies(check, Population.of(spec)):
+        yield cause
+    if not is_batched(spec) and not is_controller(spec):
+        yield from _faults_in_replay(spec, n_channels or _CHANNELS)
+    if compare := vars(spec.cls).get("faults_when_compiled"):  # Set by `jit`.
+        yield from compare(spec, scenarios)
 
 
 def _scenarios(n_channels: int | None) -> tuple[Scenario, ...]:
@@ -109,76 +118,24 @@ def _faults_in_replay(spec: AgentSpec, n_channels: int) -> Iterator[str]:
         brief(agent, seat=0, transitions=None)
         return agent
 
-    def replay(agent: Any, neighbour: Any = None) -> list[int]:
-        actions = []
-        for observations in seen:
-            actions.append(np.asarray(agent.act(observations[0].copy())).item())
-            if neighbour is not None:
-                neighbour.act(observations[1].copy())
-        return actions
+    def replay(seed: int) -> list[int]:
+        agent = build(seed)
+        return [np.asarray(agent.act(observations[0].copy())).item() for observations in seen]
 
-    pair = build(1), build(2)
-    shared = _shared_objects(*pair)
-    before = {name: _snapshot(value) for name, value in shared.items()}, _global_generators()
-    in_company = replay(*pair)
-    after = {name: _snapshot(value) for name, value in _shared_objects(*pair).items()}
-    changed = [name for name in after if after[name] != before[0].get(name)]
-    alone = replay(build(1))
-
+    actions, state = replay(1), shared_state(spec)
+    replay(1)  # The same work again leaves a cache as it is.
+    changed = [name for name, digest in shared_state(spec).items() if digest != state.get(name)]
     if changed:
-        yield f"Its instances share state: {', '.join(changed)}. Create it in __init__, on self."
-    elif before[1] != _global_generators():
-        yield (
-            "It ignores its seed and draws from a global generator, which all instances share. "
-            "Use numpy.random.default_rng(seed)."
-        )
-    elif alone != replay(build(1)):
-        yield (
-            "Two instances with one seed acted differently on the same observations. It ignores "
-            "its seed, as an unseeded generator does, or keeps state outside the instance."
-        )
-    elif alone != in_company:
-        yield "It acts differently when another instance is at work, so they share state."
-    elif all(alone == replay(build(seed)) for seed in range(2, 10)):
-        yield from _in_lockstep(spec, pair[0], "its seed")
+        yield f"Its instances share state: {', '.join(changed)}. Create it in __init__."
+    elif all(actions == replay(seed) for seed in range(2, 10)):
+        yield from _in_lockstep(spec, build(1), "its seed")
 
 
 def _in_lockstep(spec: AgentSpec, agent: object, seeds: str) -> Iterator[str]:
     """That is a fault if the agent was meant to be random, and otherwise worth a warning."""
     lockstep = f"acts the same whatever {seeds}, so its users will move in step and collide"
     generators = (np.random.Generator, np.random.RandomState, random.Random)
-    if any(isinstance(value, generators) for value in _attributes(agent).values()):
+    if any(isinstance(value, generators) for value in getattr(agent, "__dict__", {}).values()):
         yield f"It ignores {seeds}: it has a generator, yet {lockstep}."
     else:
-        warnings.warn(f"{spec} {lockstep}", stacklevel=4)
-
-
-def _attributes(thing: object) -> dict[str, Any]:
-    return dict(getattr(thing, "__dict__", {}))
-
-
-def _shared_objects(one: object, other: object) -> dict[str, Any]:
-    """Return what both instances can reach: class attributes, globals, and common attributes."""
-    found = {k: v for k, v in _attributes(one).items() if v is _attributes(other).get(k)}
-    found = {k: v for k, v in found.items() if not isinstance(v, _UNCHANGEABLE)}  # As False is.
-    for cls in type(one).__mro__[:-1]:
-        found |= {f"{cls.__name__}.{name}": value for name, value in vars(cls).items()}
-    code = getattr(type(one).act, "__code__", None)  # type: ignore[attr-defined]
-    module = _attributes(sys.modules.get(type(one).__module__))
-    found |= {name: module[name] for name in getattr(code, "co_names", ()) if name in module}
-    return {
-        name: value
-        for name, value in found.items()
-        if not (name.endswith("__") or callable(value) or inspect.ismodule(value))
-    }
-
-
-def _snapshot(value: object) -> bytes:
-    try:
-        return pickle.dumps(copy.deepcopy(value))
-    except Exception:  # Whatever cannot be pickled is left to the replays.
-        return b""
-
-
-def _global_generators() -> bytes:
-    return pickle.dumps((random.getstate(), np.random.get_state()))  # noqa: NPY002
+        warnings.warn(f"{spec} {lockstep}", stacklevel=5)

@@ -110,4 +110,7 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
                 call.arguments[name] = check(name, value, kinds[name])
         return function(*call.args, **call.kwargs)
 
+    # Without the annotations, `help` shows names and defaults in place of pydantic's validators.
+    plain = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
+    vars(wrapper)["__signature__"] = signature.replace(parameters=plain)
     return wrapper

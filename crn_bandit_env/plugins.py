@@ -5,6 +5,7 @@ import functools
 import inspect
 import os
 import re
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import EntryPoint, entry_points
@@ -12,8 +13,9 @@ from typing import Any, Protocol
 
 from crn_bandit_env.checks import refuse_unknown
 from crn_bandit_env.code.data_files import FileUse
-from crn_bandit_env.code.dependencies import walk
+from crn_bandit_env.code.dependencies import Reach, walk
 from crn_bandit_env.code.loading import load_file, load_module
+from crn_bandit_env.code.origins import is_ours, package_of
 from crn_bandit_env.code.snapshots import Snapshot
 from crn_bandit_env.envs.observations import Vector
 from crn_bandit_env.specs import fit_parameters, parse_spec
@@ -79,6 +81,17 @@ class AgentSpec:
     def signature(self) -> Mapping[str, inspect.Parameter]:
         """The constructor's parameters."""
         return inspect.signature(self.cls).parameters
+
+    @property
+    def package(self) -> str:
+        """The package that defines the agent. It counts as the user's, even if it is installed."""
+        is_defined = inspect.isclass(self.cls) or inspect.isfunction(self.cls)
+        package = package_of(self.cls.__module__) if is_defined else ""
+        return "" if is_ours(package) or package in sys.stdlib_module_names else package
+
+    def reach(self) -> Reach:
+        """Walk its class and parameters."""
+        return walk(self.cls, dict(self.parameters), package=self.package)
 
     def build(self, n_channels: int, seed: int | None, **facts: Any) -> Any:
         """Build one agent, handing over only those of ``facts`` that its constructor names."""
@@ -192,7 +205,7 @@ def _find(name: str, parameters: Mapping[str, Any]) -> AgentSpec:
         source, attribute = registered()[name].module, registered()[name].attr
     is_file = ":" in name and source.endswith(".py")
     if is_file:
-        source = os.path.realpath(as_path(os.path.expanduser(source)))  # noqa: PTH111
+        source = os.path.realpath(as_path(source))
         if not os.path.isfile(source):  # noqa: PTH113  Unlike Path's, these never raise.
             raise ValueError(f"cannot load the agent {name}: there is no file {source}")
     found: Any

@@ -2,6 +2,7 @@
 
 import ast
 import math
+import os
 import re
 import warnings
 from collections.abc import Iterator
@@ -78,10 +79,16 @@ def as_decibels(value: Any) -> Any:
 
 
 def as_path(path: str | PathLike[str]) -> Path:
-    """Return a path as typed, or with its backslashes as separators if only that one exists."""
-    typed, portable = Path(path), Path(str(path).replace("\\", "/"))
+    """Return a path as typed, if it exists. Otherwise ``~`` is the home folder.
+
+    Backslashes are separators if only that reading exists.
+    """
+    typed = Path(path)
     try:
-        return portable if portable != typed and portable.exists() and not typed.exists() else typed
+        if typed.exists():
+            return typed
+        portable = Path(os.path.expanduser(str(path).replace("\\", "/")))  # noqa: PTH111
+        return portable if portable.exists() else Path(os.path.expanduser(path))  # noqa: PTH111
     except OSError:  # Too long a name, for one. Whoever opens it will say so.
         return typed
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import signal
 import subprocess
 import sys
@@ -13,10 +14,13 @@ from hypothesis import strategies as st
 
 import crn_bandit_env
 from crn_bandit_agents import load_results, make_agent, run_study
+from crn_bandit_agents.benchmark import engine
+from crn_bandit_agents.benchmark.experiment import Experiment
 from crn_bandit_agents.kernel import CompiledAgent
 from crn_bandit_env import Scenario
+from crn_bandit_env.playing.twins import Budget
 from crn_bandit_env.plugins import registered, resolve
-from crn_bandit_env.population import is_controller
+from crn_bandit_env.population import Population, is_controller
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [str(Path(sys.executable).with_name("crn-bandit"))]
@@ -126,6 +130,13 @@ def slots_played(study, out, **options):
 
     run_study(study, out, progress=progress, **options)
     return asked[0]
+
+
+def verdict(agent, scenario, budget=None):
+    """Return why an agent fails its check, or "". By default the whole of a run is followed."""
+    experiment = Experiment(scenario, Population.of(agent), seed=0)
+    task = engine.Task(experiment, range(1), check=budget or Budget(0, work=math.inf))
+    return engine.perform(task, lambda slots: None).failed_check
 
 
 def contents(folder):

@@ -22,8 +22,9 @@ import numpy as np
 from crn_bandit_env.code.origins import is_ours, is_users, package_of
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
-_CACHED: Any = type(functools.cache(len))
-_GLOBAL_GENERATORS = vars(random)["_inst"], vars(np.random.mtrand)["_rand"]
+CACHED: Any = type(functools.cache(len))
+GLOBAL_GENERATORS = id(vars(random)["_inst"]), id(vars(np.random.mtrand)["_rand"])  # Their ids.
+_ANNOTATING = "__annotate__", "__annotate_func__"  # Python 3.14's, which cloudpickle drops.
 _MOST_OBJECTS = 5_000_000  # Past this a walk gives up, with a digest that matches nothing.
 
 
@@ -84,7 +85,8 @@ def walk(*roots: object, package: str = "", into_compiled: bool = False) -> Reac
 def globals_of(function: FunctionType) -> dict[str, Any]:
     """Return the globals that a function uses."""
     namespace = function.__globals__
-    return {name: namespace[name] for name, *_ in _loads(function.__code__) if name in namespace}
+    names = [names[0] for _, names in global_uses(function.__code__)]
+    return {name: namespace[name] for name in names if name in namespace}
 
 
 def names_in(function: FunctionType) -> list[str]:
@@ -128,7 +130,7 @@ class _Walker:
             return self._class(value)
         if isinstance(value, ModuleType):
             return self._module(value)
-        if isinstance(value, _CACHED) and self._is_users(str(value.__module__)):
+        if isinstance(value, CACHED) and self._is_users(str(value.__module__)):
             self.caches.append(value)
         try:
             return _data(value)
@@ -159,7 +161,7 @@ class _Walker:
     def _globals(self, function: FunctionType) -> dict[str, Any]:
         """Return the globals that it uses. Of ``settings.CHANNEL`` that is not all of settings."""
         used = {}
-        for name, *attributes in _loads(function.__code__):
+        for _, (name, *attributes) in global_uses(function.__code__):
             value = function.__globals__.get(name)
             while attributes and self._is_open(value) and attributes[0] in vars(value):
                 name, value = f"{name}.{attributes[0]}", vars(value)[attributes.pop(0)]
@@ -194,7 +196,7 @@ class _Walker:
 def _data(value: Any) -> list[Any]:
     """Take apart an object that is not code."""
     maker = package_of(type(value).__module__)
-    if any(value is generator for generator in _GLOBAL_GENERATORS):  # As in scipy.stats.norm.
+    if id(value) in GLOBAL_GENERATORS:  # As in scipy.stats.norm.
         return []
     if isinstance(value, np.dtype):
         return [repr(value)]
@@ -217,7 +219,8 @@ def _without_bookkeeping(namespace: Any) -> list[tuple[str, Any]]:
     return [
         (name, value)
         for name, value in sorted(namespace.items(), key=lambda item: str(item[0]))
-        if inspect.isfunction(value) or not str(name).startswith(("__", "_abc_"))
+        if (inspect.isfunction(value) and name not in _ANNOTATING)
+        or not str(name).startswith(("__", "_abc_"))
     ]
 
 
@@ -246,17 +249,24 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
             yield from _nested(constant)
 
 
+def steps_of(code: CodeType) -> Iterator[tuple[CodeType, int, dis.Instruction]]:
+    """Yield each instruction, also of inner functions, with the code that has it and its line."""
+    for part in _nested(code):
+        for step in dis.get_instructions(part):
+            yield part, (step.positions and step.positions.lineno) or part.co_firstlineno, step
+
+
 @functools.lru_cache(maxsize=4096)
-def _loads(code: CodeType) -> list[list[str]]:
-    """Return each use of a global: its name, and those of the attributes that follow it."""
-    uses: list[list[str]] = []
+def global_uses(code: CodeType) -> list[tuple[int, list[str]]]:
+    """Return each use of a global: its line, and its name with the attributes that follow it."""
+    uses: list[tuple[int, list[str]]] = []
     goes_on = False
-    for step in (step for part in _nested(code) for step in dis.get_instructions(part)):
+    for _, line, step in steps_of(code):
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
-            uses.append([step.argval])
+            uses.append((line, [step.argval]))
             goes_on = True
         elif goes_on and step.opname in ("LOAD_ATTR", "LOAD_METHOD"):
-            uses[-1].append(step.argval)
+            uses[-1][1].append(step.argval)
         else:
             goes_on = False
     return uses

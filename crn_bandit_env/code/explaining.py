@@ -2,16 +2,23 @@
 
 import linecache
 import re
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
-from types import FunctionType
+from types import CodeType, FunctionType
 from typing import Any, NamedTuple
 
+from numba import TypingError
 from numba.core.compiler import Compiler
 
+from crn_bandit_env.code.dependencies import GLOBAL_GENERATORS
 from crn_bandit_env.code.numba_internals import checking_everything
 
 _LONGEST = 300  # characters
+
+GLOBAL_GENERATOR = (
+    "no seed reaches a global generator. Draw from self.rng = numpy.random.default_rng(seed)"
+)
+NO_KEY = "max and min take no key. Put the values in an array, and use numpy.argmax or argmin"
 
 # What numba's messages say, and what they mean.
 _UNKNOWN, _NO_WAY = r"Unknown attribute '(\w+)' of type ", r"No implementation of .*?>>> "
@@ -24,7 +31,9 @@ _REASONS = {
     _UNKNOWN + r"(\w+)": "numba does not support .{0} of a value of type {1}",
     _NO_WAY + r"setitem\(readonly": "a global array cannot be changed",
     _NO_WAY + r"(.*?\))\s+There are": "numba does not support {0}",
-    r"Cannot capture the non-constant value": "numba cannot pass on a function that uses variables",
+    r"Cannot capture the non-constant value": (
+        "numba cannot pass on a function that uses variables. Write a loop, or use numpy.argmax"
+    ),
     r"Cannot unify (.*?) and (.*?) for '(\w+)": "{2} is {0} in one place and {1} in another",
     r"Can't unify return type from the following types: ([^\n]*)": "it returns both {0}",
     r"Use of unsupported opcode \((\w+)\)": "numba does not support this kind of statement ({0})",
@@ -39,14 +48,40 @@ class Failure(NamedTuple):
     error: BaseException
 
 
+class Refusal(NamedTuple):
+    """A line that cannot be compiled, and why not."""
+
+    code: CodeType
+    line: int
+    reason: str
+
+    def __str__(self) -> str:
+        place = f"{Path(self.code.co_filename).name}, line {self.line}, in {self.code.co_name}"
+        source = linecache.getline(self.code.co_filename, self.line).strip()
+        return f"{place}: {self.reason}\n    {source}" if source else f"{place}: {self.reason}"
+
+
+def is_global_draw(function: object) -> bool:
+    """Whether a function draws from the global generator of NumPy or of Python."""
+    return id(getattr(function, "__self__", None)) in GLOBAL_GENERATORS
+
+
 class RecordingCompiler(Compiler):
-    """Notes each failure in the function's ``failures``, before its callers bury it in theirs."""
+    """Notes each failure in the function's ``failures``, before its callers bury it in theirs.
+
+    If the function is marked ``must_be_seeded``, it may not draw from a global generator. That is
+    told from the types of its values, so it does not matter how the call is written.
+    """
 
     def compile_extra(self, func: Any) -> Any:
         failures: list[Failure] = getattr(func, "failures", [])
         try:
             with checking_everything(getattr(func, "checks_everything", False)):
                 result = super().compile_extra(func)  # type: ignore[no-untyped-call]
+            if getattr(func, "must_be_seeded", False):
+                called = (getattr(kind, "typing_key", None) for kind in self.state.typemap.values())
+                if any(map(is_global_draw, called)):
+                    raise TypingError(GLOBAL_GENERATOR)
         except Exception as error:
             failures.append(Failure(func, error))
             raise
@@ -57,43 +92,46 @@ class RecordingCompiler(Compiler):
 def explain(
     error: BaseException,
     failures: list[Failure],
-    lacking: Mapping[str, str] | None = None,
+    refusals: Sequence[Refusal] = (),
     entry: FunctionType | None = None,
 ) -> str:
-    """Describe the innermost failure.
+    """Describe the innermost failure, and any others that are known.
 
     Args:
         error: What numba raised.
         failures: Those of the user's functions, innermost first.
-        lacking: For each attribute that compiled code does not have, why not.
+        refusals: What was found by reading the code. It is told better than numba tells it.
         entry: The user's function whose result was at fault, if none of them failed.
     """
     if not failures:
         own = re.search(_OUR_OWN, str(error))
         if own or entry is None:
-            return _reason(str(error), {})
-        place = _place(entry.__code__.co_filename, entry.__code__.co_firstlineno, "act")
-        return f"{place}: it must take an observation, and return a whole number"
-    function, cause = failures[0]
-    code, text = function.__code__, re.sub(r"\x1b\[[\d;]*m", "", str(cause))
-    name = re.escape(Path(code.co_filename).name)
-    located = getattr(getattr(cause, "loc", None), "filename", None) == code.co_filename
-    named = re.search(rf'{name}(?:", line | \(|:)(\d+)', text)
-    line = cause.loc.line if located else int(named[1]) if named else code.co_firstlineno  # type: ignore[attr-defined]
-    source = linecache.getline(code.co_filename, line).strip()
-    message = f"{_place(code.co_filename, line, code.co_name)}: {_reason(text, lacking or {})}"
-    return f"{message}\n    {source}" if source else message
+            return _reason(str(error))
+        reason = "it must take an observation, and return a whole number"
+        return str(Refusal(entry.__code__, entry.__code__.co_firstlineno, reason))
+    first = _refusal_of(*failures[0])
+    is_known = any(
+        (known.code.co_name, known.line) == (first.code.co_name, first.line)
+        or known.reason == first.reason
+        for known in refusals
+    )
+    return "\n".join(map(str, refusals if is_known else [first, *refusals]))
 
 
-def _place(file: str, line: int, function: str) -> str:
-    return f"{Path(file).name}, line {line}, in {function}"
+def _refusal_of(function: Any, error: Any) -> Refusal:
+    code, text = function.__code__, re.sub(r"\x1b\[[\d;]*m", "", str(error))
+    file = re.escape(Path(code.co_filename).name)
+    if getattr(getattr(error, "loc", None), "filename", None) == code.co_filename:
+        line = error.loc.line
+    elif named := re.search(rf'{file}(?:", line | \(|:)(\d+)', text):
+        line = int(named[1])
+    else:
+        line = code.co_firstlineno
+    return Refusal(code, line, _reason(text))
 
 
-def _reason(text: str, lacking: Mapping[str, str]) -> str:
+def _reason(text: str) -> str:
     text = re.sub(r".*(?:Failed in \w+ mode pipeline|Resolution failure for).*\n", "", text).strip()
-    missing = re.search(r"Unknown attribute '(\w+)' of type numba\.State", text)
-    if missing and missing[1] in lacking:
-        return lacking[missing[1]]
     if own := re.search(_OUR_OWN, text):
         return _shortened(own[0])
     for pattern, reason in _REASONS.items():

@@ -5,6 +5,7 @@ this project's helpers too, and each copy calls the other copies. All check thei
 count references, which lets any of them create, pass on and return arrays.
 """
 
+import dis
 import enum
 import inspect
 from collections.abc import Callable
@@ -20,6 +21,7 @@ from crn_bandit_env.code.explaining import Failure, RecordingCompiler
 from crn_bandit_env.code.origins import is_ours, is_users, package_of
 
 GUARDS = {"boundscheck": True, **numba_internals.WITH_ALLOCATION}
+SUPER = "super()."  # How the name of a global begins that stands for a parent's method.
 
 
 class Copier:
@@ -85,7 +87,7 @@ class Copier:
         cells = tuple(CellType() for _ in function.__code__.co_freevars)
         namespace = {"__name__": __name__}  # Loading from numba's cache imports this module.
         code, defaults = _without_star(function)
-        copy = FunctionType(code, namespace, None, defaults, cells)
+        copy = FunctionType(_without_super(code), namespace, None, defaults, cells)
         self._count += 1
         copy.__qualname__ = f"{function.__name__.strip('<>')}_{self._suffix}_{self._count}"
         self._latest[function] = copy
@@ -100,7 +102,8 @@ class Copier:
         for name, value in closure_of(function).items():
             cells[name].cell_contents = self._replace(value, function)
             if name == "__class__" and self._parent_of:
-                copy.__globals__["super"] = self._parent_of(function, value)
+                parent = copy.__globals__["super"] = self._parent_of(function, value)
+                copy.__globals__.update({SUPER + n: method for n, method in vars(parent).items()})
 
     def _replace(self, value: Any, caller: FunctionType) -> Any:
         """Return what is to stand for a value that a function refers to."""
@@ -146,6 +149,24 @@ def _without_star(function: FunctionType) -> tuple[CodeType, tuple[Any, ...] | N
     names = code.co_varnames[code.co_argcount : count]
     defaults += tuple((function.__kwdefaults__ or {}).get(name) for name in names)
     return code.replace(co_argcount=count, co_kwonlyargcount=0), defaults or None
+
+
+def _without_super(code: CodeType) -> CodeType:
+    """Have ``super().act`` load a global of that name, since numba lacks Python 3.12's instruction.
+
+    That instruction follows three loads: of ``super``, the class and ``self``. The first now loads
+    the method, and the other two are dropped. The code keeps its length, and so its jumps.
+    """
+    steps, names, load = bytearray(code.co_code), list(code.co_names), 0
+    for step in dis.get_instructions(code):
+        if step.opname == "LOAD_GLOBAL" and step.argval == "super":
+            load = step.offset
+        elif step.opname == "LOAD_SUPER_ATTR" and len(names) < 128:  # The index must fit a byte.
+            is_called = (step.arg or 0) & 1
+            steps[load + 1] = len(names) << 1 | is_called
+            steps[step.offset : step.offset + 4] = 2 * [dis.opmap["POP_TOP"], 0]
+            names.append(SUPER + step.argval)
+    return code.replace(co_code=bytes(steps), co_names=tuple(names))
 
 
 def _is_marked(value: object) -> bool:

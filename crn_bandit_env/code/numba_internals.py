@@ -36,6 +36,15 @@ def cache_on_disk(dispatcher: Any, digest: Callable[[], str]) -> None:
         dispatcher._cache = _Cache(dispatcher.py_func, digest)
 
 
+def has_cache() -> bool:
+    """Whether numba finds a folder in which it can keep this package's machine code."""
+    try:
+        _Cache(has_cache, str)
+    except RuntimeError:
+        return False
+    return True
+
+
 def has_own_overload(function: Callable[..., Any]) -> bool:
     """Whether numba compiles something else in a function's place, as after ``@overload``."""
     cpu_target.typing_context.refresh()

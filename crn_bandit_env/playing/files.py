@@ -15,7 +15,7 @@ def named_files(spec: AgentSpec) -> list[str]:
     """Return the files that a spec's parameters name. SB3 leaves ``.zip`` out of a ``path``."""
     paths = list(_texts(spec.parameters))
     paths += [f"{spec.parameters['path']}.zip"] if "path" in spec.parameters else []
-    paths = [str(as_path(path)) if "\\" in path else path for path in paths]
+    paths = [str(as_path(path)) if "\\" in path or path[:1] == "~" else path for path in paths]
     return [path for path in paths if os.path.isfile(path)]  # noqa: PTH113 (it never raises)
 
 

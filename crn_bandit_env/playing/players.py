@@ -2,15 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from crn_bandit_env.envs.observations import FIRST, PRESENT, Vector
-from crn_bandit_env.envs.simulation import Simulation, as_action
+from crn_bandit_env.envs.simulation import as_action
+from crn_bandit_env.network.scenario import Scenario
+from crn_bandit_env.network.state import Networks
 from crn_bandit_env.network.streams import permute
 from crn_bandit_env.playing.errors import AgentError, name_runs
-from crn_bandit_env.playing.seating import Usher, is_batched, is_controller
+from crn_bandit_env.playing.seating import Usher, is_batched, is_controller, plays_in_batches
 from crn_bandit_env.plugins import AgentSpec
 
 if TYPE_CHECKING:
@@ -19,15 +21,24 @@ if TYPE_CHECKING:
 _NO_STAY = 2**32 - 1  # A number that no stay has, whose seed goes to a batched agent.
 
 
+class Simulated(Protocol):
+    """What players need of a `Simulation`, which describes these attributes."""
+
+    scenario: Scenario
+    networks: Networks
+    actions: Any
+    turnovers: int
+
+
 class Players:
     """A population's agents, acting on a simulation that has just been reset."""
 
     def __init__(
-        self, population: "Population", simulation: Simulation, seats: Sequence[int], runs: range
+        self, population: "Population", simulation: Simulated, seats: Sequence[int], runs: range
     ) -> None:
         self._teams: list[tuple[_Team, range]] = []  # Each with the runs that it plays.
         for spec, own in population.teams(seats):
-            if is_batched(spec):
+            if plays_in_batches(spec, simulation.scenario):
                 self._teams.append((_Batch(spec, simulation, own, slice(None)), runs))
                 continue
             way = _Controller if is_controller(spec) else _OneByOne
@@ -49,16 +60,28 @@ class Players:
                 raise AgentError.at(team.usher.spec, name_runs(runs), self._slot, error) from error
         self._slot += 1
 
+    def agent_in(self, seat: int) -> Any:
+        """Return the agent that last acted for a seat in the first run, or None."""
+        return self._team_of(seat).agents.get(seat)
+
+    def resume(self, slot: int, seat: int, agent: Any) -> None:
+        """Go on from a later slot of the first run, with this agent in the seat."""
+        self._slot, self._team_of(seat).agents[seat] = slot, agent
+
+    def _team_of(self, seat: int) -> "_Team":
+        return next(team for team, _ in self._teams if seat in team.seats)
+
 
 class _Team(ABC):
     """One spec's agents, in some seats of one network or of all."""
 
     def __init__(
-        self, spec: AgentSpec, simulation: Simulation, seats: list[int], network: int | slice
+        self, spec: AgentSpec, simulation: Simulated, seats: list[int], network: int | slice
     ) -> None:
         self.usher = Usher(spec, simulation.scenario, simulation.networks)
         self.simulation, self.seats, self.network = simulation, seats, network
         self.n_channels = simulation.scenario.n_channels
+        self.agents: dict[int, Any] = {}  # By seat. One that acts for several is in the first.
 
     @abstractmethod
     def act(self, observations: Vector, slot: int) -> None:
@@ -89,10 +112,9 @@ class _OneByOne(_Team):
     """An agent is built for each stay, and sees its own observation."""
 
     def __init__(
-        self, spec: AgentSpec, simulation: Simulation, seats: list[int], network: int
+        self, spec: AgentSpec, simulation: Simulated, seats: list[int], network: int
     ) -> None:
         super().__init__(spec, simulation, seats, network)
-        self.agents: dict[int, Any] = {}  # By seat.
         self.rows: list[tuple[int, Any, Vector]] = []  # Each user's seat, agent and observation.
         self.source: Vector | None = None
         self.turnovers = -1
@@ -114,7 +136,8 @@ class _OneByOne(_Team):
             observation = observations[self.network, seat]
             if observation[FIRST]:
                 seed = int(self.seeds(seat))
-                self.agents[seat] = self.usher.seat(self.network, [seat], seed, slot)
+                agent = self.usher.seat(self.network, [seat], seed, slot)
+                self.agents[seat] = _OneRow(agent, seed) if is_batched(self.usher.spec) else agent
             if observation[PRESENT]:
                 self.rows.append((seat, self.agents[seat], observation))
 
@@ -123,19 +146,27 @@ class _OneByOne(_Team):
         return vars(self) | {"source": None, "actions": None}
 
 
+class _OneRow:
+    """A batched agent that acts for one stay only."""
+
+    def __init__(self, agent: Any, seed: int) -> None:
+        self.agent, self.seed = agent, seed
+
+    def act(self, observation: Vector) -> Any:
+        return np.asarray(self.agent.act_batch(observation[np.newaxis], np.array([self.seed])))
+
+
 class _Controller(_Team):
     """One agent is built with the seed of its first user, and gets a row for each seat."""
 
-    agent: Any = None
-
     def act(self, observations: Vector, slot: int) -> None:
-        rows = observations[self.network, self.seats]
-        if self.agent is None:
+        rows, first = observations[self.network, self.seats], self.seats[0]
+        if self.agents.get(first) is None:
             seeds = self.seeds(self.seats)[rows[:, PRESENT] > 0]
             if not len(seeds):
                 return
-            self.agent = self.usher.seat(self.network, self.seats, int(seeds[0]), slot)
-        actions = checked_actions(self.agent.act(rows), self.seats, self.n_channels)
+            self.agents[first] = self.usher.seat(self.network, self.seats, int(seeds[0]), slot)
+        actions = checked_actions(self.agents[first].act(rows), self.seats, self.n_channels)
         self.simulation.actions[self.network, self.seats] = actions
 
 

@@ -20,6 +20,12 @@ def is_batched(spec: AgentSpec) -> bool:
     return hasattr(spec.cls, "act_batch")
 
 
+def plays_in_batches(spec: AgentSpec, scenario: Scenario) -> bool:
+    """Whether one instance can serve all rows. It is told one clock, so all must start at once."""
+    needs_own_clock = "clock" in spec.signature and not is_controller(spec)
+    return is_batched(spec) and (scenario.has_fixed_users or not needs_own_clock)
+
+
 class Usher:
     """Builds one spec's agents, and gives each only what it asks for.
 

@@ -12,6 +12,7 @@ from os import PathLike
 from typing import Any
 
 from crn_bandit_agents.benchmark.frames import Frames
+from crn_bandit_agents.benchmark.marks import notes_on
 from crn_bandit_agents.benchmark.plots.request import UNNAMED
 from crn_bandit_agents.benchmark.report.describing import counted
 from crn_bandit_agents.benchmark.report.overview import in_brief
@@ -45,6 +46,8 @@ def compare(
     """Play every agent on every scenario, and return a table that shows and plots itself.
 
     An agent that fails gets a warning and is listed in the table's ``failures``. The others go on.
+    Your own agents are checked first. One that fails its check gets a warning too, and is played,
+    but it is marked and not ranked.
 
     Args:
         agents: Specs, classes, policies from `from_policy` and stable-baselines3 models. A list
@@ -87,6 +90,8 @@ def compare(
         weakref.finalize(results, stack.pop_all().close)  # `history` reads the folder again.
     if results.failures:
         warnings.warn("\n".join(in_brief(results.failures)), stacklevel=3)
+    for note in notes_on(results.failed_checks):
+        warnings.warn(note, stacklevel=3)
     return Frames(results)
 
 

@@ -6,11 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from crn_bandit_agents.benchmark.experiment import Experiment, Runs
+from crn_bandit_agents.benchmark.play.compiled_check import fault_when_compiled
 from crn_bandit_agents.benchmark.play.compiled_run import CompiledRun, Paused, Tick
 from crn_bandit_agents.benchmark.play.convoys import TICK_EVERY, play_together
 from crn_bandit_env import Scenario
 from crn_bandit_env.code.data_files import FileUse
 from crn_bandit_env.envs.simulation import Simulation
+from crn_bandit_env.playing.fair_play import unfair_play
+from crn_bandit_env.playing.twins import Budget, Copies, with_copies
 from crn_bandit_env.population import Players
 
 __all__ = ["Played", "Task", "Tick", "perform", "play", "prepare"]
@@ -35,6 +38,7 @@ class Task(NamedTuple):
         paused: Where the first of them was left, if it has been begun.
         until: A checkpoint at which to end each run. By default the horizon.
         convoy: Its companions.
+        check: If given, no run is kept: the agents are checked on run 0, within this budget.
     """
 
     experiment: Experiment
@@ -42,6 +46,7 @@ class Task(NamedTuple):
     paused: Paused | None = None
     until: int | None = None
     convoy: tuple[Companion, ...] = ()
+    check: Budget | None = None
 
     @property
     def end(self) -> int:
@@ -51,6 +56,8 @@ class Task(NamedTuple):
     @property
     def slots(self) -> int:
         """How many slots are left to play."""
+        if self.check:
+            return 0
         own = len(self.runs) * self.end - (self.paused.slot if self.paused else 0)
         return own + sum(companion.end for companion in self.convoy)
 
@@ -69,6 +76,7 @@ class Played(NamedTuple):
         paused: The next one, if it was stopped in the middle.
         files: The files that the agents opened.
         convoy: What is kept of each companion's run.
+        failed_check: What a check found, if anything.
     """
 
     runs: range
@@ -76,6 +84,7 @@ class Played(NamedTuple):
     paused: Paused | None
     files: FileUse
     convoy: tuple[Runs, ...] = ()
+    failed_check: str = ""
 
 
 def play(experiment: Experiment, runs: range, tick: Tick = lambda slots: None) -> Runs:
@@ -95,7 +104,12 @@ def perform(task: Task, tick: Tick, is_due: Callable[[], bool] = lambda: False) 
     A compiled run can stop at any slot. A Python agent's state cannot be saved, so it stops only
     between runs.
     """
-    route = in_convoy if task.convoy else in_engine if task.experiment.is_compiled else in_python
+    if task.check:
+        route = _check
+    elif task.convoy:
+        route = in_convoy
+    else:
+        route = in_engine if task.experiment.is_compiled else in_python
     with task.experiment.watching() as files:
         return route(task, tick, is_due)._replace(files=files)
 
@@ -135,6 +149,19 @@ def in_convoy(task: Task, tick: Tick, is_due: Callable[[], bool]) -> Played:
     ends = [task.end, *(companion.end for companion in task.convoy)]
     own, *rest = play_together([task.experiment, *others], ends, tick)
     return Played(task.runs, own, None, FileUse(), tuple(rest))
+
+
+def _check(task: Task, tick: Tick, is_due: Callable[[], bool]) -> Played:
+    experiment, budget = task.experiment, task.check
+    assert budget
+
+    def check(copies: Copies) -> str:
+        if experiment.is_compiled:
+            return fault_when_compiled(copies, experiment.scenario, experiment.seed, budget, tick)
+        return unfair_play(copies, experiment.scenario, experiment.seed, budget, lambda: tick(0))
+
+    cause = with_copies(check, experiment.population)
+    return Played(task.runs, Runs.blank(experiment, range(0)), None, FileUse(), (), cause)
 
 
 def _simulate(task: Task, data: Runs, tick: Tick) -> None:

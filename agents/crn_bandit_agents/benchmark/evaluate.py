@@ -1,17 +1,24 @@
 """The one call that scores an agent."""
 
 import contextlib
+import warnings
+from collections.abc import Hashable
 from typing import Any
 
 from crn_bandit_agents.benchmark import workers
+from crn_bandit_agents.benchmark.checking import run_checks
 from crn_bandit_agents.benchmark.experiment import Experiment, Result, Runs
+from crn_bandit_agents.benchmark.play.pool import Pool
 from crn_bandit_agents.benchmark.sources import clear_caches
-from crn_bandit_agents.benchmark.store.manifest import fields_of
+from crn_bandit_agents.benchmark.store.manifest import fields_of, name_of
+from crn_bandit_agents.compiled.classes.decorator import is_jit
 from crn_bandit_agents.learned.live import population_of
 from crn_bandit_env.checks import Index, RunCount, checked
 from crn_bandit_env.playing.files import named_files
 from crn_bandit_env.population import PopulationLike
 from crn_bandit_env.reading.scenarios import ScenarioLike, as_scenario
+
+_verdicts: dict[Hashable, str] = {}
 
 
 @checked
@@ -26,6 +33,9 @@ def evaluate(
 
     A run depends only on the scenario, the agent, ``seed`` and its own number. All agents meet
     the same channels and schedules in it.
+
+    A class under `jit` is checked against plain Python, and gets a warning and a ``failed_check``
+    if the two differ. Other agents are called only for their runs: `compare` checks those too.
 
     Args:
         agent: A spec such as ``"mega(beta=0.7)"``, a class, a stable-baselines3 model, or a
@@ -58,6 +68,23 @@ def evaluate(
             parts[block.runs.start] = outcome
     data = Runs.join((parts.pop(start) for start in sorted(parts)), runs)
     sensing = network.feedback == "sensing"
-    return Result.of(
-        str(experiment.population), experiment.slots, data, sensing, unmet, fields_of(network)
+    name, verdict = str(experiment.population), _check_jit(experiment, runs)
+    if verdict:
+        warnings.warn(f"{name} failed its check. {verdict}", stacklevel=3)
+    return Result.of(name, experiment.slots, data, sensing, unmet, fields_of(network), verdict)
+
+
+def _check_jit(experiment: Experiment, runs: int) -> str:
+    """Check compiled classes, once in a process for each version of them on each scenario."""
+    if not experiment.is_compiled or not any(is_jit(spec.cls) for spec in experiment.specs):
+        return ""
+    name = str(experiment.population)
+    key = (
+        name,
+        name_of(fields_of(experiment.scenario)),
+        *(spec.reach().digest for spec in experiment.specs),
     )
+    if key not in _verdicts:
+        with Pool(jobs=1) as pool:
+            _verdicts[key] = run_checks({experiment: runs}, pool).get(name, "")
+    return _verdicts[key]

@@ -20,7 +20,7 @@ from crn_bandit_env.compiling import JIT_DISABLED
 from crn_bandit_env.network.regret import Metrics
 from crn_bandit_env.network.state import Networks
 from crn_bandit_env.playing.files import named_files, watching
-from crn_bandit_env.playing.seating import is_batched
+from crn_bandit_env.playing.seating import plays_in_batches
 from crn_bandit_env.plugins import AgentSpec, declared
 from crn_bandit_env.population import Population
 
@@ -148,7 +148,7 @@ class Experiment:
     @property
     def is_batched(self) -> bool:
         """Whether an agent acts for many runs at once."""
-        return any(map(is_batched, self.population.specs))
+        return any(plays_in_batches(spec, self.scenario) for spec in self.specs)
 
     @cached_property
     def is_compiled(self) -> bool:
@@ -201,6 +201,7 @@ class Result:
         unmet: What it was made for, and did not get in this scenario.
         data: The arrays behind the properties.
         network: The scenario's fields.
+        failed_check: Why its numbers cannot be trusted, if the agent failed a check.
     """
 
     agent: str
@@ -209,6 +210,7 @@ class Result:
     unmet: Sequence[str]
     data: Runs
     network: Mapping[str, Any] = field(default_factory=dict)
+    failed_check: str = ""
 
     @classmethod
     def of(
@@ -219,16 +221,20 @@ class Result:
         sensing: bool,
         unmet: Sequence[str],
         network: Mapping[str, Any] | None = None,
+        failed_check: str = "",
     ) -> "Result":
         """Make a result. ``sensing`` says whether the scenario offered it."""
         knows = [name for i, name in enumerate(KNOWLEDGE) if data.knows[:, i].any()]
         if "sensing" in knows and not sensing:
             knows, unmet = knows[1:], ["sensing", *unmet]
-        return cls(agent, np.asarray(slots), tuple(knows), tuple(unmet), data, network or {})
+        facts = tuple(knows), tuple(unmet)
+        return cls(agent, np.asarray(slots), *facts, data, network or {}, failed_check)
 
     def __repr__(self) -> str:
         final = self.regret[:, -1]
-        return f"<Result of {self.agent}: {len(final)} runs, mean regret {final.mean():,.1f}>"
+        figures = f"{len(final)} runs, mean regret {final.mean():,.1f}"
+        mark = f". Failed its check: {self.failed_check}" if self.failed_check else ""
+        return f"<Result of {self.agent}: {figures}{mark}>"
 
     def plot(self, metric: str | None = None, **choices: Any) -> "Figure":
         """Draw a curve, and return the matplotlib figure. The choices are those of a table's plot.

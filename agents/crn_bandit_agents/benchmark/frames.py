@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from crn_bandit_agents.benchmark.marks import COLUMN
 from crn_bandit_agents.benchmark.report import latex
 from crn_bandit_agents.benchmark.results import Results
 from crn_bandit_agents.benchmark.statistics import paired_difference
@@ -124,6 +125,11 @@ class Frames:
         return self.results.failures
 
     @property
+    def failed_checks(self) -> dict[str, str]:
+        """The cause for each agent that failed its check, and so is not ranked."""
+        return self.results.failed_checks
+
+    @property
     def manifest(self) -> dict[str, Any]:
         """The configuration, seed, commands and library versions."""
         return self.results.manifest
@@ -161,7 +167,8 @@ class Frames:
             for a, b in permutations(agents.values(), 2)
         ]
         figures = ["mean", "ci_low", "ci_high", "reward_mean", "reward_ci_low", "reward_ci_high"]
-        return pd.DataFrame(rows, columns=["scenario", "agent", "minus", *figures])
+        frame = pd.DataFrame(rows, columns=["scenario", "agent", "minus", *figures])
+        return _marked(frame, self.results.failed_checks, "minus")
 
     @cached_property
     def scores(self) -> pd.DataFrame:
@@ -196,13 +203,16 @@ class Frames:
                 figures = {name: data.metrics[name][:, -1] for name in METRICS}
                 frames.append(pd.DataFrame(keys | {"run": runs, "slot": row.slots[-1]} | figures))
         empty = pd.DataFrame(columns=[*_ROW_KEYS, "run", "slot", *METRICS])
-        return pd.concat(frames, ignore_index=True) if frames else empty
+        frame = pd.concat(frames, ignore_index=True) if frames else empty
+        causes = {row.id: row.failed_check for row in manifest.rows if row.failed_check}
+        return frame.assign(**{COLUMN: frame["id"].map(causes).fillna("")}) if causes else frame
 
     @cached_property
     def history(self) -> pd.DataFrame:
         """A row for every row in the folder, oldest first, with its id and why it is set aside."""
         means = {f"{name}_mean": (name, "mean") for name in METRICS}
         rows = self.all_runs.groupby(list(_ROW_KEYS), sort=False, as_index=False)
+        means |= {COLUMN: (COLUMN, "first")} if COLUMN in self.all_runs else {}
         history = rows.agg(runs=("run", "count"), slots=("slot", "first"), **means)
         return history.sort_values("turn", kind="stable", ignore_index=True)
 
@@ -224,7 +234,15 @@ class Frames:
                 }
                 values = {name: result.curve(name)[:, checkpoints].ravel() for name in METRICS}
                 frames.append(pd.DataFrame(keys | values))
-        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+        frame = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+        return _marked(frame, self.results.failed_checks)
+
+
+def _marked(frame: pd.DataFrame, causes: dict[str, str], other: str = "agent") -> pd.DataFrame:
+    """Add why each row's agent, or its other agent, failed its check, if any agent has."""
+    if causes:
+        frame[COLUMN] = frame["agent"].map(causes).fillna(frame[other].map(causes)).fillna("")
+    return frame
 
 
 def load_results(

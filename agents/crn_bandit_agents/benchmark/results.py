@@ -2,9 +2,10 @@
 
 import csv
 import io
+import itertools
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from crn_bandit_agents.benchmark.experiment import Curves, Result
+from crn_bandit_agents.benchmark.marks import COLUMN, failed_checks_in, with_column
 from crn_bandit_agents.benchmark.ranking import losses, ranked_by, ranks
 from crn_bandit_agents.benchmark.statistics import (
     Interval,
@@ -30,6 +32,7 @@ from crn_bandit_agents.benchmark.suite.reading import scores_of
 from crn_bandit_agents.benchmark.suite.scores import TABLES, Scores
 from crn_bandit_agents.files import unless_open, write_text
 from crn_bandit_env.checks import refuse_unknown
+from crn_bandit_env.typed import as_path
 
 Row = dict[str, Any]
 
@@ -57,7 +60,7 @@ class Results:
         cls, path: str | PathLike[str], *, row: str | None = None, skip_damaged: bool = False
     ) -> "Results":
         """Read a folder, finished or not. The arguments are those of `load_results`."""
-        store = Store(Path(path))
+        store = Store(as_path(path))
         manifest = store.read()
         if row is not None:
             refuse_unknown("row", [row], [stored.id for stored in manifest.rows])
@@ -120,12 +123,18 @@ class Results:
         return most
 
     @cached_property
+    def failed_checks(self) -> dict[str, str]:
+        """The cause for each agent that failed its check. Those agents are not ranked."""
+        return failed_checks_in(self.by_scenario)
+
+    @cached_property
     def overall_ranks(self) -> dict[str, int]:
         """The rank of each agent that played everywhere, among those that know the same things."""
         places: dict[str, int] = {}
         combine = geometric_mean if len(self.by_scenario) > 1 else sum
-        for knows in {self.knowledge[agent] for agent in self.overall_intervals}:
-            peers = [agent for agent in self.overall_intervals if self.knowledge[agent] == knows]
+        sound = [agent for agent in self.overall_intervals if agent not in self.failed_checks]
+        for knows in {self.knowledge[agent] for agent in sound}:
+            peers = [agent for agent in sound if self.knowledge[agent] == knows]
             own = [[self.losses(name, agent) for name in self.by_scenario] for agent in peers]
             places |= zip(peers, ranks(own, combine), strict=True)
         return places
@@ -134,7 +143,8 @@ class Results:
     def ranked(self) -> list[str]:
         """All agents: those that know least first, and then by their overall rank."""
         knows, places = self.knowledge, self.overall_ranks
-        return sorted(knows, key=lambda a: (len(knows[a]), knows[a], places.get(a, math.inf)))
+        agents = sorted(knows, key=lambda a: (len(knows[a]), knows[a], places.get(a, math.inf)))
+        return sorted(agents, key=self.failed_checks.__contains__)
 
     @cached_property
     def own_agents(self) -> list[str]:
@@ -152,18 +162,22 @@ class Results:
         for scenario, agents in self.by_scenario.items():
             standings = self._standings(scenario)
             for agent, result in agents.items():
-                rank, leader = standings[agent]
-                behind = paired_difference(*(self.losses(scenario, a) for a in (agent, leader)))
+                rank, leader = standings.get(agent, (None, ""))
+                behind = Interval(math.nan, math.nan, math.nan)
+                if leader:
+                    behind = paired_difference(*(self.losses(scenario, a) for a in (agent, leader)))
                 row = {"scenario": scenario} | _summarise(result, rank, leader, behind)
                 edited = ", ".join(self.entries.get((scenario, agent), {}).get("edited", ()))
-                rows.append(row | {"ranked_by": self.ranked_by(scenario), "edited": edited})
+                row |= {"ranked_by": self.ranked_by(scenario), "edited": edited}
+                rows.append(row | {COLUMN: self.failed_checks.get(agent, "")})
         return rows
 
     def _standings(self, scenario: str) -> dict[str, tuple[int, str]]:
         """Return each agent's rank and leader, among those that know the same things."""
         groups: dict[tuple[str, ...], list[str]] = {}
         for agent, result in self.by_scenario[scenario].items():
-            groups.setdefault(tuple(result.knows), []).append(agent)
+            if agent not in self.failed_checks:
+                groups.setdefault(tuple(result.knows), []).append(agent)
         standings: dict[str, tuple[int, str]] = {}
         for peers in groups.values():
             places = ranks([[self.losses(scenario, agent)] for agent in peers])
@@ -174,12 +188,11 @@ class Results:
     @cached_property
     def seats(self) -> list[Row]:
         """A row for each scenario, agent and seat, with its mean reward."""
-        return [
-            row
-            for scenario, agents in self.by_scenario.items()
-            for agent in agents
-            for row in self.seats_of(scenario, agent)
-        ]
+        rows = []
+        for scenario, agents in self.by_scenario.items():
+            for agent in agents:
+                rows += self.seats_of(scenario, agent)
+        return with_column(rows, self.failed_checks)
 
     def seats_of(self, scenario: str, agent: str) -> list[Row]:
         """Return the rows of `seats` for one scenario and agent."""
@@ -215,10 +228,11 @@ class Results:
         """For a study with ``choose_on``, the agents in the order in which those runs put them."""
         n = self.manifest["choose_on"]
         chosen, held_out = (self.overall(slice(n)), self.overall(slice(n, None))) if n else ({}, {})
-        return [
+        rows = [
             {"agent": agent, "regret_choosing": chosen[agent], "regret_held_out": held_out[agent]}
-            for agent in sorted(held_out, key=chosen.__getitem__)
+            for agent in sorted(held_out, key=lambda a: (a in self.failed_checks, chosen[a]))
         ]
+        return with_column(rows, self.failed_checks)
 
     @cached_property
     def scores(self) -> Scores | None:
@@ -250,8 +264,17 @@ def _is_named(agent: str, command: str) -> bool:
     return bool(re.search(rf"--agent[ =]['\"]?{base}{bracket or '(?![-(a-z0-9])'}", command))
 
 
-def _summarise(result: Result, rank: int, leader: str, behind: Interval) -> Row:
-    final = result.regret[:, -1]
+def _is_steady(network: Mapping[str, Any]) -> bool:
+    """Whether users and means stay as they are. Otherwise regret follows no one power law."""
+    horizon = network["max_cycles"]
+    events = [slot for slot, _ in network["changes"]]
+    for stays in network["schedule"] or ():
+        events += itertools.chain(*stays)
+    return not network["churn"] and not any(0 < slot < horizon for slot in events)
+
+
+def _summarise(result: Result, rank: int | None, leader: str, behind: Interval) -> Row:
+    final, is_steady = result.regret[:, -1], _is_steady(result.network)
     mean, reward = mean_interval(final), mean_interval(result.reward[:, -1])
     return {
         "agent": result.agent,
@@ -266,7 +289,7 @@ def _summarise(result: Result, rank: int, leader: str, behind: Interval) -> Row:
         "regret_ci_high": mean.high,
         "regret_median": float(np.median(final)),
         "regret_p95": float(np.percentile(final, 95)),
-        "exponent": growth_exponent(result.slots, result.regret),
+        "exponent": growth_exponent(result.slots, result.regret) if is_steady else math.nan,
         "leader": leader,
         "behind_mean": behind.value,
         "behind_ci_low": behind.low,

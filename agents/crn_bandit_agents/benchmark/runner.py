@@ -3,12 +3,13 @@
 import contextlib
 import dataclasses
 import itertools
+import logging
 import time
 from collections.abc import Callable
 from os import PathLike
-from pathlib import Path
 
 from crn_bandit_agents.benchmark import cluster, workers
+from crn_bandit_agents.benchmark.checking import run_checks
 from crn_bandit_agents.benchmark.engine import Played, Task, Tick
 from crn_bandit_agents.benchmark.experiment import Experiment, is_shipped
 from crn_bandit_agents.benchmark.play.pool import Pool
@@ -21,12 +22,15 @@ from crn_bandit_agents.benchmark.study import Study
 from crn_bandit_agents.benchmark.suite.fitting import check_fit
 from crn_bandit_env.code.data_files import FileUse
 from crn_bandit_env.population import AgentError
+from crn_bandit_env.typed import as_path
 
 # Told how many slots are to be played, gives the function to report them to.
 Progress = Callable[[int], contextlib.AbstractContextManager[Tick]]
 
 _SAVE_EVERY = 5.0  # seconds
 _LONGEST_ERROR = 2000  # characters
+
+_log = logging.getLogger(__name__)
 
 
 def run_study(
@@ -42,7 +46,8 @@ def run_study(
     """Play a study into a results folder. Stored runs that are still valid are reused.
 
     An agent that fails is recorded in the results' ``failures``, and the others go on. The
-    results' ``account`` says what was reused, played again and set aside.
+    results' ``account`` says what was reused, played again and set aside. The user's agents are
+    checked first: one that fails its check is played too, but marked and not ranked.
 
     Args:
         study: What to play.
@@ -53,7 +58,7 @@ def run_study(
         progress: For a progress bar.
         then: Called with the results while the folder is still locked.
     """
-    jobs, store, study = workers.job_count(jobs), Store(Path(out)), study.refreshed()
+    jobs, store, study = workers.job_count(jobs), Store(as_path(out)), study.refreshed()
     store.read(may_be_new=True, quietly=True)  # Refuses any other folder before it is touched.
     with contextlib.ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))
@@ -66,6 +71,7 @@ def run_study(
             work = _Work(store, manifest, study)
             tasks = work.begin(jobs)
             with progress(sum(task.slots for task in tasks)) as tick:
+                work.check_agents(pool)
                 outcomes = pool.play(tasks, tick, work.files, _SAVE_EVERY)
                 with contextlib.closing(outcomes), contextlib.closing(work):
                     for task, outcome in outcomes:
@@ -113,6 +119,26 @@ class _Work:
                     for _, runs in workers.split(experiment, range(start, stop), jobs, n_rows or 1):
                         tasks.append(Task(experiment, runs, paused.get(runs.start)))
         return tasks
+
+    def check_agents(self, pool: Pool) -> None:
+        """Check the user's agents where no verdict is stored. A failure marks all their rows."""
+        verdicts = {r[0].agent: r[0].failed_check for r in self.rows.values() if r[0].failed_check}
+        unchecked = {
+            experiment: rows[0].runs
+            for experiment, rows in self.rows.items()
+            if rows[0].failed_check is None and rows[0].agent not in verdicts
+        }
+        found = run_checks(unchecked, pool)
+        for agent in filter(found.get, found):
+            _log.warning("%s failed its check, and is not ranked. %s", agent, found[agent])
+        verdicts |= found
+        changed = []
+        for row in itertools.chain(*self.rows.values()):
+            if verdicts.get(row.agent, row.failed_check) != row.failed_check:
+                row.failed_check = verdicts[row.agent]
+                changed.append(row)
+        if changed:
+            self.store.save(self.manifest, changed)
 
     def keep(self, task: Task, outcome: Played | Exception) -> None:
         """Save what came of a task."""

@@ -1,14 +1,12 @@
 """Which version of an agent a spec stands for: its code, its parameters and its files."""
 
-import inspect
 import os
-import sys
 from typing import NamedTuple
 
 from crn_bandit_agents.benchmark.experiment import is_shipped
 from crn_bandit_env.code.data_files import digest_of, file_digest
 from crn_bandit_env.code.dependencies import Reach, walk
-from crn_bandit_env.code.origins import file_of, is_ours, package_of
+from crn_bandit_env.code.origins import file_of, is_ours
 from crn_bandit_env.code.snapshots import Snapshot, take_snapshot
 from crn_bandit_env.playing.files import named_files
 from crn_bandit_env.plugins import AgentSpec, resolve
@@ -37,16 +35,11 @@ def version_of(spec: AgentSpec) -> Version:
         return Version(
             f"{spec.cls.__module__}:{spec.cls.__name__}", _revision(spec), parameters, {}
         )
-    snapshot = snapshot_of(spec, reach_of(spec))
+    snapshot = snapshot_of(spec, spec.reach())
     texts = sorted(digest_of(source.text) for source in snapshot.values())
-    own = walk(spec.cls, package=_home(spec))
+    own = walk(spec.cls, package=spec.package)
     code = digest_of(repr([own.digest, own.libraries, *texts]).encode())
     return Version(os.path.normpath(spec.name), code, parameters, snapshot)
-
-
-def reach_of(spec: AgentSpec) -> Reach:
-    """Walk an agent's class and parameters."""
-    return walk(spec.cls, dict(spec.parameters), package=_home(spec))
 
 
 def snapshot_of(spec: AgentSpec, reach: Reach) -> Snapshot:
@@ -69,7 +62,7 @@ def shipped_revision(name: str) -> str | None:
 
 def clear_caches(spec: AgentSpec) -> None:
     """Empty the ``functools`` caches that an agent reaches, so that it loads its files again."""
-    for cached in () if is_shipped(spec) else reach_of(spec).caches:
+    for cached in () if is_shipped(spec) else spec.reach().caches:
         cached.cache_clear()
 
 
@@ -81,10 +74,3 @@ def source_digests(spec: AgentSpec) -> dict[str, str]:
 
 def _revision(spec: AgentSpec) -> str:
     return f"revision {getattr(spec.cls, 'revision', 1)}"
-
-
-def _home(spec: AgentSpec) -> str:
-    """Return the package that defines an agent. It counts in full, even if it is installed."""
-    is_defined = inspect.isclass(spec.cls) or inspect.isfunction(spec.cls)
-    package = package_of(spec.cls.__module__) if is_defined else ""
-    return "" if is_ours(package) or package in sys.stdlib_module_names else package

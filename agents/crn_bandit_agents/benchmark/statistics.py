@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import stdtrit
+from scipy.special import betaincinv, stdtrit
 
 from crn_bandit_agents.benchmark.experiment import Curves
 
+FEW = 20
 _RESAMPLES = 1000
 
 
@@ -84,6 +85,32 @@ def stratified_mean(strata: Curves) -> Interval:
     spreads = strata.var(axis=1)  # Satterthwaite: the strata that vary most decide.
     freedom = (n - 1) * (spreads.sum() ** 2 / (spreads @ spreads) if spreads @ spreads else 1)
     return _spanning(value, _resampling(count, n) @ strata.ravel(), n, freedom)
+
+
+def score_interval(strata: Curves) -> Interval:
+    """Return the `stratified_mean` of percentages, with an interval that allows for rare ones.
+
+    Resampling knows only the values that were drawn, and n draws may well miss a kind of value that
+    has a share of 3 / n. So the interval reaches the means that such a share of 0 or of 100 gives.
+    With `FEW` values in a stratum, or fewer, there is no interval.
+    """
+    value, low, high = stratified_mean(strata)
+    if strata.shape[1] <= FEW:
+        return Interval(value, math.nan, math.nan)
+    missed = 3 / strata.size
+    low, high = min(low, value - missed * value), max(high, value + missed * (100 - value))
+    return Interval(value, max(low, 0), high)
+
+
+def share_interval(wins: float, n: int) -> Interval:
+    """Return a share, with the exact interval of Clopper and Pearson.
+
+    >>> [round(x, 3) for x in share_interval(5, 5)]
+    [1.0, 0.478, 1.0]
+    """
+    low = betaincinv(wins, n - wins + 1, 0.025) if wins > 0 else 0
+    high = betaincinv(wins + 1, n - wins, 0.975) if wins < n else 1
+    return Interval(wins / n, float(low), float(high))
 
 
 @functools.lru_cache(maxsize=4)

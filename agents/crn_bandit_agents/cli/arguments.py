@@ -6,6 +6,10 @@ from typing import Annotated, Any, Literal, get_args
 
 from cyclopts import Parameter, Token
 
+_SWITCHES = "--per-slot", "--portable", "--resume"
+_SWITCH_VALUES = dict.fromkeys(["true", "yes", "on", "1"], "true")
+_SWITCH_VALUES |= dict.fromkeys(["false", "no", "off", "0"], "false")
+
 
 def _whole(_: Any, tokens: Sequence[Token]) -> int:
     """Read 1000, 1e3 or 1k. Left alone, the parser would round 2.5."""
@@ -38,6 +42,8 @@ whole, choice = Parameter(converter=_whole), Parameter(converter=_choice)
 Whole = Annotated[int, whole]
 MaybeWhole = Annotated[int | None, whole]
 Existing = Annotated[Path, Parameter(converter=_path)]
+Out = Annotated[Path, Parameter(converter=_path)]
+MaybeOut = Annotated[Path | None, Parameter(converter=_path)]
 Settings = Annotated[list[str] | None, Parameter(name="--set")]
 Figures = Annotated[Literal["none", "main", "all"], choice]
 Scale = Annotated[Literal["linear", "log", "symlog"] | None, choice]
@@ -45,9 +51,23 @@ Scale = Annotated[Literal["linear", "log", "symlog"] | None, choice]
 Quantity = Annotated[str | None, Parameter(allow_leading_hyphen=True)]
 
 
-def with_band_split(words: Sequence[str]) -> list[str]:
-    """Turn ``--band 88M:108M``, as rtl_power writes a range, into two values."""
-    split = []
-    for before, word in zip(["", *words], words, strict=False):
-        split += word.split(":") if before == "--band" and word.count(":") == 1 else [word]
-    return split
+def as_parsed(words: Sequence[str]) -> list[str]:
+    """Rewrite what people type and the parser would misread.
+
+    A range may be written as rtl_power writes it, and a switch may be followed by its value.
+
+    >>> as_parsed(["--band=88M:108M", "--per-slot", "false"])
+    ['--band', '88M', '108M', '--per-slot=false']
+    """
+    parsed: list[str] = []
+    for word in words:
+        before = parsed[-1] if parsed else ""
+        if word.startswith("--band=") and word.count(":") == 1:
+            parsed += ["--band", *word.removeprefix("--band=").split(":")]
+        elif before == "--band" and word.count(":") == 1:
+            parsed += word.split(":")
+        elif before.replace("_", "-") in _SWITCHES and word.lower() in _SWITCH_VALUES:
+            parsed[-1] += f"={_SWITCH_VALUES[word.lower()]}"
+        else:
+            parsed.append(word)
+    return parsed

@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import shlex
 import sys
 from pathlib import Path
 from typing import Annotated, Literal
@@ -12,14 +11,17 @@ from cyclopts import App, Parameter
 from crn_bandit_agents.cli.arguments import (
     Existing,
     Figures,
+    MaybeOut,
     MaybeWhole,
+    Out,
     Quantity,
     Scale,
     Settings,
     Whole,
+    as_parsed,
     choice,
-    with_band_split,
 )
+from crn_bandit_agents.shell import command_line
 
 app = App(
     name="crn-bandit",
@@ -33,7 +35,7 @@ app = App(
 @app.command(sort_key=1)
 def reproduce(
     *,
-    out: Path = Path("results/paper"),
+    out: Out = Path("results/paper"),
     runs: MaybeWhole = None,
     seed: Whole = 0,
     jobs: MaybeWhole = None,
@@ -63,7 +65,7 @@ def run(
     runs: MaybeWhole = None,
     seed: MaybeWhole = None,
     jobs: MaybeWhole = None,
-    out: Path | None = None,
+    out: MaybeOut = None,
     set_: Settings = None,
     scheduler: str | None = None,
     split: str | None = None,
@@ -73,7 +75,8 @@ def run(
     """Compare agents on scenarios, or run a study. Stored runs that are still valid are reused.
 
     For example: `crn-bandit run paper-6-of-9 --agent mega --agent "rho-rand(index='kl-ucb')"`.
-    `crn-bandit run suite --agent mine.py:Mine` shows your agent's place among all the shipped ones.
+    `crn-bandit run suite --split validation --agent mine.py:Mine` shows your agent's place among
+    all the shipped ones. Your own agents are checked first, and marked if they fail.
 
     Args:
         scenario: A preset, a study, a TOML file of either kind, or a suite. See `crn-bandit list`.
@@ -137,7 +140,7 @@ def plot(
     band: Annotated[Literal["interval", "spread", "none"], choice] = "interval",
     title: str | None = None,
     width: float = 3.3,
-    out: Path | None = None,
+    out: MaybeOut = None,
 ) -> None:
     """Draw one figure of a results folder, to fit one column of a paper.
 
@@ -179,7 +182,7 @@ def list_() -> None:
 @app.command(sort_key=5)
 def train(
     *,
-    out: Path,
+    out: Out,
     algo: Annotated[Literal["ppo", "mlp-ppo", "dqn", "recurrent-ppo"] | None, choice] = None,
     scenario: str | None = None,
     portable: bool = False,
@@ -223,7 +226,7 @@ def tune(
     family: str = "all",
     seed: Whole = 0,
     jobs: MaybeWhole = None,
-    out: Path | None = None,
+    out: MaybeOut = None,
     set_: Settings = None,
 ) -> None:
     """Search for an agent's best parameters on training networks, as was done for the baselines.
@@ -239,7 +242,7 @@ def tune(
         family: Tune for only this family.
         seed: For the search.
         jobs: Cores to use. By default all.
-        out: A CSV file for the trials.
+        out: A CSV file for the trials. The same command goes on from those that it holds.
         set_: Pin n_channels, n_users or max_cycles, as in `--set n_channels=9`.
     """
     from crn_bandit_agents.cli.tuning import tune
@@ -261,7 +264,7 @@ def inspect(
     index_columns: MaybeWhole = None,
     variable: str | None = None,
     sheet: str | None = None,
-    out: Path | None = None,
+    out: MaybeOut = None,
 ) -> None:
     """Say what a spectrum recording holds, and draw its levels, floor, threshold and idle shares.
 
@@ -297,7 +300,7 @@ def inspect(
 
 
 def _command() -> str:
-    return shlex.join(["crn-bandit", *sys.argv[1:]])
+    return command_line(["crn-bandit", *sys.argv[1:]])
 
 
 def main() -> int:
@@ -310,7 +313,7 @@ def main() -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        return int(app(with_band_split(sys.argv[1:])) or 0)
+        return int(app(as_parsed(sys.argv[1:])) or 0)
     except KeyboardInterrupt as interruption:
         print(f"\nInterrupted. {interruption}", file=sys.stderr)
         return 130

@@ -1,27 +1,27 @@
 """What `tune` does in the terminal."""
 
-import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated
 
+import optuna
 from pydantic import Field
 
+from crn_bandit_agents.benchmark.marks import marked, notes_on
 from crn_bandit_agents.benchmark.play.pool import Pool
-from crn_bandit_agents.benchmark.report.suite import quoted
 from crn_bandit_agents.benchmark.report.tables import Table
-from crn_bandit_agents.benchmark.results import as_csv
 from crn_bandit_agents.benchmark.suite import tuning
 from crn_bandit_agents.benchmark.suite.networks import networks_of
-from crn_bandit_agents.benchmark.suite.ranges import read_ranges
+from crn_bandit_agents.benchmark.suite.ranges import Range, read_ranges
 from crn_bandit_agents.benchmark.suite.rivals import RANGES
+from crn_bandit_agents.benchmark.suite.trials_file import TrialsFile
 from crn_bandit_agents.benchmark.suite.tuning import Trial
 from crn_bandit_agents.benchmark.workers import job_count
 from crn_bandit_agents.cli.display import messages, progress_bar, show
 from crn_bandit_agents.cli.studies import read_fields
-from crn_bandit_agents.files import write_text
+from crn_bandit_agents.shell import command_line
 from crn_bandit_env.checks import Whole, allowed, check
-from crn_bandit_env.plugins import resolve
+from crn_bandit_env.plugins import AgentSpec, resolve
 
 _Budget = Annotated[Whole, Field(ge=1, le=1000), allowed("a whole number from 1 to 1,000")]
 _Seed = Annotated[Whole, Field(ge=0, lt=2**32), allowed("a whole number from 0 to 2^32 - 1")]
@@ -49,45 +49,71 @@ def tune(
         raise ValueError(
             f"name a parameter and its range, as in: crn-bandit tune {agent} c=0.1..10"
         )
-    if out and out.exists():
-        raise ValueError(f"{out} exists. Choose another file")
     training = networks_of(family, "train", count, pins)
     tuning.check_ranges(spec, ranges, training[0])
+    file = TrialsFile(out, spec, ranges, training, seed) if out else None
 
-    trials: list[Trial] = []
     with Pool(job_count(jobs), isolate=True) as pool:
-        try:
-            with progress_bar("Tuning", n_trials) as tick:
-                for trial in tuning.search(
-                    spec, ranges, tuning.Judge(training, pool), n_trials, seed
-                ):
-                    trials.append(trial)
-                    if out:
-                        write_text(out, as_csv(map(_as_row, trials)), may_be_open=True)
-                    tick(1)
-        except KeyboardInterrupt:
-            if all(trial.error for trial in trials):
-                raise
-            best = tuning.best_of(trials).spec
-            raise KeyboardInterrupt(f"The best of {len(trials)} trials is {best}") from None
+        judge = tuning.Judge(training, pool, file.scores if file else None)
+        trials, failed_check = _search(spec, ranges, judge, n_trials, seed, file)
         shown = {"tuned": tuning.best_of(trials)}
         shown |= {"as it was": trials[0]} if tuning.has_defaults(spec, ranges) else {}
         judge = tuning.Judge(networks_of(family, "validation", count, pins), pool)
-        rows = [
-            [name, str(trial.spec), f"{trial.score:.2f}", f"{judge(trial.spec).score:.2f}"]
-            for name, trial in shown.items()
-        ]
+        rows = []
+        for name, trial in shown.items():
+            scores = f"{trial.score:.2f}", f"{judge(trial.spec).score:.2f}"
+            rows.append([name, marked(str(trial.spec), failed_check), *scores])
 
     if failed := [trial for trial in trials if trial.error]:
         messages.print(f"{len(failed)} trials failed. The first: {failed[0].error}")
     title = f"Scores after {len(trials)} trials, on {len(training)} networks of each split"
-    note = "The training score flatters the winner. The search never saw the validation networks."
-    show(Table(title, ["", "agent", "train", "validation"], rows, [note], ["", "agent"]))
-    options = ["--family", family] if family != "all" else []
-    options += [word for assignment in assignments for word in ("--set", assignment)]
-    command = shlex.join(["crn-bandit", "run", "suite", *options])
-    print(f"\nTo place it on the suite:\n{command} --agent {quoted(str(shown['tuned'].spec))}")
+    notes = [
+        "The training score flatters the winner. The search never saw the validation networks.",
+        f"It is the TPE of Optuna {optuna.__version__}; another release tries other values.",
+        *notes_on({str(spec): failed_check}),
+    ]
+    show(Table(title, ["", "agent", "train", "validation"], rows, notes, ["", "agent"]))
+    words = ["crn-bandit", "run", "suite", "--split", "validation"]
+    words += ["--family", family] if family != "all" else []
+    for assignment in assignments:
+        words += ["--set", assignment]
+    print("\nTo place it on the suite (without --split it plays the test split: do that last):")
+    print(command_line([*words, "--agent", str(shown["tuned"].spec)]))
 
 
-def _as_row(trial: Trial) -> dict[str, object]:
-    return {"agent": str(trial.spec), "score": trial.score, "error": trial.error}
+def _search(
+    spec: AgentSpec,
+    ranges: Mapping[str, Range],
+    judge: tuning.Judge,
+    n_trials: int,
+    seed: int,
+    file: TrialsFile | None,
+) -> tuple[list[Trial], str]:
+    """Return the trials, and why the agent failed its check in the first or the best of them."""
+    trials: list[Trial] = []
+    checked, failed_check = None, ""
+    if file and file.scores:
+        messages.print(f"Going on from the {len(file.scores)} scores that are stored.")
+    try:
+        with progress_bar("Tuning", n_trials) as tick:
+            for trial in tuning.search(spec, ranges, judge, n_trials, seed):
+                trials.append(trial)
+                if checked is None and not trial.error:
+                    checked, failed_check = trial.spec, judge.check(trial.spec, n_trials // 3)
+                    if failed_check:
+                        messages.print(f"{trial.spec} failed its check. {failed_check}")
+                if file:
+                    file.write(trials, failed_check)
+                tick(1)
+    except KeyboardInterrupt:
+        if all(trial.error for trial in trials):
+            raise
+        best = marked(str(tuning.best_of(trials).spec), failed_check)
+        resumes = ". The same command resumes." if file else ""
+        raise KeyboardInterrupt(f"The best of {len(trials)} trials is {best}{resumes}") from None
+    winner = tuning.best_of(trials).spec
+    if not failed_check and winner != checked:
+        failed_check = judge.check(winner, n_trials // 3)
+        if file:
+            file.write(trials, failed_check)
+    return trials, failed_check

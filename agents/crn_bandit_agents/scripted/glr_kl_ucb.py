@@ -115,7 +115,8 @@ class GLRKLUCB(CompiledAgent):
 
     It is a rule for one user. As an adaptation to several, a collision counts as reward 0 and each
     user explores on a timetable of its own. It is told neither T nor the number of changes Y: the
-    defaults are the authors' formulas at T = 10,000 and Y = 4.
+    defaults are the authors' formulas for a global restart at T = 10,000 and Y = 4. For a local one
+    they multiply Y by K, which here gives more regret on their own problem, so we do not.
 
     Args:
         n_channels: K.

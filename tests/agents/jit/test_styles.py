@@ -9,9 +9,10 @@ from crn_bandit_agents.benchmark.experiment import Experiment
 from crn_bandit_agents.benchmark.play import compiled_run
 from crn_bandit_agents.benchmark.store.blocks import Blocks
 from crn_bandit_env import Scenario
+from crn_bandit_env.playing.twins import Budget
 from crn_bandit_env.population import Population
 from styles import STYLES, Dealer, Loops, Mine
-from support import CONFIGURATIONS, scenario_of
+from support import CONFIGURATIONS, scenario_of, verdict
 
 
 @pytest.mark.parametrize("style", STYLES)
@@ -24,6 +25,13 @@ def test_both_routes_give_the_same_numbers(style):
         np.testing.assert_equal(ours.data, theirs.data)
         assert (ours.agent, ours.knows) == (theirs.agent, theirs.knows)
     check_agent(fast)
+
+
+@pytest.mark.parametrize("style", STYLES)
+def test_no_style_is_marked_from_a_late_state(style):
+    for fields in {}, {"churn": (400, 300)}, {"schedule": [[(500, 2500)], [(1600, 3000)]]}:
+        scenario = Scenario(feedback="sensing", max_cycles=3000, **fields)
+        assert verdict(jit(STYLES[style]), scenario, Budget(0, work=200_000)) == ""
 
 
 @pytest.mark.parametrize("style", STYLES)

@@ -16,7 +16,7 @@ from crn_bandit_env import Scenario
 from crn_bandit_env.compiling import compiled, entry_point
 from crn_bandit_env.plugins import resolve
 from crn_bandit_env.population import Population
-from support import CONFIGURATIONS, KERNELS, ROOT, USERS, scenario_of, scenarios, started
+from support import CONFIGURATIONS, KERNELS, ROOT, USERS, scenario_of, scenarios, started, verdict
 
 # So that short runs reach every stage.
 HURRIED = {
@@ -40,6 +40,13 @@ def test_the_engine_and_the_env_give_the_same_numbers(agent):
             play(experiment, range(2), lambda _: None) for play in (_play_compiled, _play_in_python)
         )
         np.testing.assert_equal(*routes)
+
+
+@pytest.mark.parametrize("agent", [*KERNELS, *OPTIONS, "ppo"])
+def test_it_passes_the_check_that_users_agents_get(agent):
+    for name in "sensing", "views":
+        scenario = scenario_of(CONFIGURATIONS[name], max_cycles=150)
+        assert verdict(HURRIED.get(agent, agent), scenario) == ""
 
 
 @pytest.mark.parametrize("agent", USERS + OPTIONS)

@@ -14,6 +14,7 @@ from crn_bandit_agents.benchmark.play.loop import Log, compiled_loop
 from crn_bandit_agents.compiled.classes.decorator import is_jit
 from crn_bandit_agents.compiled.teams import Bytes
 from crn_bandit_env.code.data_files import digest_of
+from crn_bandit_env.envs.observations import History
 from crn_bandit_env.network.state import Networks, allocate, restart
 from crn_bandit_env.playing.errors import AgentError
 from crn_bandit_env.playing.seating import Usher, is_controller
@@ -49,7 +50,7 @@ class CompiledRun:
         scenario = experiment.scenario
         self.experiment, self.run = experiment, 0
         self._blank = allocate(scenario, 1)
-        self._networks = Networks._make(
+        self.networks = Networks._make(
             array if array is self._blank.trace else apart(array) for array in self._blank
         )
         self._acting = apart(np.zeros(1, np.int64))
@@ -57,16 +58,17 @@ class CompiledRun:
         self._ushers: list[Usher] = []
         self._crews: list[Crew] = []
         for spec, seats in experiment.population.teams(range(scenario.n_users)):
-            self._ushers.append(Usher(spec, scenario, self._networks))
+            self._ushers.append(Usher(spec, scenario, self.networks))
             with self._blaming(spec, slot=0):
                 self._crews.append(self._crew(self._ushers[-1].seat(0, seats, 0, 0), spec, seats))
-        self._blank.seats["senses"] = self._networks.seats["senses"]
+        self._blank.seats["senses"] = self.networks.seats["senses"]
         self._teams = tuple(crew.team for crew in self._crews)
         self._has_controller = np.zeros(len(self._crews), np.bool_)
         self._builds_each_stay = not all(map(_is_built_once, self._ushers))
         self._size = scenario.n_users * scenario.n_channels
         self._stride = 1 + _FIRST_STRIDE // self._size
-        self._slots = self._networks.worlds["slot"]
+        self._slots = self.networks.worlds["slot"]
+        self._next_events = self.networks.worlds["next_event"]
 
     @property
     def slot(self) -> int:
@@ -92,7 +94,7 @@ class CompiledRun:
         self.run, self._data = run, data
         self._log = Log(self.experiment.slots, data.metrics[0], data.actions, self._acting)
         self._has_controller[:] = False
-        restart(self._networks, 0, self._blank, self.experiment.seed, run)
+        restart(self.networks, 0, self._blank, self.experiment.seed, run)
         for crew in self._crews:
             crew.reset()
         if paused is not None and paused.layout == self._layout:
@@ -100,10 +102,9 @@ class CompiledRun:
 
     def advance(self, until: int, tick: Tick, is_due: Callable[[], bool]) -> None:
         """Play on until the given slot, or until it is time to pause."""
-        loop = compiled_loop(len(self._teams))
         while (slot := self.slot) < until:
             end, began = min(slot + self._stride, until), time.perf_counter()
-            while self.slot < end and self._call(loop, end):
+            while self.slot < end and self._call(end, self._builds_each_stay):
                 self._seat_newcomers()
             speed = (end - slot) / max(time.perf_counter() - began, 1e-9)
             longest = min(16 * self._stride, _LONGEST_STRIDE // self._size)
@@ -112,7 +113,27 @@ class CompiledRun:
             if is_due():
                 break
         knows = {fact for usher in self._ushers for fact in usher.knows}
-        self._data.keep_totals(self._networks, knows)
+        self._data.keep_totals(self.networks, knows)
+
+    def begin_slot(self) -> None:
+        """Let in the users who join in the coming slot."""
+        if self._next_events[0] == self.slot:
+            self._call(self.slot + 1, stop_at_events=True)
+            self._seat_newcomers()
+
+    def end_slot(self) -> None:
+        """Play the slot that `begin_slot` began."""
+        self._call(self.slot + 1, stop_at_events=True)
+
+    def attributes(self, seat: int) -> dict[str, Any] | None:
+        """Return a copy of the attributes of the `jit` instance in a seat, if there is one."""
+        crew, place = self._place_of(seat)
+        return crew.attributes(place) if isinstance(crew, ClassCrew) else None
+
+    def history(self, seat: int) -> Any:
+        """Return the `History` records of a seat that a `jit` class plays."""
+        crew, place = self._place_of(seat)
+        return crew.team.tables.view(History.dtype)[place]
 
     def pause(self) -> Paused:
         """Return the run as it stands."""
@@ -120,14 +141,19 @@ class CompiledRun:
         objects = {f"{i}-{j}": part for i, crew in crews for j, part in enumerate(crew.freeze())}
         return Paused(self.run, self.slot, self._layout, memory, self._data, objects)
 
+    def _place_of(self, seat: int) -> tuple[Crew, int]:
+        crew = next(crew for crew in self._crews if seat in crew.team.seats)
+        return crew, crew.team.seats.tolist().index(seat)
+
     def _crew(self, agent: Any, spec: AgentSpec, seats: list[int]) -> Crew:
         if is_jit(spec.cls):
             return ClassCrew(agent, seats, self.experiment.scenario.n_channels, is_controller(spec))
         return Crew(agent.team(seats), [record.dtype for record in agent.kernel[1:]])
 
-    def _call(self, loop: Callable[..., bool], until: int) -> bool:
+    def _call(self, until: int, stop_at_events: bool) -> bool:
+        loop = compiled_loop(len(self._teams))
         try:
-            return loop(self._networks, self._teams, self._log, until, self._builds_each_stay)
+            return loop(self.networks, self._teams, self._log, until, stop_at_events)
         except Exception as error:  # A plug-in's kernel may raise anything.
             spec = self._ushers[self._acting[0]].spec
             failure = AgentError.at(spec, self.run, self.slot, error)
@@ -136,7 +162,7 @@ class CompiledRun:
             raise failure from error
 
     def _seat_newcomers(self) -> None:
-        seeds, joining = self._networks.seats["seed"][0], self._networks.last["first"][0]
+        seeds, joining = self.networks.seats["seed"][0], self.networks.last["first"][0]
         for number, (usher, crew) in enumerate(zip(self._ushers, self._crews, strict=True)):
             if _is_built_once(usher):
                 continue
@@ -160,7 +186,7 @@ class CompiledRun:
 
     def _memory(self) -> list[Bytes]:
         """Return views of all the bytes that a run changes."""
-        networks = self._networks
+        networks = self.networks
         arrays = [networks.worlds, networks.seats, networks.channels, networks.last]
         arrays += [networks.means, networks.planned_means[0]]  # Random means are drawn into that.
         arrays += [self._has_controller]

@@ -91,6 +91,15 @@ class ClassCrew(Crew):
         for place, values in thaw(*frozen):
             self._seat(values, place)
 
+    def attributes(self, place: int) -> dict[str, Any] | None:
+        """Return a copy of the attributes of the instance in a place, if one has been there."""
+        from crn_bandit_agents.compiled.classes.freezing import freeze, thaw
+
+        if place not in self._handles:
+            return None
+        values = thaw(*freeze(self._blueprint.export(self._addresses[place])))
+        return dict(zip(self._blueprint.names, values, strict=True))
+
     def _seat(self, values: tuple[Any, ...], place: int) -> None:
         self._handles[place], self._addresses[place] = self._blueprint.adopt(values)
 

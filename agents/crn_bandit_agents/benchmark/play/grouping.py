@@ -17,7 +17,7 @@ class Convoys:
         alone: list[Task] = []
         kinds: dict[Hashable, list[Task]] = {}
         for task in tasks:
-            kind = kind_of(task.experiment) if task.runs == range(1) else None
+            kind = kind_of(task.experiment) if task.runs == range(1) and not task.check else None
             (alone if kind is None else kinds.setdefault(kind, [])).append(task)
         self._members: dict[int, list[Task]] = {}  # By the id of the task that leads them.
         leads = []

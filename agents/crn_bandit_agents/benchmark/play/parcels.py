@@ -6,8 +6,6 @@ the agent is sent again as the live objects that it is made of, and checked agai
 """
 
 import contextlib
-import functools
-import io
 import pickle
 import sys
 import threading
@@ -17,12 +15,12 @@ import weakref
 from types import ModuleType
 from typing import Any, NamedTuple
 
-import cloudpickle
-
 from crn_bandit_agents.benchmark import engine
 from crn_bandit_agents.benchmark.engine import Played, Task, Tick
 from crn_bandit_agents.benchmark.experiment import NUMBERS, Experiment, is_shipped
-from crn_bandit_agents.benchmark.sources import reach_of, snapshot_of
+from crn_bandit_agents.benchmark.play.compile_watch import reporting_compilation
+from crn_bandit_agents.benchmark.sources import snapshot_of
+from crn_bandit_env.code.copying import dumps
 from crn_bandit_env.code.snapshots import (
     Snapshot,
     forget,
@@ -33,7 +31,6 @@ from crn_bandit_env.code.snapshots import (
 from crn_bandit_env.plugins import AgentSpec
 from crn_bandit_env.population import Population
 
-_CloudPickler: Any = cloudpickle.Pickler
 _MOST_OPEN = 16  # Parcels whose agents a worker keeps.
 
 _lock = threading.RLock()
@@ -94,43 +91,19 @@ def perform_packed(packed: bytes, tick: Tick = lambda slots: None) -> Played:
             Task(Experiment(scenario, population, seed), *details),
             time.monotonic() + seconds,
         )
+        stack.enter_context(reporting_compilation(tick))
         return engine.perform(task, tick, lambda: time.monotonic() > due)
 
 
 def _wrap(spec: AgentSpec, as_objects: bool) -> Parcel:
-    reach, token = reach_of(spec), uuid.uuid4().hex
-    names = reach.modules & sys.modules.keys() if as_objects else ()
-    already = cloudpickle.list_registry_pickle_by_value()
-    with contextlib.ExitStack() as stack:
-        try:
-            for module in [sys.modules[name] for name in names if name not in already]:
-                cloudpickle.register_pickle_by_value(module)
-                stack.callback(cloudpickle.unregister_pickle_by_value, module)
-            pickled = io.BytesIO()
-            _Pickler(pickled, reach.caches if as_objects else []).dump(
-                (spec.cls, dict(spec.parameters))
-            )
-        except Exception as error:  # Pickling may raise anything.
-            raise NotSentError(f"it cannot be sent to a worker: {error}") from error
+    reach, token = spec.reach(), uuid.uuid4().hex
+    modules, caches = (reach.modules, reach.caches) if as_objects else ((), ())
+    try:
+        pickled = dumps((spec.cls, dict(spec.parameters)), modules, caches)
+    except Exception as error:  # Pickling may raise anything.
+        raise NotSentError(f"it cannot be sent to a worker: {error}") from error
     _packed_here[token] = spec
-    return Parcel(token, spec.name, snapshot_of(spec, reach), pickled.getvalue(), reach.digest)
-
-
-class _Pickler(_CloudPickler):  # type: ignore[misc]
-    """Sends some cached functions whole. They would go by name, and so lose their live globals."""
-
-    def __init__(self, file: io.BytesIO, caches: list[Any]) -> None:
-        super().__init__(file)
-        self._caches = {id(cached) for cached in caches}
-
-    def reducer_override(self, value: Any) -> Any:
-        if id(value) in self._caches:
-            return _cached, (value.__wrapped__, value.cache_parameters())
-        return super().reducer_override(value)
-
-
-def _cached(function: Any, parameters: dict[str, Any]) -> Any:
-    return functools.lru_cache(**parameters)(function)
+    return Parcel(token, spec.name, snapshot_of(spec, reach), pickled, reach.digest)
 
 
 def _open(parcel: Parcel) -> AgentSpec:
@@ -154,6 +127,6 @@ def _unwrap(parcel: Parcel) -> AgentSpec:
     except (Exception, SystemExit) as error:  # Importing may raise anything.
         raise NotSentError(f"a worker cannot load it: {type(error).__name__}: {error}") from None
     spec = AgentSpec(parcel.name, *content)
-    if parcel.digest != reach_of(spec).digest:
+    if parcel.digest != spec.reach().digest:
         raise NotSentError("a worker has another version of it")
     return spec

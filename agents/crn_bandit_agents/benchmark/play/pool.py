@@ -11,6 +11,7 @@ from typing import Any
 from crn_bandit_agents.benchmark import engine
 from crn_bandit_agents.benchmark.engine import Played, Task, Tick
 from crn_bandit_agents.benchmark.experiment import Experiment, is_shipped
+from crn_bandit_agents.benchmark.play.compile_watch import reporting_compilation
 from crn_bandit_agents.benchmark.play.forecast import Forecast
 from crn_bandit_agents.benchmark.play.grouping import Convoys
 from crn_bandit_agents.benchmark.play.lanes import in_lanes
@@ -40,7 +41,7 @@ class _Shift:
 
     def tick_of(self, task: Task) -> Tick:
         def tick(slots: int) -> None:
-            self.forecast.note(task, slots)
+            self.forecast.note(task, max(slots, 0))
             self.vigil.tick(slots)
 
         return tick
@@ -62,8 +63,11 @@ class Pool:
     def __init__(self, jobs: int, client: Any = None, *, isolate: bool = False) -> None:
         self._jobs, self._isolate = jobs, isolate
         self._scheduler = None if client is None else Scheduler(client)
+        self.lanes = self._scheduler.lanes if self._scheduler else jobs  # Tasks at a time.
         self._processes, self._packer = Processes(), Packer()
         self._one_at_a_time = threading.Lock()
+        self._prepared: dict[int, Experiment] = {}  # By the ids of their populations.
+        self._refused: dict[Experiment, Exception] = {}
 
     def __enter__(self) -> "Pool":
         return self
@@ -91,8 +95,7 @@ class Pool:
         """
         files = {} if files is None else files
         with Vigil(tick, self._scheduler.hindrance if self._scheduler else lambda: None) as vigil:
-            lanes = self._scheduler.lanes if self._scheduler else self._jobs
-            shift = _Shift(vigil, Forecast(tasks, lanes), seconds)
+            shift = _Shift(vigil, Forecast(tasks, self.lanes), seconds)
             route = self._on_cluster if self._scheduler else self._locally
             convoys = Convoys(tasks)
             with contextlib.closing(route(convoys.tasks, shift)) as outcomes:
@@ -122,13 +125,8 @@ class Pool:
         yield from in_lanes(work, scheduler.lanes, shift.stop, scheduler.check)
 
     def _locally(self, tasks: Sequence[Task], shift: _Shift) -> Outcomes:
-        prepared: set[int] = set()  # The ids of populations.
         for experiment, task in {task.experiment: task for task in reversed(tasks)}.items():
-            try:
-                if id(experiment.population) not in prepared and experiment.is_compiled:
-                    engine.prepare(experiment)  # Here, so that Ctrl-C can interrupt the compiler.
-                    prepared.add(id(experiment.population))
-            except Exception as error:  # A plug-in's kernel may fail to compile.
+            if error := self._prepare(experiment):
                 shift.failed.add(experiment)
                 yield task, error
         python = [task for task in tasks if not task.experiment.is_compiled]
@@ -146,6 +144,17 @@ class Pool:
         yield from in_lanes(in_parallel, self._jobs, shift.stop, lambda: None)
         for outcomes in in_this_thread:
             yield from outcomes
+
+    def _prepare(self, experiment: Experiment) -> Exception | None:
+        """Compile here, so that Ctrl-C can interrupt it. What has failed is not tried again."""
+        if id(experiment.population) not in self._prepared and experiment not in self._refused:
+            try:
+                if experiment.is_compiled:
+                    engine.prepare(experiment)
+                    self._prepared[id(experiment.population)] = experiment
+            except Exception as error:  # A plug-in's kernel may fail to compile.
+                self._refused[experiment] = error
+        return self._refused.get(experiment)
 
     def _must_isolate(self, experiment: Experiment) -> bool:
         is_debugged = JIT_DISABLED and self._jobs == 1
@@ -174,9 +183,9 @@ class Pool:
 
 def _here(task: Task, shift: _Shift) -> Played:
     due = time.monotonic() + shift.seconds
-    return engine.perform(
-        task, shift.tick_of(task), lambda: shift.stop.is_set() or time.monotonic() > due
-    )
+    tick = shift.tick_of(task)
+    with reporting_compilation(tick):
+        return engine.perform(task, tick, lambda: shift.stop.is_set() or time.monotonic() > due)
 
 
 def _see_through(first: Task, shift: _Shift, perform: Callable[[Task, _Shift], Played]) -> Outcomes:

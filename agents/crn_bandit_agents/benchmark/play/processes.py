@@ -16,6 +16,7 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError
 from typing import Any
 
+COMPILING = -1  # A tick that says that the time until the next one goes to the compiler.
 _POLL = 0.1  # seconds
 
 
@@ -124,6 +125,10 @@ class _Ticker:
         self.pipe, self.count, self.due = pipe, 0, 0.0
 
     def tick(self, count: int) -> None:
+        if count == COMPILING:
+            self.pipe.send_bytes(pickle.dumps(("tick", COMPILING)))
+            self.due = 0  # The next tick ends the compiling, so it is not held back.
+            return
         self.count += count
         if time.monotonic() > self.due:
             self.flush()

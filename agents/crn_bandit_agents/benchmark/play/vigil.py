@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from crn_bandit_agents.benchmark.engine import Task, Tick
+from crn_bandit_agents.benchmark.play.processes import COMPILING
 from crn_bandit_env.playing.errors import name_runs
 
 _PATIENCE = 10.0  # seconds. Each further notice takes three times as long.
@@ -27,6 +28,7 @@ class Vigil:
         self._tick, self._hindrance = tick, hindrance
         self._moved, self._over = False, threading.Event()
         self._running: dict[int, Task] = {}
+        self._compiling: set[int] = set()  # Like `_running`, by thread.
 
     def __enter__(self) -> "Vigil":
         threading.Thread(target=self._watch, daemon=True).start()
@@ -36,7 +38,11 @@ class Vigil:
         self._over.set()
 
     def tick(self, slots: int) -> None:
-        """Note that some slots were played."""
+        """Note that some slots were played, or that this thread's task is `COMPILING`."""
+        if slots == COMPILING:
+            self._compiling.add(threading.get_ident())
+            return
+        self._compiling.discard(threading.get_ident())
         self._moved = True
         self._tick(slots)
 
@@ -48,6 +54,7 @@ class Vigil:
             yield
         finally:
             del self._running[threading.get_ident()]
+            self._compiling.discard(threading.get_ident())
 
     def _watch(self) -> None:
         since, patience = time.monotonic(), _PATIENCE
@@ -56,8 +63,11 @@ class Vigil:
                 self._moved, since, patience = False, time.monotonic(), _PATIENCE
             elif (waited := time.monotonic() - since) > patience:
                 patience *= 3
-                awaited = self._hindrance() or self._names()
-                _log.warning("No progress for %.0f s: waiting for %s.", waited, awaited)
+                if self._compiling:
+                    _log.info("Still compiling, after %.0f s.", waited)
+                else:
+                    awaited = self._hindrance() or self._names()
+                    _log.warning("No progress for %.0f s: waiting for %s.", waited, awaited)
 
     def _names(self) -> str:
         tasks = list(self._running.values())

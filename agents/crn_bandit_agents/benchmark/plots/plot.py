@@ -1,12 +1,14 @@
 """Chooses the figure that answers a request."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from pydantic import Field
 
+from crn_bandit_agents.benchmark.marks import failed_checks_in
 from crn_bandit_agents.benchmark.plots import by_agent, metrics, over_time, style
 from crn_bandit_agents.benchmark.plots.cast import Cast, matching
 from crn_bandit_agents.benchmark.plots.grids import parts_of
@@ -56,6 +58,7 @@ def plot(
     chosen = _named("agent", agents, known)
     names = _labels(labels, chosen if agents is not None or len(known) == 1 else None, cast)
     look = Look(cast.palette, names, xscale, yscale, ax, title, band, width)
+    look = replace(look, failed_checks=failed_checks_in(cast.by_scenario))
     sweeps = [a for a in known if parts_of(a).base in chosen and parts_of(a).values.keys() & {x, y}]
     request = Request(
         cast, look, scenarios, list(dict.fromkeys(chosen + sweeps)), agents is not None

@@ -103,6 +103,7 @@ class Request:
     def _series(self, keys: list[str], metric: str, per_slot: bool) -> dict[str, list[Point]]:
         """Gather the rows that differ only in the keys. Each sweep looks like its first agent."""
         series, twins, lacking = dict[str, dict[str, Point]](), dict[str, str](), set[str]()
+        causes = dict(self.look.failed_checks)
         for agent in self.agents:
             for scenario in (s for s in self.scenarios if agent in self.cast.by_scenario[s]):
                 result = self.cast.by_scenario[scenario][agent]
@@ -117,6 +118,8 @@ class Request:
                 name = parts_of(agent).without(*own) if own else agent
                 name += f"({' and '.join(own)} varied)" * (bool(own) and name in self.cast.agents)
                 twins.setdefault(name, agent)
+                if result.failed_check:  # It marks the whole sweep.
+                    causes[name] = result.failed_check
                 if repr(values) in series.setdefault(name, {}):
                     raise ValueError(
                         f"several scenarios have the same {' and '.join(keys)}. "
@@ -125,7 +128,7 @@ class Request:
                 runs = metrics.values_of(result, metric, per_slot)[:, -1]
                 series[name][repr(values)] = Point(values[0], values[-1], runs)
         note = f"{len(lacking):,} agent(s) without these parameters are left out." * bool(lacking)
-        self.look = dataclasses.replace(self.look.noting(note), twins=twins)
+        self.look = dataclasses.replace(self.look.noting(note), twins=twins, failed_checks=causes)
         return {name: list(points.values()) for name, points in series.items()}
 
     def _some(self) -> str:

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
+from crn_bandit_agents.benchmark.marks import MARK, brief, marked
 from crn_bandit_agents.benchmark.plots import style
 from crn_bandit_agents.benchmark.plots.palette import COLOURS, Palette, line_style
 
@@ -36,11 +37,22 @@ class Look:
     width: float = style.COLUMN
     note: str = ""  # What the figure leaves out.
     twins: Mapping[str, str] = field(default_factory=dict)  # Whose style each sweep has.
+    failed_checks: Mapping[str, str] = field(default_factory=dict)  # The cause, by agent.
+    causes_shown: set[str] = field(default_factory=set)  # Those whose marks `label` has given.
 
     def label(self, name: str) -> str:
         """Return what an agent is called in the figure. Its label serves its variants too."""
         base, bracket, rest = name.partition("(")
-        return self.labels.get(name, self.labels.get(base, base) + bracket + rest)
+        cause = self.failed_checks.get(name)
+        if cause:
+            self.causes_shown.add(cause)
+        return marked(self.labels.get(name, self.labels.get(base, base) + bracket + rest), cause)
+
+    @property
+    def notes(self) -> str:
+        """What the figure leaves out, and what its marks mean."""
+        marks = [f"{MARK} Failed its check. {brief(cause)}" for cause in sorted(self.causes_shown)]
+        return " ".join([self.note, *marks]).strip()
 
     def noting(self, note: str) -> "Look":
         """Return it with one more thing to say."""
@@ -112,7 +124,7 @@ class Sheet:
 
     def finish(self, note: str = "") -> Figure:
         """Add the legend, and return the figure."""
-        note = " ".join(filter(None, [note, self.look.note]))
+        note = " ".join(filter(None, [note, self.look.notes]))
         handles, labels = [artist for artist, _ in self.entries], [t for _, t in self.entries]
         figure = self.axes.figure.figure  # That of a subfigure too.
         assert isinstance(figure, Figure)
@@ -129,12 +141,12 @@ class Sheet:
                 self.axes,
                 [artist for artist, _ in once],
                 [style.wrapped(label, 2) for _, label in once],
-                title=style.wrapped(self.look.note, 2, 4) or None,
+                title=style.wrapped(self.look.notes, 2, 4) or None,
                 fontsize="small",
                 title_fontsize="small",
             )
-        elif self.look.note:
-            warnings.warn(self.look.note, stacklevel=2)
+        elif self.look.notes:
+            warnings.warn(self.look.notes, stacklevel=2)
         texts = (figure if self.is_ours else self.axes).findobj(Text)
         style.find_fonts(texts)
         return figure

@@ -11,6 +11,7 @@ from crn_bandit_agents.benchmark.plots.sheet import Look, Sheet
 from crn_bandit_agents.benchmark.suite.scores import Entrant, Scores
 
 _PALEST = 60.0  # Lower scores all have the palest colour, so that the good ones can be told apart.
+_ONLY_K = "know only K"
 _ROW = 0.15  # inches
 _FLOOR = 0.05  # The least loss that a profile shows.
 
@@ -18,10 +19,11 @@ _FLOOR = 0.05  # The least loss that a profile shows.
 def heat_map(look: Look, scores: Scores, shown: Sequence[Entrant]) -> Figure:
     """Draw a row for each agent and a column for each family, with a block for each knowledge."""
     columns, rows = ["overall", *scores.families], list[Entrant | str]()
-    for knows in dict.fromkeys(entrant.knows for entrant in shown):
-        if any(entrant.knows for entrant in shown):
-            rows.append(f"also know {', '.join(knows)}" if knows else "know only K")
-        rows += [entrant for entrant in shown if entrant.knows == knows]
+    headings = dict.fromkeys(map(_heading, shown))
+    for heading in headings:
+        if list(headings) != [_ONLY_K]:
+            rows.append(heading)
+        rows += [entrant for entrant in shown if _heading(entrant) == heading]
     has_room = look.width - 1.4 > 0.4 * len(columns)
     listed = {row: entrant for row, entrant in enumerate(rows) if not isinstance(entrant, str)}
     names = [
@@ -53,6 +55,12 @@ def heat_map(look: Look, scores: Scores, shown: Sequence[Entrant]) -> Figure:
     axes.spines[:].set_visible(False)
     marks = " † Not made for that family." * any(entrant.outside for entrant in shown)
     return sheet.finish(f"Reward as % of the optimum's; darker is better.{marks}")
+
+
+def _heading(entrant: Entrant) -> str:
+    if entrant.failed_check:
+        return "not ranked"
+    return f"also know {', '.join(entrant.knows)}" if entrant.knows else _ONLY_K
 
 
 def profiles(look: Look, shown: Sequence[Entrant]) -> Figure:

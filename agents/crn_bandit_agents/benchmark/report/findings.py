@@ -15,13 +15,21 @@ _MOST_OWN = 3
 
 def findings_of(results: Results) -> list[str]:
     """Say who leads, by how much, and where the user's own agents stand."""
-    if results.tuning:
+    failed = [
+        f"{agent} failed its check, and is not ranked. {cause}"
+        for agent, cause in list(results.failed_checks.items())[:_MOST_OWN]
+    ]
+    return failed + _of_the_ranked(results)
+
+
+def _of_the_ranked(results: Results) -> list[str]:
+    if results.tuning and results.tuning[0]["agent"] not in results.failed_checks:
         best, n = results.tuning[0], results.manifest["choose_on"]
         return [
             f"The first {counted(n, 'run')} choose {best['agent']}. In the others its regret is "
             f"{figure(best['regret_held_out'])}, as a geometric mean over the scenarios."
         ]
-    everywhere = [agent for agent in results.ranked if agent in results.overall_intervals]
+    everywhere = [agent for agent in results.ranked if agent in results.overall_ranks]
     if not everywhere:
         return []
     own = [agent for agent in results.own_agents if agent in everywhere][:_MOST_OWN]

@@ -1,21 +1,25 @@
 """What a report says of the suite: its tables, and its findings in words."""
 
 import math
-import re
-import shlex
 from collections.abc import Sequence
 
+from crn_bandit_agents.benchmark.marks import marked, notes_on
 from crn_bandit_agents.benchmark.report.tables import Table
-from crn_bandit_agents.benchmark.statistics import Interval
+from crn_bandit_agents.benchmark.statistics import FEW, Interval
 from crn_bandit_agents.benchmark.suite.scores import Entrant, Scores
+from crn_bandit_agents.shell import command_line
 from crn_bandit_env.plugins import registered
 
 _MOST_COMPARED = 3  # Own agents that get a column of chances.
 _MARKS = "† marks a family that the agent was not made for."
+_TOO_FEW = (
+    f"Caution: scores on {FEW} networks of a family or fewer can be far off, and so would their "
+    "intervals be. Play more before you trust them."
+)
 
 ABOUT = (
     "A score is the users' reward as a percentage of what oracle earns in the same run. Brackets "
-    "hold 95% intervals, from resampling each family's networks. Agents are ranked only among "
+    "hold 95% intervals, which allow for the luck of the networks. Agents are ranked only among "
     "those that know the same things."
 )
 
@@ -51,7 +55,7 @@ def standings(scores: Scores, shown: Sequence[Entrant]) -> Table:
     header += [f"{letter} wins, %" for letter in letters[: len(compared)]]
     rows = [
         [
-            *(str(scores.rank(entrant)), _name(entrant), ", ".join(entrant.knows)),
+            *(str(scores.rank(entrant) or "-"), _name(entrant), ", ".join(entrant.knows)),
             *(with_interval(scores.overall(entrant)), f"{scores.worst(entrant):.1f}"),
             *(
                 "" if own is entrant else with_interval(scores.chance(own, entrant), 100, 0)
@@ -67,6 +71,7 @@ def standings(scores: Scores, shown: Sequence[Entrant]) -> Table:
     ]
     if edited := dict.fromkeys(path for entrant in shown for path in entrant.edited):
         notes.append(f"‡ Played before a change to {', '.join(edited)}. Name it to play it again.")
+    notes += _cautions(scores, shown)
     if not any(entrant.knows for entrant in shown):
         header, *rows = ([*row[:2], *row[3:]] for row in (header, *rows))
     return Table(f"Scores on {title(scores)}", header, rows, [*notes, *scores.notes])
@@ -80,23 +85,27 @@ def by_family(scores: Scores, shown: Sequence[Entrant]) -> Table:
         for family in scores.families
     ]
     notes = [_MARKS] if any("†" in cell for row in rows for cell in row) else []
+    notes += _cautions(scores, shown)
     return Table("By family", ["family", *map(_name, shown)], rows, notes, ["family"])
 
 
 def with_leaders(scores: Scores) -> list[Entrant]:
     """Return the own agents, and the best other one that knows what the first of them knows."""
     own = own_agents(scores)[:_MOST_COMPARED]
-    peers = scores.groups[own[0].knows] if own else scores.ranked
+    peers = scores.groups.get(own[0].knows, []) if own else scores.ranked
     return own + [entrant for entrant in peers if not entrant.is_own][: 1 if own else 2]
 
 
 def finding(scores: Scores, entrant: Entrant) -> str:
     """Say where an agent stands."""
     knows = f"also know {', '.join(entrant.knows)}" if entrant.knows else "know only K"
-    peers = len(scores.groups[entrant.knows])
-    place = (
-        f": place {scores.rank(entrant)} of the {peers} agents that {knows}" if peers > 1 else ""
-    )
+    peers = len(scores.groups.get(entrant.knows, []))
+    if entrant.failed_check:
+        place = ", but it failed its check, and has no place"
+    elif peers > 1:
+        place = f": place {scores.rank(entrant)} of the {peers} agents that {knows}"
+    else:
+        place = ""
     return (
         f"{entrant.name} scores {with_interval(scores.overall(entrant))}{place}. "
         f"On its worst network it scores {entrant.scores.min():.1f}. To replay that alone:"
@@ -107,20 +116,18 @@ def replay_command(scores: Scores, entrant: Entrant, seed: int) -> str:
     """Return the command that plays an agent's worst network again, with a report of its curves."""
     network = str(scores.worst_network(entrant))
     if ":" not in entrant.spec and entrant.spec.partition("(")[0] not in registered():
-        # It was given as an object, which no command can name.
-        name = entrant.spec if entrant.spec.isidentifier() else "agent"
-        return f'compare([{name}, "oracle"], "{network}", runs=1{f", seed={seed}" * bool(seed)})'
+        # It was given as an object. No command can name that, and we don't know what she calls it.
+        options = f"runs=1, seed={seed}" if seed else "runs=1"
+        return f'compare([agent, "oracle"], "{network}", {options})  # agent: your {entrant.name}'
     words = ["crn-bandit", "run", network, "--runs", "1"]
     words += ["--seed", str(seed)] if seed else []
-    return " ".join(map(quoted, [*words, "--agent", entrant.spec, "--agent", "oracle"]))
-
-
-def quoted(word: str) -> str:
-    """Quote a word for a shell. Double quotes, where they are safe, also suit Windows'."""
-    if shlex.quote(word) == word or re.search(r'["$`\\!%]', word):
-        return shlex.quote(word)
-    return f'"{word}"'
+    return command_line([*words, "--agent", entrant.spec, "--agent", "oracle"])
 
 
 def _name(entrant: Entrant) -> str:
-    return entrant.name + " ‡" * bool(entrant.edited)
+    return marked(f"{entrant.name} ‡" if entrant.edited else entrant.name, entrant.failed_check)
+
+
+def _cautions(scores: Scores, shown: Sequence[Entrant]) -> list[str]:
+    notes = [_TOO_FEW] if len(scores.networks) <= FEW * len(scores.families) else []
+    return notes + notes_on({entrant.name: entrant.failed_check for entrant in shown})

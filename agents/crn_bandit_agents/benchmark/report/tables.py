@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from crn_bandit_agents.benchmark.marks import COLUMN, marked, notes_on
 from crn_bandit_agents.benchmark.report import latex
 from crn_bandit_agents.benchmark.results import Results, Row
 
 _MOST_ROWS, _MOST_COLUMNS = 40, 12
 _MARGIN = "± is half the width of the mean's 95% confidence interval."
+# No sample shows this: over 50 runs, the interval of musical-chairs misses in one case of five.
+_RARE_RUNS = "Caution: an interval is too narrow if rare bad runs decide the mean."
 
 
 class Table(NamedTuple):
@@ -23,7 +26,9 @@ class Table(NamedTuple):
     @property
     def all_notes(self) -> list[str]:
         """Its notes, and the meaning of ± if it has any."""
-        return [_MARGIN] * any("±" in cell for row in self.rows for cell in row) + list(self.notes)
+        has_margins = any("±" in cell for row in self.rows for cell in row)
+        notes = [_MARGIN, _RARE_RUNS, *self.notes] if has_margins else self.notes
+        return list(dict.fromkeys(notes))
 
     def narrowed(self, titles: Sequence[str] | None = None) -> "Table":
         """Return it with only some columns. By default, those that are not empty."""
@@ -49,22 +54,32 @@ def figure(value: float) -> str:
 _OVERALL = "Overall is the geometric mean, in which less than 1 counts as 1"
 _RANKS = "Agents are ranked only among those that know the same things. The others are references."
 _SHARED = "Agents with different numbers of runs are compared on the runs that they share."
-_FOR_REGRET = "Where channels have memory, it counts the slots that earned nothing: less is better."
+_FOR_REGRET = (
+    "In the geometric mean, less is always better: where channels have memory, it takes the slots "
+    "that earned nothing in place of regret."
+)
+_MORE_IS_BETTER = "In a column of rewards, more is better."
 _BY_REWARD = "Ranked by reward: these channels have memory, and regret punishes using it."
 
 
 def _ranked(rows: Sequence[Row], own: Sequence[str]) -> Iterator[tuple[str, Row]]:
     """Order rows by knowledge and then rank. Only the group that knows least gets numbers."""
-    rows = sorted(rows, key=lambda r: (len(r["knows"].split()), r["knows"], r["rank"]))
+    sound = [row for row in rows if not row[COLUMN]]
+    sound.sort(key=lambda row: (len(row["knows"].split()), row["knows"], row["rank"]))
+    rows = sound + [row for row in rows if row[COLUMN]]
     always = set(own[:_MOST_ROWS])
     others = [row["agent"] for row in rows if row["agent"] not in always]
     shown = always | set(others[: _MOST_ROWS - len(always)])
     for row in (row for row in rows if row["agent"] in shown):
-        yield str(row["rank"]) if row["knows"] == rows[0]["knows"] else "ref", row
+        if row[COLUMN]:
+            yield "-", row
+        else:
+            yield str(row["rank"]) if row["knows"] == rows[0]["knows"] else "ref", row
 
 
 def _name(row: Row) -> str:
-    return f"{row['agent']}{' †' * bool(row['unmet'])}{' ‡' * bool(row['edited'])}"
+    name = f"{row['agent']}{' †' * bool(row['unmet'])}{' ‡' * bool(row['edited'])}"
+    return marked(name, row[COLUMN])
 
 
 def _notes(rows: Sequence[Row]) -> list[str]:
@@ -74,7 +89,7 @@ def _notes(rows: Sequence[Row]) -> list[str]:
         notes.append(f"‡ Played before a change to {', '.join(edited)}. Name it to play it again.")
     if len(rows) > _MOST_ROWS:
         notes.append(f"These are {_MOST_ROWS} of {len(rows)} rows; summary.csv has all.")
-    return notes
+    return notes + notes_on({row["agent"]: row[COLUMN] for row in rows})
 
 
 def with_margin(mean: float, high: float) -> str:
@@ -116,7 +131,7 @@ def _cells(row: Row) -> dict[str, str]:
         "regret": figure(row["regret_mean"]),
         "median": figure(row["regret_median"]),
         "95th pct": figure(row["regret_p95"]),
-        "behind leader": "" if row["leader"] == row["agent"] else behind,
+        "behind leader": "" if row["leader"] in ("", row["agent"]) else behind,
         "exponent": "-" if math.isnan(row["exponent"]) else f"{abs(row['exponent']):.2f}",
         "reward": figure(row["reward_mean"]),
         "collisions": figure(row["collisions_mean"]),
@@ -136,7 +151,8 @@ def seat_tables(results: Results, scenario: str) -> list[Table]:
                 for s, name in zip(seats, row["seats"], strict=True)
             ]
             header = ["seat", "agent", "reward", "per slot present"]
-            tables.append(Table(f"{scenario}: reward by seat", header, cells))
+            notes = notes_on({agent: results.failed_checks.get(agent, "")})
+            tables.append(Table(f"{scenario}: reward by seat", header, cells, notes))
     return tables
 
 
@@ -150,16 +166,18 @@ def leaderboard(results: Results) -> list[Table]:
     tables = _over_all_scenarios(results) if len(results.by_scenario) > 1 else []
     if results.tuning:
         first, n = results.manifest["entries"][0]["agent"], results.manifest["choose_on"]
-        cells = [
-            [str(i), row["agent"], figure(row["regret_choosing"]), figure(row["regret_held_out"])]
-            for i, row in enumerate(results.tuning, 1)
-            if i <= 10 or row["agent"] == first
-        ]
+        cells = []
+        for place, row in enumerate(results.tuning, 1):
+            cause = row.get(COLUMN)
+            if place <= 10 or row["agent"] == first or cause:
+                figures = figure(row["regret_choosing"]), figure(row["regret_held_out"])
+                cells.append(["-" if cause else str(place), marked(row["agent"], cause), *figures])
         notes = [
             "Geometric means over the scenarios. The first row's held-out figure is its score."
         ]
         if "reward" in map(results.ranked_by, results.by_scenario):
             notes.append(_FOR_REGRET)
+        notes += notes_on(results.failed_checks)
         header = ["#", "agent", f"regret in the first {n} runs", "in the held-out runs"]
         tables = [Table("Chosen on some runs, scored on the others", header, cells, notes)]
     return tables
@@ -181,7 +199,8 @@ def _over_all_scenarios(results: Results) -> list[Table]:
                 "edited": max(row["edited"] for row in own),
                 "runs": tuple(row["runs"] for row in own),
                 "unmet": not shown and any(row["unmet"] for row in own),
-                "rank": results.overall_ranks[agent],
+                "rank": results.overall_ranks.get(agent),
+                COLUMN: results.failed_checks.get(agent, ""),
                 "cells": [figure(mean) + interval, *cells],
             }
         )
@@ -195,7 +214,9 @@ def _over_all_scenarios(results: Results) -> list[Table]:
         "leads on"
     ]
     has_intervals = any(not math.isnan(low) for _, low, _ in results.overall_intervals.values())
-    notes = [_OVERALL + ", with its 95% interval" * has_intervals + "."]
+    notes = (
+        [f"{_OVERALL}, with its 95% interval.", _RARE_RUNS] if has_intervals else [f"{_OVERALL}."]
+    )
     if absent := [agent for agent in results.ranked if agent not in results.overall_intervals]:
         listed = ", ".join(absent[:3]) + f" and {len(absent) - 3:,} more" * (len(absent) > 3)
         notes.append(f"Left out, for lack of results on some scenario: {listed}.")
@@ -204,7 +225,7 @@ def _over_all_scenarios(results: Results) -> list[Table]:
     title = "Leaderboard: mean regret"
     if with_memory:
         title += ", or reward where channels have memory"
-        notes.append(_FOR_REGRET)
+        notes += [_FOR_REGRET, _MORE_IS_BETTER] if shown else [_FOR_REGRET]
     if not shown:
         notes.append(f"The {len(names):,} scenarios are too many for columns; summary.csv has all.")
     return [Table(title, header, lines, notes + _notes(rows))] if rows else []

@@ -14,9 +14,16 @@ from rich.console import Console
 
 from crn_bandit_agents.benchmark.report.tables import Table
 from crn_bandit_agents.benchmark.report.text import as_text, paragraph
+from crn_bandit_env.code.numba_internals import has_cache
 
 _UNLIMITED = 240
 _REDRAW_EVERY = 0.25  # seconds
+
+_COMPILING_ONCE = "Compiling what this needs. It takes some seconds, and only once."
+_COMPILING_EACH_TIME = (
+    "Compiling what this needs, as every process will, since no folder for the cache can be "
+    "written. Set NUMBA_CACHE_DIR to one that can."
+)
 
 # Names stay text: nothing is read as markup.
 _PLAIN: dict[str, Any] = {"markup": False, "emoji": False, "highlight": False, "soft_wrap": True}
@@ -111,7 +118,7 @@ class _CompileNotice(event.Listener):
 
     def on_start(self, started: event.Event) -> None:
         if not self.told and started.data["dispatcher"].py_func.__module__.startswith("crn_bandit"):
-            messages.print("Compiling what this needs. It takes some seconds, and only once.")
+            messages.print(_COMPILING_ONCE if has_cache() else _COMPILING_EACH_TIME)
             self.told = True
 
     def on_end(self, ended: event.Event) -> None:

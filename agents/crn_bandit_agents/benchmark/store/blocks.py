@@ -1,6 +1,7 @@
 """The runs of one row: ``FIRST-END.npz`` for finished ones, ``RUN.paused`` for one in the middle.
 
-Both are zips of plain NumPy arrays, and appear whole or not at all.
+Both are zips of plain NumPy arrays, and appear whole or not at all. Each names its own place, so
+that one which is copied over another is found out. Those of releases up to 0.2.0 do not.
 """
 
 import contextlib
@@ -135,6 +136,8 @@ class Blocks:
         content = path.read_bytes()  # An error here is the system's, and no damage.
         try:
             arrays = _unzip(content)
+            if (place := str(arrays.get("place", _place_of(path)))) != _place_of(path):
+                raise ValueError(f"it is a copy of runs/{place:.60}")
             return self._as_runs(arrays, runs), arrays
         except Exception as error:  # Damaged bytes make zipfile and NumPy raise almost anything.
             raise DamagedError(f"{path} is damaged ({type(error).__name__}: {error})") from None
@@ -158,7 +161,11 @@ def _write(path: Path, data: Runs, **more: Any) -> None:
     arrays |= {name: getattr(data, name) for name in (*_BY_SEAT, *_OF_RUN_0)}
     arrays["knows"] = np.array(KNOWLEDGE)[data.knows.any(axis=0)]
     with replacing(path) as file:
-        np.savez(file, **arrays, **more)
+        np.savez(file, **arrays, **more, place=_place_of(path))
+
+
+def _place_of(path: Path) -> str:
+    return f"{path.parent.name}/{path.name}"
 
 
 def _unzip(content: bytes) -> dict[str, Any]:

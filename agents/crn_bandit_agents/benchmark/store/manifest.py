@@ -40,6 +40,7 @@ class Row(BaseModel):
         command: The last command that asked for it,
         turn: the number of that command,
         place: and the row's place in it.
+        failed_check: Why the agent failed its check; "" if it passed; None if it was not checked.
     """
 
     scenario: str
@@ -63,6 +64,7 @@ class Row(BaseModel):
     command: str | None
     turn: int
     place: int
+    failed_check: str | None = None
 
     @property
     def key(self) -> str:

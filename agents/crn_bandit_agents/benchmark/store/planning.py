@@ -19,6 +19,7 @@ from crn_bandit_env.code.data_files import digest_of, file_digest
 from crn_bandit_env.code.loading import files_behind
 from crn_bandit_env.playing.files import named_files
 
+_KEPT = {"id", "edition", "files", "written", "failed_check"}  # Of a stored row that is reused.
 _LIBRARIES = (
     "crn-bandit-env",
     "numpy",
@@ -131,7 +132,7 @@ def _choose(
     chosen: dict[str, dict[str, object]] = {}
     for key, row in wanted.items():
         if match := next((old for old in editions[key] if old.id in valid), None):
-            chosen[key] = match.model_dump(include={"id", "edition", "files", "written"})
+            chosen[key] = match.model_dump(include=_KEPT)
             continue
         edition = 0  # For a shipped agent the key says all, so whatever is there is valid.
         if _needs_checking(experiments[key], row):

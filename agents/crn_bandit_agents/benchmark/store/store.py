@@ -43,7 +43,11 @@ class Store:
         try:
             lock.acquire()
         except filelock.Timeout:
-            raise ValueError(f"another process is writing to {self.path}") from None
+            # Where the file system has no locks, the file itself is the lock, and outlives a kill.
+            raise ValueError(
+                f"another process is writing to {self.path}. If none is, because a job was killed, "
+                f"remove {self.path / _LOCK}"
+            ) from None
         try:
             yield
         finally:
@@ -120,7 +124,8 @@ class Store:
             return None
         network = manifest.networks[row.network]
         sensing = network["feedback"] == "sensing"
-        return Result.of(row.agent, row.slots, data, sensing, row.unmet, network)
+        verdict = row.failed_check or ""
+        return Result.of(row.agent, row.slots, data, sensing, row.unmet, network, verdict)
 
     def _read_own(self) -> Reading:
         try:

@@ -45,7 +45,8 @@ def scores_of(
             scores = score(rewards_of(results), rewards_of(played["oracle"]))
             facts = knowledge_of(results), outside_of(results, networks)
             edited = tuple(sorted({path for row in own for path in row["edited"]}))
-            entrants.append(Entrant(agent, agent, *facts, scores, agent != "oracle", edited))
+            cause = max(result.failed_check for result in results)
+            entrants.append(Entrant(agent, agent, *facts, scores, agent != "oracle", edited, cause))
 
     shipped = Shipped.covering(networks)
     if not shipped or not _has_same_runs(shipped, networks, list(rows.values())):

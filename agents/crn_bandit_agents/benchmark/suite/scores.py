@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crn_bandit_agents.benchmark.experiment import KNOWLEDGE, Result
-from crn_bandit_agents.benchmark.statistics import Interval, stratified_mean
+from crn_bandit_agents.benchmark.marks import with_column
+from crn_bandit_agents.benchmark.statistics import Interval, score_interval, share_interval
 from crn_bandit_agents.benchmark.suite.networks import Network
 
 Row = dict[str, Any]
@@ -31,6 +32,7 @@ class Entrant(NamedTuple):
         scores: One for each network.
         is_own: Whether it was played for this folder, and is no shipped score.
         edited: Its files that have changed since.
+        failed_check: Why it is not ranked, if it failed its check.
     """
 
     name: str
@@ -40,6 +42,7 @@ class Entrant(NamedTuple):
     scores: NDArray[np.float64]
     is_own: bool = False
     edited: tuple[str, ...] = ()
+    failed_check: str = ""
 
 
 def knowledge_of(results: Sequence[Result]) -> tuple[str, ...]:
@@ -81,27 +84,31 @@ class Scores:
         for entrant in sorted(
             self.entrants, key=lambda e: (len(e.knows), e.knows, -e.scores.mean())
         ):
-            groups.setdefault(entrant.knows, []).append(entrant)
+            if not entrant.failed_check:
+                groups.setdefault(entrant.knows, []).append(entrant)
         return groups
 
     @property
     def ranked(self) -> list[Entrant]:
-        """All agents, group by group."""
-        return [entrant for peers in self.groups.values() for entrant in peers]
+        """All agents, group by group, and then those that failed their check."""
+        sound = [entrant for peers in self.groups.values() for entrant in peers]
+        return sound + [entrant for entrant in self.entrants if entrant.failed_check]
 
-    def rank(self, entrant: Entrant) -> int:
-        """Return an agent's place among those that know the same things."""
+    def rank(self, entrant: Entrant) -> int | None:
+        """Return an agent's place among those that know the same things, if it has one."""
+        if entrant.failed_check:
+            return None
         mean = entrant.scores.mean()
         return 1 + sum(bool(peer.scores.mean() > mean) for peer in self.groups[entrant.knows])
 
     def overall(self, entrant: Entrant) -> Interval:
         """Return the mean of an agent's scores on the families."""
-        return _mean(self._strata(entrant.scores))
+        return score_interval(self._strata(entrant.scores))
 
     def by_family(self, entrant: Entrant) -> dict[str, Interval]:
         """Return an agent's mean score on each family."""
         strata = zip(self.families, self._strata(entrant.scores), strict=True)
-        return {family: _mean(own[np.newaxis]) for family, own in strata}
+        return {family: score_interval(own[np.newaxis]) for family, own in strata}
 
     def worst(self, entrant: Entrant) -> float:
         """Return an agent's mean score on its worst 5% of the networks."""
@@ -114,10 +121,14 @@ class Scores:
     def chance(self, entrant: Entrant, other: Entrant) -> Interval:
         """Return the share of networks on which one agent beats another. A tie counts half."""
         wins = (1 + np.sign(entrant.scores - other.scores)) / 2
-        return _mean(self._strata(wins), most=1)
+        return share_interval(float(wins.sum()), len(wins))
 
     def table(self, name: str) -> list[Row]:
         """Return the rows of one of the `TABLES`."""
+        causes = {entrant.name: entrant.failed_check for entrant in self.entrants}
+        return with_column(self._rows(name), causes, "beats" if name == "chances" else "agent")
+
+    def _rows(self, name: str) -> list[Row]:
         ranked = self.ranked
         if name == "networks":
             return [
@@ -148,8 +159,3 @@ class Scores:
 
     def _strata(self, by_network: NDArray[np.float64]) -> NDArray[np.float64]:
         return by_network.reshape(len(self.families), -1)
-
-
-def _mean(strata: NDArray[np.float64], most: float = math.inf) -> Interval:
-    """With few networks, an interval may reach beyond what is possible."""
-    return Interval(*np.clip(stratified_mean(strata), 0, most).tolist())

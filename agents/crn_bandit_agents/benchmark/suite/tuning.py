@@ -3,11 +3,13 @@
 import contextlib
 import dataclasses
 import math
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import optuna
 
+from crn_bandit_agents.benchmark.checking import run_checks
 from crn_bandit_agents.benchmark.engine import Tick
 from crn_bandit_agents.benchmark.experiment import is_shipped
 from crn_bandit_agents.benchmark.play.pool import Pool
@@ -20,6 +22,13 @@ from crn_bandit_env.population import AgentError, Population
 # The budget of every search, unless a user asks for another.
 TRIALS, NETWORKS = 60, 6  # The latter of each family.
 
+# Optuna's releases differ in these defaults, and also in how they draw: so its version is recorded.
+_SAMPLER: dict[str, Any] = {
+    "multivariate": True,
+    "constant_liar": False,
+    "n_startup_trials": 10,
+    "n_ei_candidates": 24,
+}
 _DIGITS = 3  # Of a value that is tried, so that a spec is short and yet exact.
 
 
@@ -32,14 +41,21 @@ class Trial(NamedTuple):
 
 
 class Judge:
-    """Scores agents on some networks. All meet the same runs, and none is played twice."""
+    """Scores agents on some networks. All meet the same runs, and none is played twice.
 
-    def __init__(self, networks: Sequence[Network], pool: Pool) -> None:
-        self._networks, self._pool = networks, pool
+    ``known`` has the scores of specs that were played earlier.
+    """
+
+    def __init__(
+        self, networks: Sequence[Network], pool: Pool, known: Mapping[str, float] | None = None
+    ) -> None:
+        self._networks, self._pool, self._known = networks, pool, known or {}
         self._oracle = self._rewards(Population.of("oracle"), lambda slots: None)
         self._tried: dict[str, Trial] = {}
 
     def __call__(self, spec: AgentSpec, tick: Tick = lambda slots: None) -> Trial:
+        if str(spec) in self._known:
+            return Trial(spec, self._known[str(spec)])
         if str(spec) not in self._tried:
             try:
                 rewards = self._rewards(Population.of(spec), tick)
@@ -47,6 +63,12 @@ class Judge:
             except (AgentError, ValueError) as error:
                 self._tried[str(spec)] = Trial(spec, math.nan, str(error))
         return self._tried[str(spec)]
+
+    def check(self, spec: AgentSpec, n_trials: int) -> str:
+        """Return why a user's agent fails its check, or "". Its budget follows from the trials."""
+        population = Population.of(spec)
+        runs = {network.experiment(population): n_trials for network in self._networks}
+        return run_checks(runs, self._pool).get(str(spec), "")
 
     def _rewards(self, population: Population, tick: Tick) -> list[float]:
         experiments = [network.experiment(population) for network in self._networks]
@@ -71,7 +93,9 @@ def search(
     """Yield each trial. The first has the agent's defaults, if it has any for these parameters."""
     space = {name: _distribution(own) for name, own in ranges.items()}
     optuna.logging.set_verbosity(optuna.logging.WARNING)
-    study = optuna.create_study(direction="maximize", sampler=optuna.samplers.TPESampler(seed=seed))
+    with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
+        sampler = optuna.samplers.TPESampler(seed=seed, **_SAMPLER)
+    study = optuna.create_study(direction="maximize", sampler=sampler)
     defaults = {name: default_of(spec, name) for name in ranges}
     if has_defaults(spec, ranges):
         yield (first := judge(spec))

@@ -1,5 +1,6 @@
 """What a class and its instance hold, sorted by what compiled code can make of it."""
 
+import collections
 import dis
 import functools
 import inspect
@@ -9,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+CONTAINERS = list, dict, set, collections.deque
 _ADVICE = {
-    (list, dict, set): "Use a NumPy array",
+    CONTAINERS: "Use a NumPy array",
     (np.random.RandomState, random.Random): "Use numpy.random.default_rng(seed)",
 }
 

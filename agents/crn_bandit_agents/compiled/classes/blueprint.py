@@ -11,6 +11,7 @@ import numpy as np
 from numba.experimental import structref
 
 from crn_bandit_agents.compiled.classes import attributes, observing
+from crn_bandit_agents.compiled.classes.refusals import refusals_in
 from crn_bandit_agents.compiled.classes.rewriting import Compiler
 from crn_bandit_agents.compiled.classes.state import (
     deferred,
@@ -74,6 +75,7 @@ class Blueprint:
         self._observation = numba.float32[:, ::1] if is_controller else numba.float32[::1]
         self._copier = Copier(digest, Compiler, package_of(cls.__module__), self._parent_of)
         self._copier.marks["nullable"] = {name for name in kinds if kinds[name] == numba.none}
+        self._copier.marks["must_be_seeded"] = True
         self._struct = new_struct_type(f"State_{digest}")
         self._add_methods()
         act = numba.njit(**self._copier.options)(self._copier.plain_copy(cls.act))  # type: ignore[attr-defined]
@@ -113,6 +115,11 @@ class Blueprint:
         self._export = cached_entry_point(export, digest)
         self.play: Play = cached_entry_point(all_users if is_controller else each_user, digest)
 
+    @property
+    def names(self) -> list[str]:
+        """The attributes that its struct holds, in order."""
+        return list(self._fields)
+
     def values(self, agent: object) -> tuple[Any, ...]:
         """Return those of an agent's attributes that its struct holds."""
         return tuple([getattr(agent, name, None) for name in self._fields])
@@ -131,7 +138,8 @@ class Blueprint:
 
     def explain(self, error: BaseException) -> str:
         """Say where the class cannot be compiled, and why."""
-        return explain(error, self._copier.failures, self._lacking, self._cls.act)  # type: ignore[attr-defined]
+        refusals = refusals_in(self._cls, self._lacking)
+        return explain(error, self._copier.failures, refusals, self._cls.act)  # type: ignore[attr-defined]
 
     @functools.cached_property
     def _state_type(self) -> Any:

@@ -4,14 +4,16 @@ import inspect
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar, cast
 
-import numpy as np
-
 from crn_bandit_agents.compiled.agents import CompiledAgent
 from crn_bandit_env import Scenario
+from crn_bandit_env.playing.twins import Budget
 from crn_bandit_env.plugins import AgentSpec
 from crn_bandit_env.population import AgentError, Population
 
 C = TypeVar("C", bound=type)
+
+_LONG_RUN = 50_000  # slots
+_BUDGET = Budget(0, work=600_000)  # Enough to follow a short run to its end.
 
 
 def jit(cls: C) -> C:
@@ -21,6 +23,15 @@ def jit(cls: C) -> C:
     compiled by numba, with bounds checks, when the agent is first played, and cached on disk. They
     may use attributes that are numbers, NumPy arrays or a NumPy ``Generator``, other methods,
     functions of your own, `read_observation`, and whatever NumPy numba supports.
+
+    numba's arithmetic is not always Python's or NumPy's, so commands compare the two on stretches
+    of a run, and mark the agent if they differ. The usual causes are:
+
+    - Whole numbers have 64 bits. Python's never overflow, and NumPy's small ones wrap sooner.
+    - ``+`` and ``~`` on booleans. Write ``or`` and ``not``, or convert with ``int``.
+    - An update such as ``c[1:] += c[:-1]``, whose two sides overlap. Copy the right side.
+    - Ties in a sort without ``kind="stable"``, or a choice that hangs on the last digit of a sum.
+    - A division by zero, which does not raise; and a global, which is read only once.
 
     Returns:
         A subclass of the same name. Called from Python, it is the class as you wrote it.
@@ -40,26 +51,17 @@ def is_jit(cls: object) -> bool:
 
 
 def _faults_when_compiled(spec: AgentSpec, scenarios: Sequence[Scenario]) -> Iterator[str]:
-    """Play both routes, for `check_agent`, which may not import the engine."""
-    from crn_bandit_agents.benchmark.engine import Task, in_engine, in_python
+    """Compare both routes, for `check_agent`, which may not import the engine.
+
+    The version of every `jit` class takes in this function's name.
+    """
+    from crn_bandit_agents.benchmark.engine import Task, perform
     from crn_bandit_agents.benchmark.experiment import Experiment
 
-    for scenario in scenarios:
-        task = Task(Experiment(scenario, Population.of(spec), seed=0), range(1))
-        if not task.experiment.is_compiled:
-            return
+    for scenario in (*scenarios, scenarios[0].replace(max_cycles=_LONG_RUN)):
+        task = Task(Experiment(scenario, Population.of(spec), seed=0), range(1), check=_BUDGET)
         try:
-            fast, plain = (
-                r(task, lambda _: None, lambda: False).data for r in (in_engine, in_python)
-            )
+            if cause := perform(task, lambda slots: None).failed_check:
+                yield cause
         except AgentError as error:
             yield str(error)
-            return
-        differ = (fast.metrics != plain.metrics)[0] | (fast.actions != plain.actions)[0].any(axis=1)
-        if differ.any():
-            yield (
-                f"Compiled and in Python it acts differently: with {scenario.n_channels} channels "
-                f"and {scenario.n_users} users, the two part by slot "
-                f"{task.experiment.slots[np.argmax(differ)]}. Compiled integers have 64 bits, "
-                "sorting may break ties otherwise, and a global is read only once."
-            )

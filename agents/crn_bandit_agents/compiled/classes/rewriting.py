@@ -8,16 +8,13 @@
 - A whole number to a negative power is a fraction.
 - NumPy's functions take lists, and ``np.clip`` takes numbers.
 - ``super().method(...)`` calls the parent's method.
-- A draw from a global generator is refused, since no seed would reach it.
 """
 
 import math
 import operator
-import random
 from typing import Any
 
 import numpy as np
-from numba import TypingError
 from numba.core import ir
 from numba.core.compiler import DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
@@ -27,6 +24,7 @@ from numba.core.untyped_passes import InlineClosureLikes
 from crn_bandit_agents.compiled.classes import operations
 from crn_bandit_agents.compiled.classes.state import fitted
 from crn_bandit_env.code.explaining import RecordingCompiler
+from crn_bandit_env.code.guarding import SUPER
 from crn_bandit_env.envs.observations import STATISTICS
 
 _NOT_ARITHMETIC = (operator.is_, operator.is_not, operator.contains)
@@ -112,14 +110,11 @@ class _Rewriter:
 
     def _rewrite_call(self, call: Any) -> Any:
         function, source = self._constant(call.func), self._only_definition(call.func)
-        if isinstance(getattr(function, "__self__", None), np.random.RandomState | random.Random):
-            advice = "Draw from self.rng = numpy.random.default_rng(seed)"
-            raise TypingError(f"no seed reaches a global generator. {advice}", loc=self.place)
         if self._is_super(call):
             return call.func  # In a method, that name stands for a module of the parent's methods.
         if function is np.clip and len(call.args) == 3:
             return self._call(operations.clip, *call.args)
-        if _is(source, "getattr") and self._is_super(self._only_definition(source.value)):
+        if self._is_parents_method(source):
             call.args = [self.scope.get(self.arguments[0]), *call.args]
         elif isinstance(function, np.ufunc) and len(call.args) == function.nin == 2:
             call.args = self._meet(*call.args)
@@ -200,8 +195,23 @@ class _Rewriter:
         function = self._only_definition(source.func) if _is(source, "call") else None
         return isinstance(function, ir.Global) and function.name == "super"
 
+    def _is_parents_method(self, source: Any) -> bool:
+        if isinstance(source, ir.Global):  # From Python 3.12 on.
+            return bool(source.name.startswith(SUPER))
+        return _is(source, "getattr") and self._is_super(self._only_definition(source.value))
+
     def _only_definition(self, variable: Any) -> Any:
-        sources = self.definitions.get(variable.name, ())
+        """Return what a variable holds, if that is always the same expression.
+
+        A function is passed through other variables while its arguments take a branch or a loop.
+        """
+        names, sources = [variable.name], []
+        for name in names:  # It grows as copies are met.
+            for source in self.definitions.get(name, ()):
+                if not isinstance(source, ir.Var):
+                    sources.append(source)
+                elif source.name not in names:
+                    names.append(source.name)
         return sources[0] if len(sources) == 1 else None
 
     def _constant(self, variable: Any) -> Any:
