@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv/lowest/bin
+NEWEST := .venv/newest/bin
 PYTEST := pytest -n auto --maxprocesses 4
 
-.PHONY: demo test lint examples lowest speed leaderboard
+.PHONY: demo test lint examples lowest newest speed leaderboard
 
 demo: .venv/.base
 	$(BIN)/crn-bandit reproduce --out results/paper
@@ -32,11 +33,21 @@ lowest: .venv/lowest/.installed
 		tests/env/test_families.py tests/env/envs/test_family_envs.py tests/agents/suite/test_tuning.py \
 		tests/env/reading/test_layouts.py tests/agents/benchmark/test_plots.py tests/agents/cli/test_commands.py
 
+# The main job, and the tests that lean on Python's own bytecode and pickles, on the newest Python.
+newest: .venv/newest/.installed
+	$(NEWEST)/python --version
+	$(NEWEST)/crn-bandit reproduce --out "$$(mktemp -d)"
+	$(NEWEST)/$(PYTEST) --dist loadfile tests/agents/jit tests/agents/test_user_kernels.py \
+		tests/env/test_plugins.py tests/env/test_fair_play.py tests/agents/benchmark/test_checks.py \
+		tests/agents/benchmark/test_store.py tests/agents/benchmark/test_versions.py \
+		tests/agents/benchmark/test_folder.py tests/test_released_files.py
+
 speed: .venv/.dev .venv/peer/.installed
 	$(BIN)/python benchmarks/speed.py --peer .venv/peer/bin/python
 	$(BIN)/python benchmarks/against_release.py
 	$(BIN)/python benchmarks/own_agent.py
 	$(BIN)/python benchmarks/suite.py
+	$(BIN)/python benchmarks/checks.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/reading.py
 
@@ -61,6 +72,11 @@ $(BIN)/pip:
 	$(LOWEST)/python .ci/lowest.py > .venv/lowest/constraints.txt
 	$(LOWEST)/pip install --quiet --constraint .venv/lowest/constraints.txt \
 		--editable ".[rl,cluster]" torch==2.13.0 "ray[rllib]==2.61.*" hypothesis pytest pytest-xdist
+	touch $@
+
+.venv/newest/.installed: pyproject.toml | $(BIN)/pip
+	"$$(bash .ci/newest)" -m venv --clear .venv/newest
+	$(NEWEST)/pip install --quiet --editable ".[cluster]" hypothesis pytest pytest-xdist
 	touch $@
 
 .venv/peer/.installed: benchmarks/peer-requirements.txt | $(BIN)/pip

@@ -119,7 +119,7 @@ class RowNumbers(Hopper):
 class PoolsRows(Hopper):
     def act_batch(self, observations, seeds):
         crowding = observations[:, columns(self.K)["collision_rate"]].mean(axis=0)
-        return (np.argmin(crowding) + seeds) % self.K
+        return (np.argmax(crowding) + seeds) % self.K
 
 
 # What each one's mark must say.

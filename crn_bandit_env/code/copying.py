@@ -7,6 +7,7 @@ import pickle
 import sys
 import threading
 from collections.abc import Callable, Collection, Iterable
+from types import CodeType
 from typing import Any
 
 import cloudpickle
@@ -14,7 +15,8 @@ import cloudpickle
 from crn_bandit_env.code.dependencies import CACHED, GLOBAL_GENERATORS
 
 _CloudPickler: Any = cloudpickle.Pickler
-_NEVER_COPIED = (CACHED, io.IOBase, type(threading.Lock()), type(threading.RLock()))
+# Code objects cannot change, and copies of them would not know their files.
+_NEVER_COPIED = (CodeType, CACHED, io.IOBase, type(threading.Lock()), type(threading.RLock()))
 # Where cloudpickle's recipe for a class has its first attributes, and the id that tracks it.
 _NAMESPACE, _TRACKING_ID = 3, 4
 

@@ -6,6 +6,7 @@ Constants and caches sway nobody, so they are never taken for shared state.
 """
 
 import contextlib
+import math
 import random
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -30,22 +31,31 @@ _FEWEST_SLOTS = 20  # That twins follow, however small the budget.
 
 
 class Budget(NamedTuple):
-    """How long a check goes on: until it has taken both this much time and this much work.
+    """How long a check goes on.
 
-    Work is counted in the user-slots that the agent plays in that time when it is not checked.
+    Attributes:
+        seconds: It takes at least this long,
+        work: and at least as long as the agent takes for this many user-slots when not checked,
+        limit: but no more seconds than this.
     """
 
     seconds: float
     work: float = 0.0
+    limit: float = math.inf
 
     def part(self, share: float) -> "Budget":
         """Return a share of it."""
-        return Budget(self.seconds * share, self.work * share)
+        return Budget(self.seconds * share, self.work * share, self.limit * share)
 
     def start(self) -> Callable[[float], bool]:
         """Start the clock. Return a function that tells, given the work done, if all is spent."""
-        deadline = time.monotonic() + self.seconds
-        return lambda work: work >= self.work and time.monotonic() >= deadline
+        began = time.monotonic()
+
+        def is_spent(work: float) -> bool:
+            seconds = time.monotonic() - began
+            return seconds >= self.limit or (seconds >= self.seconds and work >= self.work)
+
+        return is_spent
 
 
 class Slot(NamedTuple):

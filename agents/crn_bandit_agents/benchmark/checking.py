@@ -8,7 +8,8 @@ from crn_bandit_agents.benchmark.experiment import Experiment, is_shipped
 from crn_bandit_agents.benchmark.play.pool import Pool
 from crn_bandit_env.playing.twins import Budget
 
-SECONDS = 0.6  # For all checks together, if the command is small.
+_SECONDS = 0.6  # For all checks together, if the command is small.
+_LIMIT = 5.0  # Seconds for each agent, however large the command.
 _SHARE = 1 / 40  # Of a large command's work, for each agent.
 _WORK_A_NETWORK = 100_000  # User-slots of budget that pay for checking on one more network.
 _MOST_NETWORKS = 8  # Beside the largest ones.
@@ -19,15 +20,12 @@ def needs_check(experiment: Experiment) -> bool:
     return not all(map(is_shipped, experiment.specs))
 
 
-def run_checks(
-    runs: Mapping[Experiment, int], pool: Pool, seconds: float = SECONDS
-) -> dict[str, str]:
+def run_checks(runs: Mapping[Experiment, int], pool: Pool) -> dict[str, str]:
     """Check the user's agents for shared state, coupled rows and compiled code that errs.
 
     Args:
         runs: How many runs each experiment has.
         pool: Where to play.
-        seconds: For all the checks, unless a share of the runs' work takes longer.
 
     Returns:
         By each agent's spec, why it failed its check, or "" if it passed. An agent that raised is
@@ -39,7 +37,7 @@ def run_checks(
     tasks = []
     for experiments in by_agent.values():
         work = sum(runs[e] * e.scenario.max_cycles * e.scenario.n_users for e in experiments)
-        budget = Budget(seconds / len(by_agent), _SHARE * work / pool.lanes)
+        budget = Budget(_SECONDS / len(by_agent), _SHARE * work / pool.lanes, _LIMIT)
         chosen = _sample(experiments, budget)
         tasks += [Task(e, range(1), check=budget.part(1 / len(chosen))) for e in chosen]
 

@@ -68,13 +68,13 @@ def evaluate(
             parts[block.runs.start] = outcome
     data = Runs.join((parts.pop(start) for start in sorted(parts)), runs)
     sensing = network.feedback == "sensing"
-    name, verdict = str(experiment.population), _check_jit(experiment, runs)
+    name, verdict = str(experiment.population), _check_jit(experiment, runs, jobs)
     if verdict:
         warnings.warn(f"{name} failed its check. {verdict}", stacklevel=3)
     return Result.of(name, experiment.slots, data, sensing, unmet, fields_of(network), verdict)
 
 
-def _check_jit(experiment: Experiment, runs: int) -> str:
+def _check_jit(experiment: Experiment, runs: int, jobs: int) -> str:
     """Check compiled classes, once in a process for each version of them on each scenario."""
     if not experiment.is_compiled or not any(is_jit(spec.cls) for spec in experiment.specs):
         return ""
@@ -85,6 +85,6 @@ def _check_jit(experiment: Experiment, runs: int) -> str:
         *(spec.reach().digest for spec in experiment.specs),
     )
     if key not in _verdicts:
-        with Pool(jobs=1) as pool:
+        with Pool(jobs) as pool:
             _verdicts[key] = run_checks({experiment: runs}, pool).get(name, "")
     return _verdicts[key]

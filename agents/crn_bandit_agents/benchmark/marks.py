@@ -24,7 +24,7 @@ def marked(name: str, failed_check: object) -> str:
 
 
 def brief(cause: str) -> str:
-    """Cut a cause down to its first clause, for a figure.
+    """Cut a cause down to its first clause.
 
     >>> brief("Its instances share state: Mine.count. Create it in __init__.")
     'Its instances share state.'

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -62,6 +64,15 @@ def test_the_table_shows_itself_and_names_stay_text():
     assert "<b>x" not in table._repr_html_()
     assert r"80 $\pm$ 0" in table.to_latex()
     assert r"agent & regret \\" in table.to_latex(columns=["regret"])
+
+
+def test_the_hint_for_a_policy_names_no_agent_that_does_not_exist():
+    policy = from_policy(lambda rows: rows[:, 8:18], name="PPO")
+    table = compare([policy], "suite-9", runs=1, family="fixed", jobs=1, progress=False)
+    hint = repr(table).splitlines()[-1]
+    assert re.fullmatch(
+        r'compare\(\[agent, "oracle"\], "suite/.*"' r", runs=1\)  # agent is your PPO", hint
+    )
 
 
 def test_the_worst_network_of_a_class_is_replayed_from_python():

@@ -2,7 +2,9 @@ import csv
 import errno
 import json
 import os
+import re
 
+import filelock
 import numpy as np
 import pandas as pd
 import pytest
@@ -83,6 +85,41 @@ def test_a_damaged_block_is_named_and_played_again(tmp_path):
         load_results(tmp_path)
     assert slots_played(study(), tmp_path) == 200
     assert load_results(tmp_path).curves.equals(expected)
+
+
+@pytest.mark.parametrize("of_the_same_row", [True, False])
+def test_a_block_that_is_copied_over_another_is_played_again(tmp_path, of_the_same_row):
+    run_study(study(), tmp_path, jobs=2)
+    expected, (block, other) = (tmp_path / "summary.csv").read_bytes(), tmp_path.glob("*/*/3-4.npz")
+    block.write_bytes((block.with_name("2-3.npz") if of_the_same_row else other).read_bytes())
+    with pytest.raises(ValueError, match=r"3-4\.npz is damaged.*it is a copy of runs/"):
+        load_results(tmp_path)
+    assert slots_played(study(), tmp_path) == 200
+    assert (tmp_path / "summary.csv").read_bytes() == expected
+
+
+def test_a_lock_that_outlives_its_job_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(filelock, "FileLock", filelock.SoftFileLock)  # As without flock.
+    (tmp_path / ".lock").write_text("1\nanother-machine\n")
+    with pytest.raises(ValueError, match=re.escape(f"remove {tmp_path / '.lock'}")):
+        run_study(study(), tmp_path)
+    (tmp_path / ".lock").unlink()
+    assert not run_study(study(), tmp_path).failures
+
+
+@pytest.mark.parametrize(
+    ("fields", "has_one"),
+    [
+        ({}, True),
+        ({"schedule": [[(0, 200)], [(0, 999)], []]}, True),
+        ({"schedule": [[(0, 200)], [(50, 200)]]}, False),
+        ({"churn": (50, 5)}, False),
+        ({"means": [0.1, 0.9], "changes": [(50, [0.9, 0.1])]}, False),
+    ],
+)
+def test_there_is_no_exponent_where_users_or_means_change(tmp_path, fields, has_one):
+    (row,) = run_study(study("random", runs=1, fields=SHORT | fields), tmp_path).summary
+    assert np.isfinite(row["exponent"]) == has_one
 
 
 def test_foreign_busy_and_newer_folders_are_refused_untouched(tmp_path):

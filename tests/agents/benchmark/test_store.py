@@ -208,7 +208,8 @@ def test_format_1_opens_whole_and_reports(old, tmp_path):
     before, frames = contents(old), load_results(old)
     for name in "summary", "seats":
         stored = pd.read_csv(old / f"{name}.csv").select_dtypes("number").dropna(axis=1)
-        own = stored.filter(regex="^(?!rank|behind)")  # A recording is now ranked by reward.
+        # A recording is now ranked by reward, and where users change there is no exponent.
+        own = stored.filter(regex="^(?!rank|behind|exponent)")
         assert getattr(frames, name)[own.columns].to_numpy() == pytest.approx(own.to_numpy())
     released = json.loads((old / "manifest.json").read_text())
     assert all(frames.manifest[key] == released[key] for key in released.keys() - {"entries"})

@@ -27,6 +27,7 @@ SMALL = Scenario(n_channels=5, n_users=2, max_cycles=300)
         (jit_faults.Xorshift, "and differ in self.x"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:overflow")
 def test_where_the_routes_part(agent, message):
     assert message in verdict(jit(agent), SMALL)
 

@@ -17,6 +17,7 @@ from crn_bandit_agents.compiled.classes.decorator import is_jit
 from crn_bandit_agents.compiled.classes.freezing import freeze, thaw
 from crn_bandit_agents.compiled.classes.generator import RNG
 from crn_bandit_env import Scenario
+from crn_bandit_env.code.explaining import NO_KEY
 from crn_bandit_env.population import Population
 from styles import Mine
 from support import COMMAND, ROOT, dask_cluster, plug_in, python, regrets, running, slots_played
@@ -100,6 +101,68 @@ def test_what_cannot_be_compiled_gets_its_place_and_a_reason(here, source, messa
 
 
 @pytest.mark.parametrize(
+    ("action", "top"),
+    [
+        ("np.random.randint(len(observation) // 9 if observation[0] else 1)", ""),
+        ("draw(2)", "draw = numba.njit(lambda n: random.randrange(n))"),
+    ],
+)
+def test_a_global_generator_is_refused_however_it_is_called(here, action, top):
+    (here / "mine.py").write_text(jitted(action, top=f"import numba, random; {top}"))
+    with pytest.raises(AgentError, match=r"line \d, in .*: no seed reaches a global generator"):
+        evaluate("mine.py:A", "one.toml", runs=1)
+
+
+UNCOMPILABLE = """
+import collections, random
+from crn_bandit_agents import jit
+@jit
+class A:
+    def __init__(self, n_channels, seed):
+        self.wins, self.recent = [0] * n_channels, collections.deque()
+        self.tried, self.rng, self.unused = {}, random.Random(seed), set()
+    def learn(self):
+        self.recent.append(1)
+        self.tried[0] = self.rng.random()
+    def act(self, observation):
+        self.learn()
+        return max(range(2), key=lambda k: self.wins[k])
+"""
+
+
+def test_all_that_cannot_be_compiled_is_told_at_once(here):
+    (here / "mine.py").write_text(UNCOMPILABLE)
+    with pytest.raises(AgentError) as caught:
+        evaluate("mine.py:A", "one.toml", runs=1)
+    assert sorted(re.findall(r"line (\d+), in \w+: (.*)", str(caught.value))) == [
+        ("10", "self.recent is of type deque. Use a NumPy array"),
+        ("11", "self.rng is of type Random. Use numpy.random.default_rng(seed)"),
+        ("11", "self.tried is of type dict. Use a NumPy array"),
+        ("14", NO_KEY),
+        ("14", "self.wins is of type list. Use a NumPy array"),
+    ]
+
+
+def test_calls_whose_arguments_branch_are_compiled_as_plain_ones_are():
+    class Parent:
+        def __init__(self, n_channels, seed):
+            self.t = 0
+
+        def pick(self, first, second=0):
+            return first + second
+
+    @jit
+    class Child(Parent):
+        def act(self, observation):
+            self.t += 1
+            odd = super().pick(1 if self.t % 2 else 0, second=super().pick(0))
+            return np.clip(5 if odd else -5, 0, 1)
+
+    result = evaluate(Child, Scenario(means=[0, 1], n_users=1, max_cycles=10), runs=1)
+    assert (result.regret[0, -1], result.failed_check) == (5, "")
+
+
+@pytest.mark.parametrize(
     ("action", "message"),
     [
         ("int(self.a[2])", "IndexError"),
@@ -167,7 +230,8 @@ def test_memory_is_flat_in_the_horizon_and_the_stays():
 
 def test_a_notebook_and_a_cluster(here, tmp_path_factory):
     notebook = {"__name__": "__main__"}
-    exec(jitted("K", top="K = 0"), notebook)
+    with_slots = "class A:\n    __slots__ = ('unused',)\n    size: int = 0"
+    exec(jitted("K", top="K = 0").replace("class A:", with_slots), notebook)
     study = Study.of("one.toml", agents=[notebook["A"]], runs=2)
     with dask_cluster(tmp_path_factory.mktemp("cluster"), 1) as (address, _):
         for notebook["K"], regret in (0, 80), (1, 0):

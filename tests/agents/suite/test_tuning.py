@@ -1,7 +1,9 @@
 """The search for parameters."""
 
 import json
+from pathlib import Path
 
+import optuna
 import pandas as pd
 import pytest
 
@@ -11,6 +13,7 @@ from crn_bandit_agents.benchmark.suite import tuning
 from crn_bandit_agents.benchmark.suite.networks import networks_of
 from crn_bandit_agents.benchmark.suite.ranges import Span, read_ranges
 from crn_bandit_agents.benchmark.suite.rivals import RANGES, TUNED
+from crn_bandit_agents.cli import tuning as cli_tuning
 from crn_bandit_env.plugins import ASKABLE, resolve
 from support import KERNELS, cli, plug_in
 
@@ -51,6 +54,52 @@ def test_a_users_agent_is_tuned_and_a_trial_that_fails_is_passed_over(here):
     assert "KeyError: 'broken'" in done.stderr
     trials = pd.read_csv("trials.csv")
     assert (len(trials), trials.score[0]) == (9, 0)
+    assert "--split validation" in done.stdout
+    assert trials.failed_check.isna().all()
+
+
+def tune(agent, text, n_trials, seed=0):
+    cli_tuning.tune(agent, [text], n_trials, 1, "fixed", seed, 1, Path("t.csv"), ["max_cycles=30"])
+    return pd.read_csv("t.csv")
+
+
+def test_a_search_goes_on_from_its_stored_trials(here, monkeypatch):
+    whole = tune("aloha", "p=0..1", 14)
+    whole[:11].to_csv("t.csv", index=False)  # As a kill leaves it.
+    played, rewards = [], tuning.Judge._rewards
+
+    def noting(judge, population, tick):
+        played.append((judge._networks[0].family.split, str(population)))
+        return rewards(judge, population, tick)
+
+    monkeypatch.setattr(tuning.Judge, "_rewards", noting)
+    pd.testing.assert_frame_equal(tune("aloha", "p=0..1", 14), whole)
+    assert [agent for split, agent in played if split == "train"] == ["oracle", *whole.agent[11:]]
+    pd.testing.assert_frame_equal(tune("aloha", "p=0..1", 3), whole)
+    assert set(whole.optuna.astype(str)) == {optuna.__version__}
+
+
+def test_a_file_of_anything_else_is_refused_and_kept(here):
+    stored = tune("aloha", "p=0..1", 2)
+    for arguments in ("aloha", "p=0..0.5", 2), ("aloha", "p=0..1", 2, 7):
+        with pytest.raises(ValueError, match="holds another search"):
+            tune(*arguments)
+    for text, cause in (
+        (stored.assign(optuna="1.0.0").to_csv(), "Optuna 1.0.0"),
+        ("x", "not a file"),
+    ):
+        Path("t.csv").write_text(text)
+        with pytest.raises(ValueError, match=cause):
+            tune("aloha", "p=0..1", 2)
+        assert Path("t.csv").read_text() == text
+
+
+def test_a_winner_that_shares_state_is_marked(here, capsys):
+    built = "self.k = next(ranks) % n_channels if shares else n_channels"
+    top = "import itertools; ranks = itertools.count()"
+    (here / "a.py").write_text(plug_in("self.k", top, built, ", shares=False"))
+    assert tune("a.py:A", "shares=false,true", 5).failed_check.str.contains("share state").all()
+    assert "a.py:A(shares=True) §" in capsys.readouterr().out
 
 
 def test_whole_ends_give_whole_numbers_unless_the_default_is_a_float():

@@ -12,6 +12,7 @@ from crn_bandit_agents.compiled.classes.decorator import is_jit
 from crn_bandit_env import Scenario
 from crn_bandit_env.compiling import entry_point
 from crn_bandit_env.envs.observations import History, Vector, encode, remember, vector_size
+from crn_bandit_env.playing.errors import AgentError
 from crn_bandit_env.playing.fair_play import FAST_WORK, stretches, unfair_play
 from crn_bandit_env.playing.twins import (
     Budget,
@@ -37,7 +38,10 @@ def fault_when_compiled(
         run = _FollowedRun(Experiment(network, population, seed), tick)
         if difference := run.follow(copies, own_budget):
             # Shared state makes twins differ too, and it does so without the compiler.
-            return unfair_play(copies, scenario, seed, own_budget) or run.describe(difference)
+            with contextlib.suppress(AgentError):
+                if cause := unfair_play(copies, scenario, seed, own_budget):
+                    return cause
+            return run.describe(difference)
     return ""
 
 
@@ -60,7 +64,7 @@ class _FollowedRun:
         if difference := first_difference(self._slots(), twins, budget.part(1 / 2)):
             return difference
         twins = [twin for twin in twins if is_jit(twin.spec.cls)]
-        for share in _LATE if twins and any(budget) else ():
+        for share in _LATE if twins and (budget.seconds or budget.work) else ():
             start = int(share * self.scenario.max_cycles)
             if start > self._engine.slot:
                 self._skip_to(start, budget.part(1 / 6))

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from crn_bandit_agents.benchmark.marks import brief
 from crn_bandit_agents.benchmark.report.describing import counted
 from crn_bandit_agents.benchmark.report.tables import figure, with_margin
 from crn_bandit_agents.benchmark.results import Results
@@ -16,7 +17,7 @@ _MOST_OWN = 3
 def findings_of(results: Results) -> list[str]:
     """Say who leads, by how much, and where the user's own agents stand."""
     failed = [
-        f"{agent} failed its check, and is not ranked. {cause}"
+        f"{agent} failed its check, and is not ranked. {brief(cause)}"
         for agent, cause in list(results.failed_checks.items())[:_MOST_OWN]
     ]
     return failed + _of_the_ranked(results)

@@ -116,9 +116,11 @@ def replay_command(scores: Scores, entrant: Entrant, seed: int) -> str:
     """Return the command that plays an agent's worst network again, with a report of its curves."""
     network = str(scores.worst_network(entrant))
     if ":" not in entrant.spec and entrant.spec.partition("(")[0] not in registered():
-        # It was given as an object. No command can name that, and we don't know what she calls it.
+        # It was given as an object, which no command can name.
         options = f"runs=1, seed={seed}" if seed else "runs=1"
-        return f'compare([agent, "oracle"], "{network}", {options})  # agent: your {entrant.name}'
+        if entrant.spec.isidentifier():
+            return f'compare([{entrant.spec}, "oracle"], "{network}", {options})'
+        return f'compare([agent, "oracle"], "{network}", {options})  # agent is your {entrant.name}'
     words = ["crn-bandit", "run", network, "--runs", "1"]
     words += ["--seed", str(seed)] if seed else []
     return command_line([*words, "--agent", entrant.spec, "--agent", "oracle"])

@@ -41,6 +41,7 @@ class Row(BaseModel):
         turn: the number of that command,
         place: and the row's place in it.
         failed_check: Why the agent failed its check; "" if it passed; None if it was not checked.
+        is_policy: The agent was a policy or a model in memory, so its name finds nothing.
     """
 
     scenario: str
@@ -65,6 +66,7 @@ class Row(BaseModel):
     turn: int
     place: int
     failed_check: str | None = None
+    is_policy: bool = False
 
     @property
     def key(self) -> str:

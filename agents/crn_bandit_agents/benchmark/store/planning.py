@@ -15,9 +15,11 @@ from crn_bandit_agents.benchmark.store.replaying import confirmed, sample_of
 from crn_bandit_agents.benchmark.store.showing import arrange
 from crn_bandit_agents.benchmark.store.store import Store
 from crn_bandit_agents.benchmark.study import Study
+from crn_bandit_agents.learned.from_policy import PolicyAgent
 from crn_bandit_env.code.data_files import digest_of, file_digest
 from crn_bandit_env.code.loading import files_behind
 from crn_bandit_env.playing.files import named_files
+from crn_bandit_env.plugins import AgentSpec
 
 _KEPT = {"id", "edition", "files", "written", "failed_check"}  # Of a stored row that is reused.
 _LIBRARIES = (
@@ -96,9 +98,14 @@ def _describe(study: Study, command: str | None, turn: int) -> tuple[list[Row], 
             command=command,
             turn=turn,
             place=place,
+            is_policy=any(map(_is_live_policy, experiment.specs)),
         )
         rows.append(row)
     return rows, networks
+
+
+def _is_live_policy(spec: AgentSpec) -> bool:
+    return spec.address is None and PolicyAgent in getattr(spec.cls, "__mro__", ())
 
 
 def _sources(version: Version) -> dict[str, str]:

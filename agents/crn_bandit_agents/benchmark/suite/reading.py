@@ -46,7 +46,8 @@ def scores_of(
             facts = knowledge_of(results), outside_of(results, networks)
             edited = tuple(sorted({path for row in own for path in row["edited"]}))
             cause = max(result.failed_check for result in results)
-            entrants.append(Entrant(agent, agent, *facts, scores, agent != "oracle", edited, cause))
+            spec = "" if own[0]["is_policy"] else agent
+            entrants.append(Entrant(agent, spec, *facts, scores, agent != "oracle", edited, cause))
 
     shipped = Shipped.covering(networks)
     if not shipped or not _has_same_runs(shipped, networks, list(rows.values())):

@@ -26,7 +26,7 @@ class Entrant(NamedTuple):
 
     Attributes:
         name: What tables call it.
-        spec: What plays it. Empty for a trained model that is not shipped.
+        spec: What plays it. Empty for a policy or a model that no name finds.
         knows: What it was given beyond K and its own feedback.
         outside: The families on most of whose networks one of its assumptions fails.
         scores: One for each network.
