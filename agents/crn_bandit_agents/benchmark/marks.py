@@ -19,8 +19,11 @@ def failed_checks_in(by_scenario: Mapping[str, Mapping[str, Result]]) -> dict[st
 
 
 def marked(name: str, failed_check: object) -> str:
-    """Return an agent's name, with the mark if it failed its check."""
-    return f"{name} {MARK}" if failed_check else name
+    """Return an agent's name, with the mark if it failed its check.
+
+    The mark comes first, since long names are cut short.
+    """
+    return f"{MARK} {name}" if failed_check else name
 
 
 def brief(cause: str) -> str:

@@ -95,14 +95,14 @@ def test_a_marked_agent_plays_and_is_marked_everywhere(tmp_path):
         assert set(frame.agent[frame.failed_check != ""]) == {"Counter"}, name
     assert (table.pairs.failed_check != "").sum() == 2 * 4
 
-    assert str(table).count("-  Counter §") == 3
+    assert str(table).count("-  § Counter") == 3
     assert "Of the 2 agents that know only K" in str(table)
-    assert table._repr_html_().count("Counter §") == 3
-    assert r"Counter \S{}" in table.to_latex()
+    assert table._repr_html_().count("§ Counter") == 3
+    assert r"\S{} Counter" in table.to_latex()
     for choices in {}, {"scenario": "a"}, {"scenario": "a", "metric": "run"}:
         figure = table.plot(labels={"Counter": "Ours"}, **choices)
         texts = " ".join(" ".join(text.get_text() for text in figure.findobj(Text)).split())
-        assert "Ours §" in texts
+        assert "§ Ours" in texts
         assert "§ Failed its check. Its instances share state." in texts
 
 
@@ -133,7 +133,7 @@ def test_on_the_suite_it_has_no_place(here):
     standings = load_results("results/suite").standings.set_index("agent")
     assert pd.isna(standings["rank"]["mine.py:Counter"])
     assert standings["rank"].iloc[0] == 1
-    assert "mine.py:Counter §" in (here / "results/suite/report.html").read_text("utf-8")
+    assert "§ mine.py:Counter" in (here / "results/suite/report.html").read_text("utf-8")
 
 
 def test_a_stored_verdict_is_reused(here, monkeypatch):

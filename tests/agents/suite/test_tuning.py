@@ -99,7 +99,7 @@ def test_a_winner_that_shares_state_is_marked(here, capsys):
     top = "import itertools; ranks = itertools.count()"
     (here / "a.py").write_text(plug_in("self.k", top, built, ", shares=False"))
     assert tune("a.py:A", "shares=false,true", 5).failed_check.str.contains("share state").all()
-    assert "a.py:A(shares=True) §" in capsys.readouterr().out
+    assert "§ a.py:A(shares=True)" in capsys.readouterr().out
 
 
 def test_whole_ends_give_whole_numbers_unless_the_default_is_a_float():

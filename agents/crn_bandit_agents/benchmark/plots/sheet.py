@@ -45,14 +45,16 @@ class Look:
         base, bracket, rest = name.partition("(")
         cause = self.failed_checks.get(name)
         if cause:
-            self.causes_shown.add(cause)
+            self.causes_shown.add(brief(cause))
         return marked(self.labels.get(name, self.labels.get(base, base) + bracket + rest), cause)
 
     @property
     def notes(self) -> str:
         """What the figure leaves out, and what its marks mean."""
-        marks = [f"{MARK} Failed its check. {brief(cause)}" for cause in sorted(self.causes_shown)]
-        return " ".join([self.note, *marks]).strip()
+        if not self.causes_shown:
+            return self.note
+        causes = " ".join(sorted(self.causes_shown))
+        return f"{self.note} {MARK} Failed its check. {causes}".strip()
 
     def noting(self, note: str) -> "Look":
         """Return it with one more thing to say."""
