@@ -1,14 +1,14 @@
 """Any function from observations to logits, as an agent."""
 
-import contextlib
 import math
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from crn_bandit_agents.learned.inference import Inference
 from crn_bandit_env.checks import Flag, check
 from crn_bandit_env.compiling import entry_point
 from crn_bandit_env.envs.observations import FIRST, PRESENT, ObservationKind, Vector, vector_size
@@ -31,7 +31,9 @@ def from_policy(
 ) -> type:
     """Make an agent of a policy from any library. It is played in batches of seats and runs.
 
-    Each user draws its action from the softmax of its logits, with the seed of its stay.
+    Each user draws its action from the softmax of its logits, with the seed of its stay. The
+    policy's torch modules play in eval mode with the weights that they then have, and are left as
+    they were.
 
     Args:
         logits_of: Takes float32 observations, (rows, size), and returns logits, (rows, K + 1).
@@ -61,7 +63,6 @@ def from_policy(
         name = getattr(logits_of, "__name__", type(logits_of).__name__).strip("<>")
     if not isinstance(name, str) or not name.strip():
         raise ValueError(f"name must be some text, not {name!r}")
-    _refuse_training_mode(logits_of)
     members = {
         "logits_of": staticmethod(logits_of),
         "first_state": state,
@@ -92,6 +93,7 @@ class PolicyAgent:
         self._slots = np.zeros(0, np.uint64)  # For each row, the slots since its stay began.
         self._state: Any = None
         self._takes_tensors: bool | None = hasattr(self.logits_of, "forward") or None
+        self._infer = Inference(self._call)
 
     def act(self, observation: Vector) -> int:
         """Return a channel from 0 to K - 1, or K to stay silent."""
@@ -106,8 +108,7 @@ class PolicyAgent:
         rows = np.ascontiguousarray(observations[:, : self._size], np.float32)
         if padding := -count % _ROWS:
             rows = np.concatenate([rows, rows[:1].repeat(padding, axis=0)])
-        with _inference():
-            logits = self._logits(rows, flags[:, 1])
+        logits = self._logits(rows, flags[:, 1])
         if logits.shape != (len(rows), self.n_channels + 1):
             raise ValueError(
                 f"for {self.n_channels} channels and silence, the policy must return logits of "
@@ -119,10 +120,10 @@ class PolicyAgent:
 
     def _logits(self, rows: Vector, first: Vector) -> Vector:
         if self.first_state is None:
-            logits = self._call(rows)
+            logits = self._infer(rows)
         else:
             state = _restarted(self._state, self.first_state, np.flatnonzero(first), len(rows))
-            logits, self._state = self._call(rows, state)
+            logits, self._state = self._infer(rows, state)
         logits = logits.detach().float().cpu().numpy() if hasattr(logits, "detach") else logits
         return np.require(logits, np.float32, ["C", "W"])
 
@@ -154,6 +155,7 @@ def _restarted(state: Any, start: Any, rows: NDArray[np.int64], count: int) -> A
         parts = zip([None] * len(start) if state is None else state, start, strict=True)
         return tuple(_restarted(part, first, rows, count) for part, first in parts)
     is_tensor = hasattr(start, "detach")
+    start = start.detach() if is_tensor else start  # It may be a parameter of the model.
     if state is None:
         return start.expand(count, *start.shape).clone() if is_tensor else np.array([start] * count)
     if len(rows):
@@ -162,33 +164,6 @@ def _restarted(state: Any, start: Any, rows: NDArray[np.int64], count: int) -> A
             state.new_tensor(start) if hasattr(state, "detach") and not is_tensor else start
         )
     return state
-
-
-@contextlib.contextmanager
-def _inference() -> Iterator[None]:
-    """Have torch, if it is there, keep no gradients and use one thread. More change rounding."""
-    if (torch := sys.modules.get("torch")) is None:
-        yield
-        return
-    threads, keeps_gradients = torch.get_num_threads(), torch.is_grad_enabled()
-    torch.set_grad_enabled(False)
-    if threads > 1:
-        torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_grad_enabled(keeps_gradients)
-        if threads > 1:
-            torch.set_num_threads(threads)
-
-
-def _refuse_training_mode(policy: Any) -> None:
-    layers = policy.modules() if hasattr(policy, "forward") and hasattr(policy, "modules") else ()
-    for layer in layers:
-        if layer.training and any(
-            kind in type(layer).__name__ for kind in ("Dropout", "BatchNorm")
-        ):
-            raise ValueError(f"the policy has a {type(layer).__name__}: call its .eval() first")
 
 
 @entry_point

@@ -113,8 +113,6 @@ def test_empty_seats_may_get_any_logits():
 
 
 def test_bad_input():
-    with pytest.raises(ValueError, match=r"Dropout: call its \.eval"):
-        from_policy(nn.Sequential(nn.Dropout()))
     with pytest.raises(ValueError, match="takes a function"):
         from_policy("net")
     with pytest.raises(ValueError, match="give it to from_policy"):
