@@ -3,13 +3,21 @@
 import copy
 import functools
 import pickle
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium.spaces import Box
 
+from crn_bandit_agents.learned.inference import TORCH_LOCK
 from crn_bandit_env.envs.observations import ACTION, FIRST, PRESENT, Vector, vector_size
+
+OTHER_WRAPPER = (
+    "A wrapper such as Gymnasium's NormalizeObservation is not saved with the model: apply it to "
+    "the observations yourself, in from_policy"
+)
 
 
 class Statistics(NamedTuple):
@@ -27,14 +35,6 @@ class Statistics(NamedTuple):
         moments = wrapper.obs_rms
         return cls(moments.mean.copy(), moments.var + wrapper.epsilon, wrapper.clip_obs)
 
-    @classmethod
-    def load(cls, path: Path) -> "Statistics | None":
-        """Read what ``VecNormalize.save`` wrote. That runs code."""
-        try:
-            return cls.of(pickle.loads(path.read_bytes()))
-        except Exception as error:  # Unpickling may raise anything.
-            raise ValueError(f"cannot load {path} as a saved VecNormalize: {error!r}") from error
-
     def apply(self, observations: Vector) -> Vector:
         """Scale observations, as the wrapper does."""
         scaled = (observations - self.mean) / np.sqrt(self.variance)
@@ -48,8 +48,9 @@ class Model(NamedTuple):
         recipe: The policy's class, the two spaces, and its keyword arguments.
         weights: Its state dict.
         epsilon: Its rate of random actions.
-        last_seen: The last observations of its training, before any scaling, if it kept them.
-        was_normalised: Whether those reached it scaled.
+        last_seen: The last observations of its training, before any ``VecNormalize``, if it
+            kept them.
+        was_normalised: Whether a ``VecNormalize`` scaled those, or may have.
     """
 
     recipe: tuple[Any, Any, Any, dict[str, Any]]
@@ -65,12 +66,12 @@ class Model(NamedTuple):
         seen, original = data.get("_last_obs"), data.get("_last_original_obs")
         if original is None:
             was_normalised = False
+        elif not are_raw(original):  # Another wrapper had changed them already.
+            was_normalised, seen = False, original
         elif seen is None:  # An algorithm with a replay buffer always keeps the original.
-            was_normalised = "buffer_size" not in data
+            was_normalised = not _has_replay_buffer(data)
         else:
-            was_normalised = not (
-                np.all((seen >= 0) & (seen <= 1)) and _are_flags(seen[:, PRESENT])
-            )
+            was_normalised = not are_raw(seen)
         return cls(
             copy.deepcopy(tuple(data[name] for name in names)),
             {name: tensor.detach().cpu().clone() for name, tensor in weights.items()},
@@ -83,12 +84,18 @@ class Model(NamedTuple):
         """Build the policy, ready to act."""
         import torch
 
-        kind, observations, actions, options = self.recipe
-        with torch.random.fork_rng(devices=[]):  # Building it draws weights.
-            policy = kind(observations, actions, lambda _: 0.0, **options)
+        kind, observations, actions, options = copy.deepcopy(self.recipe)  # It may hold modules.
+        # Every policy takes a learning rate, except that of ARS, which has no optimiser.
+        learning_rate = [] if self.is_a("ARSPolicy") else [lambda _: 0.0]
+        with TORCH_LOCK, torch.random.fork_rng(devices=[]):  # Building it draws weights.
+            policy = kind(observations, actions, *learning_rate, **options)
         policy.load_state_dict(self.weights)
         policy.set_training_mode(False)
         return policy
+
+    def is_a(self, kind: str) -> bool:
+        """Whether the policy's class, or a base of it, has that word in its name."""
+        return any(kind in base.__name__ for base in self.recipe[0].__mro__)
 
     def layouts(self, n_channels: int) -> list[tuple[str, int]]:
         """Return each kind of observation, with a number of stacked frames, that it may take."""
@@ -103,17 +110,75 @@ class Model(NamedTuple):
 
 
 @functools.lru_cache(maxsize=4)
-def load_model(path: Path, digest: str | None) -> tuple[Model, Any]:
-    """Read a model's file, whatever its algorithm, and build its policy. That runs code."""
+def load_model(path: Path, digest: str | None) -> tuple[Model, Any, Mapping[str, Any]]:
+    """Return the model in a file, its policy and its saved attributes. That runs code."""
     from stable_baselines3.common.save_util import load_from_zip_file
 
     try:
         data, parameters, _ = load_from_zip_file(path, device="cpu")
         assert data is not None
         model = Model.of(data, parameters["policy"])
-        return model, model.policy()
+        return model, model.policy(), data
     except Exception as error:  # Unpickling may raise anything.
         raise ValueError(f"cannot load {path} as a stable-baselines3 model: {error!r}") from error
+
+
+def load_vec_normalize(path: Path) -> Any:
+    """Read what ``VecNormalize.save`` wrote. That runs code."""
+    try:
+        wrapper = pickle.loads(path.read_bytes())
+        Statistics.of(wrapper)  # Raises for anything else.
+    except Exception as error:  # Unpickling may raise anything.
+        raise ValueError(f"cannot load {path} as a saved VecNormalize: {error!r}") from error
+    return wrapper
+
+
+def statistics_for(
+    model: Model, data: Mapping[str, Any], wrapper: Any, advice: str
+) -> Statistics | None:
+    """Return what scales a model's observations. Raise if that is missing, or warn if it may be.
+
+    A model does not record its wrappers. Only its last observation shows them, and SB3 discards
+    that in ``load(env=...)`` and ``set_env``.
+
+    Args:
+        model: What was taken of it.
+        data: Its attributes, as it has them or as it saves them.
+        wrapper: The ``VecNormalize`` that came with it, or None.
+        advice: How to give one.
+    """
+    statistics = Statistics.of(wrapper)
+    has_forgotten = data.get("_last_obs") is None and data.get("num_timesteps", 0) > 0
+    # If it has forgotten, the wrapper is believed: it may have scaled only the rewards.
+    is_vouched_for = has_forgotten and wrapper is not None
+    if model.was_normalised and statistics is None and not is_vouched_for:
+        raise ValueError(
+            "the model was trained under VecNormalize, and may play wrongly without its "
+            f"statistics. {advice}"
+        )
+    if has_forgotten and model.last_seen is None:
+        space, doubt = model.recipe[1], None
+        if isinstance(space, Box) and (np.any(space.low != 0) or np.any(space.high != 1)):
+            doubt = f"its observation space is not [0, 1]. {OTHER_WRAPPER}"
+        elif _has_replay_buffer(data) and wrapper is None and data.get("env") is None:
+            doubt = f"it may have been trained under VecNormalize. If it was: {advice}"
+        if doubt:
+            warnings.warn(
+                f"The model lost its last observation when it was given a new env, and {doubt}",
+                stacklevel=2,
+            )
+    return statistics
+
+
+def are_raw(seen: Any) -> bool:
+    """Whether some observations, or stacks of them, can be as the environment gave them."""
+    if not isinstance(seen, np.ndarray) or seen.ndim != 2:
+        return False
+    return bool(np.all((seen >= 0) & (seen <= 1))) and _are_flags(seen[:, : FIRST + 1])
+
+
+def _has_replay_buffer(data: Mapping[str, Any]) -> bool:
+    return "buffer_size" in data
 
 
 def _fits(seen: Vector, kind: str, n_channels: int) -> bool:

@@ -7,7 +7,15 @@ from gymnasium.spaces import Discrete
 
 from crn_bandit_agents.learned.from_policy import PolicyAgent, users_class
 from crn_bandit_agents.learned.ppo import PathText
-from crn_bandit_agents.learned.saved_models import Model, Statistics, load_model
+from crn_bandit_agents.learned.saved_models import (
+    OTHER_WRAPPER,
+    Model,
+    Statistics,
+    are_raw,
+    load_model,
+    load_vec_normalize,
+    statistics_for,
+)
 from crn_bandit_agents.learned.settings import has_sensing
 from crn_bandit_env.checks import Flag, checked
 from crn_bandit_env.code.data_files import file_digest
@@ -31,6 +39,11 @@ class ModelAgent(PolicyAgent):
                 f"the model {name} does not fit this scenario's spaces: it was trained on "
                 f"observations of shape {seen.shape} and the actions {actions}, but {n_channels} "
                 f"channels give shape ({sizes[0]},) or ({sizes[1]},) and Discrete({n_channels + 1})"
+            )
+        if model.last_seen is not None and not are_raw(model.last_seen):
+            raise ValueError(
+                f"the model {name} was trained on observations that a wrapper had changed, as its "
+                f"last one shows. {OTHER_WRAPPER}"
             )
         if len(layouts) > 1:
             raise ValueError(
@@ -113,15 +126,11 @@ class SB3Agent(ModelAgent):
         file = as_path(path) if as_path(path).is_file() else as_path(f"{path}.zip")
         if not file.is_file():
             raise ValueError(f"there is no model file {path}")
-        model, policy = load_model(file.resolve(), file_digest(str(file)))
-        statistics = Statistics.load(as_path(vec_normalize)) if vec_normalize else None
-        if model.was_normalised and statistics is None:
-            raise ValueError(
-                f"the model {path} was trained under VecNormalize, and would play wrongly without "
-                "its statistics. Save them with venv.save('stats.pkl'), and add "
-                "vec_normalize='stats.pkl'"
-            )
-        if statistics and model.last_seen is not None and not model.was_normalised:
+        model, policy, data = load_model(file.resolve(), file_digest(str(file)))
+        wrapper = load_vec_normalize(as_path(vec_normalize)) if vec_normalize else None
+        advice = "Save them with venv.save('stats.pkl'), and add vec_normalize='stats.pkl'"
+        statistics = statistics_for(model, data, wrapper, advice)
+        if statistics and are_raw(model.last_seen) and not model.was_normalised:
             raise ValueError(f"the model {path} was not trained under VecNormalize")
         if not unmasked:
             refuse_masks(model, "Add unmasked=True if it was trained without any")
@@ -132,7 +141,7 @@ class SB3Agent(ModelAgent):
 
 def refuse_masks(model: Model, advice: str) -> None:
     """Raise for a model that may have been trained with action masks."""
-    if any("Maskable" in base.__name__ for base in model.recipe[0].__mro__):
+    if model.is_a("Maskable"):
         raise ValueError(
             "a MaskablePPO model needs the action masks of its training, which are not saved with "
             f"it. Apply them to its logits in from_policy. {advice}"
@@ -155,16 +164,23 @@ def from_model(model: Any, name: str | None = None, *, deterministic: bool = Fal
     environment has that. Its name is by default the algorithm's.
     """
     taken = Model.of(vars(model), model.policy.state_dict())
-    statistics = Statistics.of(model.get_vec_normalize_env())
-    if taken.was_normalised and statistics is None:
-        raise ValueError("the model was trained under VecNormalize: give it that env with set_env")
+    wrapper, advice = model.get_vec_normalize_env(), "Give it that env with set_env"
+    statistics = statistics_for(taken, vars(model), wrapper, advice)
     refuse_masks(taken, "Without masks, save it and use sb3(path=..., unmasked=True)")
-    env = model.get_env()
-    scenario = env.get_attr("scenario", [0])[0] if env and env.has_attr("scenario") else None
     members: dict[str, Any] = {
         "model": taken,
         "statistics": statistics,
         "deterministic": deterministic,
     }
-    members["needs"] = ("sensing",) if has_sensing(scenario) else ()
+    members["needs"] = ("sensing",) if has_sensing(_scenario_of(model.get_env())) else ()
     return users_class(name or type(model).__name__, members, _LiveAgent)
+
+
+def _scenario_of(venv: Any) -> Any:
+    """Return the scenario of a model's environment, or None if that cannot be asked."""
+    try:
+        if hasattr(venv.unwrapped, "vec_envs"):  # SuperSuit's, which has no get_attr.
+            return venv.unwrapped.vec_envs[0].par_env.unwrapped.scenario
+        return venv.get_attr("scenario", [0])[0] if venv.has_attr("scenario") else None
+    except (AttributeError, OSError, EOFError):  # There is none, or its processes have ended.
+        return None

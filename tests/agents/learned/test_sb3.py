@@ -1,15 +1,17 @@
+import gymnasium
 import numpy as np
 import pytest
 import torch
-from sb3_contrib import MaskablePPO, RecurrentPPO
+from sb3_contrib import ARS, MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+from supersuit import concat_vec_envs_v1, pettingzoo_env_to_vec_env_v1
 
 from crn_bandit_agents import evaluate, make_agent
 from crn_bandit_agents.learned.callbacks import RegretCallback
 from crn_bandit_agents.learned.sb3 import from_model
-from crn_bandit_env import Scenario, sb3_vec_env
+from crn_bandit_env import Scenario, parallel_env, sb3_vec_env
 from support import STAYS, started
 
 SCENARIO = Scenario(n_channels=3, schedule=STAYS, max_cycles=60)
@@ -17,6 +19,7 @@ MODELS = {
     "ppo": (PPO, "MlpPolicy", "summary"),
     "a2c on last": (A2C, "MlpPolicy", "last"),
     "dqn": (DQN, "MlpPolicy", "summary"),
+    "ars": (ARS, "MlpPolicy", "summary"),
     "recurrent": (RecurrentPPO, "MlpLstmPolicy", "summary"),
 }
 
@@ -102,8 +105,66 @@ def test_a_live_model_plays_as_its_file_does_and_is_left_alone(saved):
 
 
 def test_a_live_model_that_was_trained_with_sensing_says_so():
-    model = PPO("MlpPolicy", sb3_vec_env(SCENARIO, 1, feedback="sensing"))
-    assert evaluate(model, SCENARIO.replace(feedback="sensing"), 1).knows == ("sensing",)
+    scenario = SCENARIO.replace(feedback="sensing")
+    rows = pettingzoo_env_to_vec_env_v1(parallel_env(scenario))
+    supersuits = concat_vec_envs_v1(rows, 2, base_class="stable_baselines3")
+    for venv in sb3_vec_env(scenario, 1), supersuits, VecFrameStack(supersuits, 2):
+        assert evaluate(PPO("MlpPolicy", venv), scenario, 1).knows == ("sensing",)
+
+
+def briefly_trained(algorithm, env, callback=None, steps=12):
+    settings = {"buffer_size": 99} if algorithm is DQN else {"n_steps": 4, "n_epochs": 1}
+    return algorithm("MlpPolicy", env, batch_size=4, seed=0, **settings).learn(steps, callback)
+
+
+def test_scoring_a_model_does_not_change_how_it_goes_on_training():
+    weights = []
+    for callback in None, RegretCallback(SCENARIO, every=12, runs=1):
+        model = briefly_trained(PPO, sb3_vec_env(SCENARIO, 1), callback, steps=36)
+        weights.append(model.policy.parameters_to_vector())
+    np.testing.assert_equal(*weights)
+
+
+@pytest.mark.parametrize("algorithm", [PPO, DQN])
+def test_a_model_under_gymnasiums_normalisation_is_refused(algorithm, here):
+    seat = gymnasium.make("crn_bandit_env/Seat-v0", scenario=SCENARIO)
+    env = gymnasium.wrappers.NormalizeObservation(seat)
+    model = briefly_trained(algorithm, env)
+    model.save("model")
+    cause = r"a wrapper had changed.*NormalizeObservation.*from_policy"
+    for agent in model, "sb3(path='model')":
+        with pytest.raises(ValueError, match=cause):
+            evaluate(agent, SCENARIO, 1)
+
+    reloaded = algorithm.load("model", env=env)  # Of the two, only DQN keeps an observation.
+    if algorithm is DQN:
+        with pytest.raises(ValueError, match=cause):
+            evaluate(reloaded, SCENARIO, 1)
+    else:
+        with pytest.warns(UserWarning, match=r"space is not \[0, 1\].*NormalizeObservation"):
+            evaluate(reloaded, SCENARIO, 1)
+
+
+@pytest.mark.filterwarnings("error:The model lost")
+@pytest.mark.parametrize("algorithm", [PPO, DQN])
+@pytest.mark.parametrize("norm_obs", [True, False])
+def test_a_model_that_was_loaded_with_its_env_plays_as_before(algorithm, norm_obs, here):
+    venv = VecNormalize(sb3_vec_env(SCENARIO, 1), norm_obs=norm_obs)
+    model = briefly_trained(algorithm, venv)
+    model.save("model")
+    venv.save("stats.pkl")
+    reloaded = algorithm.load("model", env=venv)
+    reloaded.save("again")
+    expected = evaluate(model, SCENARIO, 1).data
+    for agent in reloaded, "sb3(path='again', vec_normalize='stats.pkl')":
+        np.testing.assert_equal(evaluate(agent, SCENARIO, 1).data, expected)
+
+    if algorithm is PPO:
+        with pytest.raises(ValueError, match="trained under VecNormalize"):
+            evaluate("sb3(path='again')", SCENARIO, 1)
+    else:  # Its file is like that of any DQN that was loaded with an env.
+        with pytest.warns(UserWarning, match="may have been trained under VecNormalize"):
+            evaluate("sb3(path='again')", SCENARIO, 1)
 
 
 WRAPPED = {
