@@ -31,6 +31,10 @@ __all__ = [
 ]
 
 gymnasium.register("crn_bandit_env/Seat-v0", "crn_bandit_env.envs.seat:SeatEnv")
+# Seat-v0 has no vector entry point on purpose: with one, make_vec would refuse its `wrappers`.
+gymnasium.register(
+    "crn_bandit_env/Network-v0", vector_entry_point="crn_bandit_env.envs.vector:make_vec"
+)
 if hasattr(pettingzoo, "register"):  # From PettingZoo 1.28 on.
     pettingzoo.register("parallel", "crn_bandit_env/Network-v0", parallel_env)
     pettingzoo.register("aec", "crn_bandit_env/Network-v0", env)

@@ -90,6 +90,8 @@ class CognitiveRadioEnv(HasHorizon, ParallelEnv[str, Vector, Any]):
         self.slot = 0
         self._max_cycles = self.scenario.max_cycles
         self._run: tuple[int, int] | None = None
+        # Only wrappers draw from this, such as SuperSuit's frame skip. A reset seeds it.
+        self.np_random = np.random.default_rng()
         self._format = f"{n_users}q"
         self._in_order = operator.itemgetter(*self.possible_agents)
         self._false = dict.fromkeys(self.possible_agents, False)
@@ -131,6 +133,7 @@ class CognitiveRadioEnv(HasHorizon, ParallelEnv[str, Vector, Any]):
         These are the runs that ``evaluate`` plays for the same seed.
         """
         self._run = next_run(self._run, seed, options)
+        self.np_random = np.random.default_rng(self._run)
         observations = self.simulation.reset([self._run])
         self.agents = list(self.possible_agents)
         self.slot = 0
@@ -179,9 +182,10 @@ class CognitiveRadioEnv(HasHorizon, ParallelEnv[str, Vector, Any]):
 
     def render(self) -> Any:
         """Draw who sent on which channel in the last 80 slots, and who collided."""
+        if self.render_mode is None:
+            return rendering.warn_of_no_mode()
+        self._require_reset("render()")
         self._screen.mode = self.render_mode
-        if self.render_mode is not None:
-            self._require_reset("render()")
         return self._screen.draw(0)
 
     def close(self) -> None:

@@ -1,6 +1,7 @@
 """The channel-by-time picture of who sent and who collided."""
 
 import string
+import warnings
 from collections import deque
 from typing import Annotated, Any, Literal
 
@@ -57,6 +58,11 @@ def as_text(cells: NDArray[np.int64], means: NDArray[np.float64], title: str) ->
     return "\n".join([title, *lines])
 
 
+def warn_of_no_mode() -> Any:
+    """Warn and return None, as Gymnasium's environments do when they have no render mode."""
+    warnings.warn("render() needs render_mode='ansi', 'rgb_array' or 'human'", stacklevel=3)
+
+
 class Screen:
     """Keeps the last slots of some networks, and draws them.
 
@@ -83,7 +89,7 @@ class Screen:
     def draw(self, network: int) -> Any:
         """Draw who sent on which channel in the last 80 slots, and who collided."""
         if self.mode is None:
-            raise RuntimeError("render() needs render_mode='ansi', 'rgb_array' or 'human'")
+            return warn_of_no_mode()
         simulation = self._simulation
         actions = np.array([slot[network] for slot in self._recent])
         cells = occupancy(actions, simulation.scenario.n_channels)

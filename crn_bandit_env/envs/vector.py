@@ -8,10 +8,11 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from crn_bandit_env.checks import refuse_unknown
+from crn_bandit_env.checks import Count, Flag, check, refuse_unknown
 from crn_bandit_env.envs.family_rows import as_source, rows_of
 from crn_bandit_env.envs.observations import FIRST, Vector
 from crn_bandit_env.envs.parallel import CognitiveRadioEnv
+from crn_bandit_env.envs.rendering import warn_of_no_mode
 from crn_bandit_env.envs.rows import Flags
 from crn_bandit_env.families.family import Family
 from crn_bandit_env.network.scenario import Scenario
@@ -50,6 +51,8 @@ class CognitiveRadioVectorEnv(VectorEnv[Vector, Any, Any]):
         observation: ``"last"`` or ``"summary"``.
         reward: ``"own"``, or ``"team"`` for the mean reward of the users present.
         autoreset_mode: ``AutoresetMode.NEXT_STEP``, or ``SAME_STEP``.
+        state_per_seat: Have `state` repeat a network's row for each of its seats, and
+            ``state_space`` describe one row. skrl needs both.
         render_mode: ``"ansi"``, ``"rgb_array"``, ``"human"`` or None.
         **fields: Fields of `Scenario`, which override the scenario's own; or a family's pins.
 
@@ -68,6 +71,7 @@ class CognitiveRadioVectorEnv(VectorEnv[Vector, Any, Any]):
         observation: str = "summary",
         reward: str = "own",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        state_per_seat: bool = False,
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
@@ -83,7 +87,9 @@ class CognitiveRadioVectorEnv(VectorEnv[Vector, Any, Any]):
         self.single_state_space = Box(0.0, 1.0, (rows.state_size,), np.float32)
         self.observation_space = batch_space(rows.observation_space, rows.count)
         self.action_space = batch_space(rows.action_space, rows.count)
-        self.state_space = batch_space(self.single_state_space, rows.n_networks)
+        self._state_per_seat = check("state_per_seat", state_per_seat, Flag)
+        by_network = batch_space(self.single_state_space, rows.n_networks)
+        self.state_space = self.single_state_space if self._state_per_seat else by_network
         self._resets_at_once = _MODES[mode] is AutoresetMode.SAME_STEP
         self._ended: Flags | None = None  # The networks that the next step resets.
         self._no, self._yes = np.zeros(rows.count, np.bool_), np.ones(rows.count, np.bool_)
@@ -119,9 +125,10 @@ class CognitiveRadioVectorEnv(VectorEnv[Vector, Any, Any]):
         return self.metrics["regret"]
 
     def state(self) -> Vector:
-        """Return a row for each network with what no user knows, as `parallel_env` does."""
+        """Return what no user knows, as `parallel_env` does: a row for each network, or seat."""
         self.rows.require_reset("state()")
-        return self.rows.state()
+        states = self.rows.state()
+        return self.rows.by_row(states) if self._state_per_seat else states
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -150,14 +157,15 @@ class CognitiveRadioVectorEnv(VectorEnv[Vector, Any, Any]):
         self._ended, truncated = rows.over, rows.by_row(rows.over)
         infos |= {"regret": rows.by_row(self.regret) * truncated, "_regret": truncated.copy()}
         if self._resets_at_once:
-            final = {"final_obs": np.fromiter(observations, object), "final_info": infos}
+            final = _final_infos(observations, infos, truncated)
             observations, self._ended = rows.restart(rows.over), None
             infos = self._infos(observations) | final
-            infos |= {f"_{key}": truncated.copy() for key in final}
         return observations, rewards, self._no.copy(), truncated, infos
 
     def render(self) -> Any:
         """Return each row's network as a picture or as text. The human mode shows the first."""
+        if self.render_mode is None:
+            return warn_of_no_mode()
         return self.rows.draw(0) if self.render_mode == "human" else tuple(self.rows.frames())
 
     def close_extras(self, **_: Any) -> None:
@@ -171,3 +179,35 @@ class CognitiveRadioVectorEnv(VectorEnv[Vector, Any, Any]):
             "first": observations[:, FIRST] > 0 if self.rows.turned_over else self._no.copy(),
             "_first": self._yes.copy(),
         }
+
+
+def _final_infos(observations: Vector, infos: Infos, ended: Flags) -> Infos:
+    """Return what ``SAME_STEP`` adds to the infos. As in Gymnasium, other rows get None or 0."""
+    final_observations = np.fromiter(observations, object)
+    final_observations[~ended] = None
+    # The flags, Gymnasium's masks such as "_present", and the regret are all cleared alike.
+    final_info = {key: np.where(ended, row, np.zeros_like(row)) for key, row in infos.items()}
+    return {
+        "final_obs": final_observations,
+        "_final_obs": ended.copy(),
+        "final_info": final_info,
+        "_final_info": ended.copy(),
+    }
+
+
+def make_vec(
+    num_envs: int,
+    scenario: ScenarioLike | Family | None = None,
+    **arguments: Any,
+) -> CognitiveRadioVectorEnv:
+    """Build the environment for ``gymnasium.make_vec``, whose ``num_envs`` counts rows."""
+    if "n_networks" in arguments:
+        raise ValueError("make_vec takes num_envs, the seats of all networks, and not n_networks")
+    seats = CognitiveRadioVectorEnv(scenario, 1, **arguments).num_envs
+    n_networks, spare = divmod(check("num_envs", num_envs, Count), seats)
+    if spare:
+        raise ValueError(
+            f"num_envs counts seats, and each network has {seats}: "
+            f"give a multiple of that, such as {(n_networks + 1) * seats}, not {num_envs}"
+        )
+    return CognitiveRadioVectorEnv(scenario, n_networks, **arguments)

@@ -71,6 +71,9 @@ def test_each_episode_is_a_new_network_that_ends_at_its_own_horizon(mode, reward
         actions = rng.integers(4, size=45)
         observations, rewards, terminations, truncations, infos = envs.step(actions)
         assert not terminations.any()
+        if "final_obs" in infos:
+            assert [row is not None for row in infos["final_obs"]] == truncations.tolist()
+            assert infos["final_info"]["_present"].tolist() == truncations.tolist()
         for i, twin in enumerate(twins):
             if twin is None:
                 assert not rewards[9 * i :][:9].any()

@@ -6,6 +6,7 @@ import pettingzoo
 import pettingzoo.test as official
 import pytest
 from pettingzoo.test.state_test import test_parallel_env as official_parallel_state_test
+from supersuit import frame_skip_v0
 
 import crn_bandit_env
 from support import CONFIGURATIONS
@@ -42,6 +43,20 @@ def test_render(fields):
 
 def test_max_cycles():
     official.max_cycles_test(crn_bandit_env)
+
+
+def test_supersuits_frame_skip_steps_and_repeats_from_a_seed():
+    def slots(seed):
+        env = frame_skip_v0(crn_bandit_env.parallel_env(max_cycles=60), (1, 3))
+        env.reset(seed=seed)
+        reached = []
+        while env.agents:
+            env.step(dict.fromkeys(env.agents, 0))
+            reached.append(env.unwrapped.slot)
+        return reached
+
+    assert slots(0) == slots(0) != slots(1)
+    assert slots(0)[-1] == 60
 
 
 def test_it_is_registered():

@@ -1,6 +1,7 @@
 import copy
 import pickle
 
+import gymnasium
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode, VectorEnv
@@ -8,7 +9,7 @@ from gymnasium.wrappers import vector as wrappers
 from hypothesis import given
 
 import crn_bandit_env
-from crn_bandit_env import read_observation, vector_env
+from crn_bandit_env import Family, read_observation, vector_env
 from support import CONFIGURATIONS, STAYS, python, scenarios
 
 
@@ -50,6 +51,56 @@ def test_the_state_by_hand():
     envs.step([1, 1, 0, 0])
     expected = [np.log(2) / np.log(1e10), 0.25, 1, 1, 0, 1, 0, 0.5, 1, 0, 1, 0.25, 0.25]
     assert envs.state()[0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("source", [None, Family("churn", n_channels=3)])
+def test_the_state_may_have_a_row_for_each_seat(source):
+    """skrl shapes the state by `state_space`, which must then be that of one row."""
+    by_network, by_seat = (vector_env(source, 2, state_per_seat=flag) for flag in (False, True))
+    for envs in by_network, by_seat:
+        envs.reset(seed=0)
+    seats = by_seat.num_envs // 2
+    assert np.array_equal(by_seat.state(), by_network.state().repeat(seats, axis=0))
+    assert by_seat.state()[-1] in by_seat.state_space
+
+
+def test_a_reset_after_the_end_takes_the_place_of_the_step_that_resets():
+    """Tianshou's collector resets by itself, and counts every step."""
+    by_hand, by_itself = (vector_env(n_networks=2, n_users=2, max_cycles=1) for _ in range(2))
+    for envs in by_hand, by_itself:
+        envs.reset(seed=0)
+        envs.step([0, 1, 2, 3])
+    np.testing.assert_equal(by_hand.reset()[0], by_itself.step([0] * 4)[0])
+    np.testing.assert_equal(by_hand.step([0, 1, 2, 3]), by_itself.step([0, 1, 2, 3]))
+
+
+def test_gymnasiums_make_vec():
+    name = "crn_bandit_env/Network-v0"
+    envs = gymnasium.make_vec(name, 6, scenario="paper-pair", max_cycles=9)
+    assert (type(envs), envs.num_envs, envs.n_networks, envs.max_cycles) == (vector_env, 6, 3, 9)
+    assert gymnasium.make_vec(envs.spec).num_envs == 6
+    assert gymnasium.make_vec(name, 6, scenario=Family("churn", n_channels=3)).n_networks == 2
+    with pytest.raises(ValueError, match=r"each network has 6.*such as 12, not 8"):
+        gymnasium.make_vec(name, 8)
+    with pytest.raises(ValueError, match="not n_networks"):
+        gymnasium.make_vec(name, n_networks=2)
+    seats = gymnasium.make_vec("crn_bandit_env/Seat-v0", 2, wrappers=[gymnasium.Wrapper])
+    assert seats.num_envs == 2
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        vector_env,
+        lambda: vector_env(Family("churn", n_channels=3), 1),
+        crn_bandit_env.parallel_env,
+        crn_bandit_env.env,
+        lambda: gymnasium.make("crn_bandit_env/Seat-v0").unwrapped,
+    ],
+)
+def test_rendering_without_a_mode_only_warns(make):
+    with pytest.warns(UserWarning, match="needs render_mode"):
+        assert make().render() is None
 
 
 @given(scenarios(slots=12))
