@@ -16,6 +16,7 @@ from crn_bandit_env.extras import require
 
 _DEFAULTS = Settings("ppo", Scenario(max_cycles=1000), None, 0, "own")
 _USUAL_HORIZON = 17_000  # The median of a family's.
+_SHORTEST_EPISODE, _GOOD_EPISODE = 100, 1000  # The range of horizons that is advised.
 _NOT_PORTABLE = (
     "--portable is PPO on its own networks: it takes no --scenario, --family, --set or --reward"
 )
@@ -63,12 +64,9 @@ def train(
     if resume:
         _tell_resumption(stored, training.settings, checkpoint)
     scenario = settings.scenario
-    if scenario and training.steps < training.model.n_envs * (
-        scenario.max_cycles or _USUAL_HORIZON
-    ):
-        messages.print(
-            "Training will end within its first episode. Consider --set max_cycles=1000."
-        )
+    if scenario:
+        horizon = scenario.max_cycles or _USUAL_HORIZON
+        _advise_on_length(training.steps, training.model.n_envs, horizon)
     try:
         with progress_bar("Training", training.remaining) as tick:
             training.run(tick)
@@ -78,8 +76,23 @@ def train(
     sensing = ", sensing=True" if has_sensing(scenario) else ""
     spec = f"{'ppo' if portable else 'sb3'}(path={str(out)!r}{sensing})"
     print(f"Saved {out}, and its learning curve as {training.curve_stem}.png. To compare it:")
-    rivals = "" if isinstance(scenario, Family) else " --agent mega --agent mega-tuned"
-    print(f'crn-bandit run {shlex.join(settings.typed)}{rivals} --agent "{spec}"')
+    words = list(settings.typed)
+    if not isinstance(scenario, Family):  # The runs of its own seed were trained on.
+        words += ["--seed", str(settings.seed + 1), "--agent", "mega", "--agent", "mega-tuned"]
+    print(f'crn-bandit run {shlex.join(words)} --agent "{spec}"')
+
+
+def _advise_on_length(steps: int, rows: int, horizon: int) -> None:
+    """If training would end within its first episode, say what would let it finish one."""
+    slots = steps // rows  # All rows play side by side.
+    if slots >= horizon:
+        return
+    remedy = f"--steps {rows * horizon} or more"
+    if slots >= _SHORTEST_EPISODE:
+        remedy = f"--set max_cycles={min(slots, _GOOD_EPISODE)}, or {remedy}"
+    messages.print(
+        f"Training will end within its first episode, after {slots:,} slots. Consider {remedy}."
+    )
 
 
 def _has_portable_checkpoint(out: Path) -> bool:

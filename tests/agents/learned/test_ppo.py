@@ -134,6 +134,26 @@ def test_training_on_a_family_resumes_with_it_and_refuses_the_test_split(here, c
     assert "crn-bandit run suite-9 --split validation --agent" in capsys.readouterr().out
 
 
+@pytest.mark.parametrize(
+    ("steps", "horizon", "advice"),
+    [
+        (40_000, 300, "after 104 slots. Consider --set max_cycles=104, or --steps 115200 or more."),
+        (3_000_000, 10_000, "Consider --set max_cycles=1000, or --steps 3840000 or more."),
+        (1000, 300, "after 2 slots. Consider --steps 115200 or more."),
+        (40_000, 104, None),
+        (115_200, 300, None),
+    ],
+)
+def test_the_advice_for_a_short_training_ends_the_warning(
+    steps, horizon, advice, here, capsys, monkeypatch
+):
+    monkeypatch.setattr(Training, "run", lambda self, tick: None)
+    train(here / "m.zip", None, None, False, steps, 4, None, False, [f"max_cycles={horizon}"])
+    text = " ".join("".join(capsys.readouterr()).split())
+    assert advice in text if advice else "first episode" not in text
+    assert f"max_cycles={horizon} --seed 5 --agent mega" in text
+
+
 @pytest.mark.parametrize("rows", [192, 270, 384, 385, 450, 2000])
 def test_a_rollout_is_a_whole_number_of_batches(rows):
     settings = recipe("ppo").settings_for(rows)
