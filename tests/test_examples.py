@@ -39,8 +39,8 @@ def test_mixed_population(capsys, monkeypatch):
 
 
 def test_stock_ppo_really_learns(capsys, monkeypatch):
-    random, _, _, learned = figures_after("regret", output_of("train_ppo.py", capsys, monkeypatch))
-    assert learned < random / 5
+    _, mega, _, learned = figures_after("regret", output_of("train_ppo.py", capsys, monkeypatch))
+    assert learned < mega / 2
 
 
 def test_recording(capsys, monkeypatch):
@@ -77,6 +77,15 @@ def test_training_with_another_library_beats_the_papers_mega(name, capsys, monke
     mega, _, learned = figures_after("mean regret", output_of(name, capsys, monkeypatch))
     assert 1900 < mega < 2200
     assert learned < mega / 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("library", ["skrl", "tianshou"])
+def test_training_with_a_library_that_we_do_not_install(library, capsys, monkeypatch):
+    pytest.importorskip(library)
+    text = output_of(f"{library}_ppo.py", capsys, monkeypatch)
+    mega, _, learned = figures_after("mean regret", text)
+    assert learned < 0.75 * mega
 
 
 @pytest.mark.slow

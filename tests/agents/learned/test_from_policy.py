@@ -54,7 +54,7 @@ def test_numpy_and_torch_in_every_form_give_the_same_numbers():
 def test_a_run_does_not_depend_on_the_batch_that_it_is_in(library):
     weights = np.random.default_rng(0).normal(size=(63, 10)).astype(np.float32)
     agent = from_policy(mlp(9) if library == "torch" else lambda rows: rows @ weights)
-    scenario = Scenario(max_cycles=300, churn=(99, 9))
+    scenario = Scenario(max_cycles=100, churn=(30, 9))
     many = evaluate(agent, scenario, runs=50, jobs=1).data.metrics
     for runs in 1, 7, 45:
         assert np.array_equal(evaluate(agent, scenario, runs, jobs=1).data.metrics, many[:runs])

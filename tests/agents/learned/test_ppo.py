@@ -91,7 +91,7 @@ def test_training_networks_are_varied_and_have_random_means():
 
 def test_ppo_really_learns_to_find_shuffled_channels(tmp_path):
     scenario = Scenario(n_channels=5, n_users=3, max_cycles=200)
-    Training(tmp_path / "model.zip", "ppo", scenario, 400_000, 0, "own", False).run(lambda _: None)
+    Training(tmp_path / "model.zip", "ppo", scenario, 200_000, 0, "own", False).run(lambda _: None)
     learned, random = (
         evaluate(a, scenario).regret[:, -1] for a in (f"sb3(path='{tmp_path}/model.zip')", "random")
     )

@@ -6,7 +6,6 @@ from sb3_contrib import ARS, MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
-from supersuit import concat_vec_envs_v1, pettingzoo_env_to_vec_env_v1
 
 from crn_bandit_agents import evaluate, make_agent
 from crn_bandit_agents.learned.callbacks import RegretCallback
@@ -105,11 +104,18 @@ def test_a_live_model_plays_as_its_file_does_and_is_left_alone(saved):
 
 
 def test_a_live_model_that_was_trained_with_sensing_says_so():
+    model = PPO("MlpPolicy", sb3_vec_env(SCENARIO, 1, feedback="sensing"))
+    assert evaluate(model, SCENARIO.replace(feedback="sensing"), 1).knows == ("sensing",)
+
+
+@pytest.mark.filterwarnings("ignore:The `render_mode` attribute")
+def test_a_live_model_on_supersuits_env_plays():
+    supersuit = pytest.importorskip("supersuit", reason="`make lowest` does not install it")
     scenario = SCENARIO.replace(feedback="sensing")
-    rows = pettingzoo_env_to_vec_env_v1(parallel_env(scenario))
-    supersuits = concat_vec_envs_v1(rows, 2, base_class="stable_baselines3")
-    for venv in sb3_vec_env(scenario, 1), supersuits, VecFrameStack(supersuits, 2):
-        assert evaluate(PPO("MlpPolicy", venv), scenario, 1).knows == ("sensing",)
+    rows = supersuit.pettingzoo_env_to_vec_env_v1(parallel_env(scenario))
+    venv = supersuit.concat_vec_envs_v1(rows, 2, base_class="stable_baselines3")
+    for env in venv, VecFrameStack(venv, 2):
+        assert evaluate(PPO("MlpPolicy", env), scenario, 1).knows == ("sensing",)
 
 
 def briefly_trained(algorithm, env, callback=None, steps=12):
