@@ -7,12 +7,15 @@ from numpy.typing import NDArray
 
 from crn_bandit_env.network.trace import Trace
 from crn_bandit_env.reading.occupancy.bins import Channels, Spectrum
-from crn_bandit_env.reading.occupancy.floor import centre_spikes, find_floor
+from crn_bandit_env.reading.occupancy.floor import Floor, find_floor
 from crn_bandit_env.reading.occupancy.noise import Levels
-from crn_bandit_env.reading.occupancy.threshold import Threshold
+from crn_bandit_env.reading.occupancy.threshold import MARGIN_DB, Threshold
+from crn_bandit_env.reading.occupancy.tiles import running_sum, runs
 
 SAMPLED_CELLS, SAMPLED_SLOTS, MOST_SAMPLED_CELLS = 2**17, 32, 2**19
-_DOUBTFUL_SHARE = 0.025  # Of the band. Less is not worth a warning.
+_DOUBTFUL_SHARE = 0.0125  # Of the band. A doubtful emitter on less is not worth a warning.
+_WEAK_CELLS = 32  # So many neighbouring cells show an emitter that is too weak to show in one.
+_NAMED_STRETCHES = 5
 SET_IT = "Look at it with `crn-bandit inspect`, and set threshold_db if that is wrong."
 
 
@@ -33,6 +36,8 @@ def judge(
             idle[slot : slot + len(block)] = threshold.idle(channels.levels(block))
         slot += len(block)
     idle.flags.writeable = False
+    if missing == len(idle) * channels.sizes.sum():
+        raise ValueError(f"{spectrum.path} has no levels: all the cells to be read are missing")
     if missing:
         warnings.append(f"{missing:,} missing cell(s) count as not idle.")
     if threshold is None:
@@ -49,29 +54,55 @@ def default_threshold(channels: Channels) -> tuple[Threshold, list[str]]:
     """Return it with any doubts. The whole file counts, since a band may lie inside an emitter."""
     sample = _sample(channels.spectrum)
     floor = find_floor(sample, channels.spectrum.row_starts)
-    spikes = centre_spikes(sample - floor.level, channels.spectrum.row_starts)
-    floor = floor._replace(level=floor.level + spikes)
     levels = channels.levels(sample)
     threshold = Threshold.of(levels, channels.levels(floor.level), channels.sizes, floor.spread)
 
-    spiked = f"Each row has a steady spike at its centre, taken for the receiver's own. {SET_IT}"
-    warnings = [spiked] * bool(spikes[channels.bins].any())
-    if (in_doubt := floor.in_doubt[channels.bins]).mean() >= _DOUBTFUL_SHARE:
-        is_seen = floor.is_seen[channels.bins]
-        for name, part in (("an emitter", ~is_seen), ("a step in the floor", is_seen)):
-            if (in_doubt & part).mean() >= _DOUBTFUL_SHARE / 2:
-                warnings.append(
-                    f"The level is raised throughout {_stretches(channels, in_doubt & part)}. A "
-                    "step in the floor and an emitter that never pauses look alike, and it was "
-                    f"taken for {name}. {SET_IT}"
-                )
+    warnings = _doubts_of_floor(channels, floor)
+    if (is_weak := _is_weak(levels, threshold)).any():
+        warnings.append(
+            "The level is raised throughout "
+            f"{_stretches(channels, np.repeat(is_weak, channels.sizes))}, but so little above the "
+            "noise that many cells there count as idle. A wider channel_width calms the noise."
+        )
     heights = ((levels - threshold.floor) / threshold.margin)[np.isfinite(levels)]
     if heights.size and 0 < (heights > 1).mean() < 0.03 and (heights > 1.5).mean() <= 1e-4:
         warnings.append(f"Nothing stands out, so all was taken for noise. {SET_IT}")
-    is_whole = len(in_doubt) == len(floor.level)
+    is_whole = channels.sizes.sum() == len(floor.level)
     if is_whole and heights.size and (heights > 1).mean() > 0.75:
         warnings.append(f"So much is busy that the floor may have been found too low. {SET_IT}")
     return threshold, warnings
+
+
+def _doubts_of_floor(channels: Channels, floor: Floor) -> list[str]:
+    warnings = []
+    if floor.is_spike[channels.bins].any():
+        warnings.append(
+            f"Each row has a steady spike at its centre, taken for the receiver's own. {SET_IT}"
+        )
+    in_doubt, is_seen = floor.in_doubt[channels.bins], floor.is_seen[channels.bins]
+    for name, marked, least in (
+        ("an emitter", in_doubt & ~is_seen, _DOUBTFUL_SHARE),
+        ("a step in the floor", in_doubt & is_seen, 0),
+    ):
+        if marked.mean() > least:
+            warnings.append(
+                f"The level is raised throughout {_stretches(channels, marked)}. A step in the "
+                f"floor and an emitter that never pauses look alike, and it was taken for {name}. "
+                f"{SET_IT}"
+            )
+    return warnings
+
+
+def _is_weak(levels: Levels, threshold: Threshold) -> NDArray[np.bool_]:
+    """Mark the channels that are seldom near the floor, and yet often idle."""
+    reach = _WEAK_CELLS // len(levels) // 2
+    cells = running_sum(np.isfinite(levels).sum(axis=0), reach)
+    near = running_sum((levels <= threshold.floor + MARGIN_DB / 2).sum(axis=0), reach)
+    idle = running_sum(threshold.idle(levels).sum(axis=0), reach)
+    is_noisy = threshold.margin > MARGIN_DB + 1  # Else the margin is not set by the noise.
+    is_raised = (cells >= _WEAK_CELLS / 2) & (near < 0.3 * cells) & (near < idle / 2)
+    is_weak = is_noisy & is_raised & (idle > 0.3 * cells)
+    return running_sum(is_weak, reach) > 0
 
 
 def _sample(spectrum: Spectrum) -> Levels:
@@ -107,13 +138,15 @@ def _describe(threshold: Threshold) -> list[str]:
 
 
 def _stretches(channels: Channels, marked: NDArray[np.bool_]) -> str:
-    """Name the first few runs of marked bins."""
-    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)) + channels.bins.start
+    """Name the widest few runs of marked bins."""
+    found = runs(marked) + channels.bins.start
+    widest = np.argsort(found[:, 0] - found[:, 1], kind="stable")[:_NAMED_STRETCHES]
     hz, names = channels.spectrum.centres, []
-    for first, last in zip(edges[:6:2], edges[1:6:2] - 1, strict=True):
-        names.append(
-            f"channels {first} to {last}"
-            if hz is None
-            else " to ".join(f"{hz[k] / 1e6:.6g}" for k in sorted({first, last})) + " MHz"
-        )
-    return ", ".join(names) + " and elsewhere" * (len(edges) > 6)
+    for first, stop in found[np.sort(widest)]:
+        ends = sorted({first, stop - 1})
+        if hz is None:
+            names.append(f"channels {first} to {stop - 1}")
+        else:
+            names.append(" to ".join(f"{hz[k] / 1e6:.6g}" for k in ends) + " MHz")
+    listed = ", ".join(names)
+    return f"{listed} and elsewhere" if len(found) > len(names) else listed

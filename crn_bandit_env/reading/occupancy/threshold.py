@@ -10,6 +10,7 @@ from crn_bandit_env.reading.occupancy.noise import Levels
 
 MARGIN_DB, LEAST_MARGIN_DB = 6.0, 3.0  # For a bin of calm noise; the latter if emitters are weak.
 NEIGHBOURS = 2  # On either side.
+_COMPANIES = 3 * (2 * NEIGHBOURS + 1)
 _HABITS = 0.03, 0.7  # Shares of time that divide channels into seldom, often and always busy.
 _FADED = 0.02  # Of some cells, the share that a lower threshold must put right.
 
@@ -41,6 +42,8 @@ class Threshold:
     ) -> "Threshold":
         """Fit one to slots x channels, each of which is the mean of ``sizes`` bins."""
         centre, spread = noise.spread_of(sample - floor, rough)
+        if sizes.max() == 1:  # Only grouping moves the noise's median away from the bins' floor.
+            centre = 0.0
         excess = sample - (floor + centre)
         of_noise = noise.margin_of(spread * np.sqrt(np.median(sizes) / sizes))
         # Halfway to the usual emitter leaves room for a floor that drifts.
@@ -52,8 +55,12 @@ class Threshold:
         margin = np.maximum(of_noise, 10 * np.log10(1 + rise / np.sqrt(sizes)))
 
         heights = excess / margin
-        habit = np.digitize((heights > 1).mean(axis=0), _HABITS) * (len(sample) >= 8)
-        kept = _kept(heights, _company(heights > 1, habit))
+        habit = np.digitize((heights > 1).mean(axis=0), _HABITS)
+        if len(sample) < 8:  # Too few slots to show a habit.
+            habit[:] = 0
+        kept: Levels = np.ones(_COMPANIES)
+        if np.median(of_noise) > LEAST_MARGIN_DB:  # Calmer levels do not fade below the margin.
+            kept = _kept(heights, _company(heights > 1, habit))
         return cls(floor + centre, margin, habit, kept)
 
     @property
@@ -79,7 +86,7 @@ def _company(busy: NDArray[np.bool_], habit: NDArray[np.intp]) -> NDArray[np.uin
 
 def _kept(heights: Levels, company: NDArray[np.uint8]) -> Levels:
     """Choose for each company the share of the margin that misjudges the fewest cells."""
-    kept, shares = np.ones(3 * (2 * NEIGHBOURS + 1)), np.linspace(1, 0, 11)
+    kept, shares = np.ones(_COMPANIES), np.linspace(1, 0, 11)
 
     def at_or_below(cells: Levels) -> NDArray[np.intp]:
         return np.searchsorted(np.sort(cells), shares, side="right")

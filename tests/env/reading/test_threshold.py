@@ -1,13 +1,18 @@
 """The default threshold, on recordings whose truth is known."""
 
+import re
+import warnings
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 from scipy import stats
 
 from crn_bandit_env import read_trace
 from crn_bandit_env.reading.occupancy import noise
+from crn_bandit_env.reading.occupancy.floor import find_floor
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -25,13 +30,24 @@ def recording(path, busy, floor=0.0, averaged=1, seed=0, fades=False, up=15):
     power = np.random.default_rng(seed).gamma(averaged, 1 / averaged, busy.shape)
     signal = busy * 10 ** (up / 10)
     levels = -80 + floor + 10 * np.log10(power * (1 + signal) if fades else power + signal)
+    return save(path, levels, PER_ROW)
+
+
+def save(path, levels, per_row):
+    """Write sweeps whose bins are 1 kHz wide, from 100 MHz up."""
     with path.open("w") as file:
         for sweep in levels:
-            for k in range(0, BINS, PER_ROW):
-                cells = ", ".join(f"{level:.2f}" for level in sweep[k : k + PER_ROW])
-                edges = f"{10**8 + 1000 * k}, {10**8 + 1000 * (k + PER_ROW)}"
+            for k in range(0, len(sweep), per_row):
+                cells = ", ".join(f"{level:.2f}" for level in sweep[k : k + per_row])
+                edges = f"{10**8 + 1000 * k}, {10**8 + 1000 * (k + per_row)}"
                 file.write(f"2026-01-01, 12:00:00, {edges}, 1000, 8, {cells}\n")
     return path
+
+
+def noisy(power, slots, averaged):
+    """Return levels in dB around some mean powers, of which 1 is at -90 dB."""
+    draws = np.random.default_rng(0).gamma(averaged, 1 / averaged, (slots, len(power)))
+    return -90 + 10 * np.log10(power * draws)
 
 
 def emitters(spans, duty=1.0):
@@ -138,6 +154,72 @@ def test_a_band_that_is_all_alike_is_warned_of(tmp_path):
         read_trace(recording(tmp_path / "a", emitters([(0, BINS)])))
 
 
+def test_noise_between_two_skirts_is_idle(tmp_path):
+    rise = np.zeros(BINS)
+    rise[40:45], rise[80:85] = [12, 12, 9, 6, 3], [3, 6, 9, 12, 12]
+    trace = read_trace(save(tmp_path / "a", noisy(10 ** (rise / 10), 10, 256), BINS))
+    assert trace.idle[:, rise == 0].all()
+    assert not trace.idle[:, rise >= 9].any()
+    assert trace.floor_db[rise == 0] == pytest.approx(-90, abs=0.5)
+
+
+@pytest.mark.parametrize("slots", [1, 20])
+def test_the_floor_passes_beneath_stations_and_over_the_roll_off(tmp_path, slots):
+    bins = np.arange(512)
+    stations = sum(10 ** (3 - np.abs(bins - centre) / 5) for centre in (60, 170, 215, 440))
+    from_edge = np.minimum(bins % 128, 127 - bins % 128)
+    gain = 10 ** (-np.maximum(0, 12 - from_edge) / 10)  # 12 dB down at the ends of each row.
+    trace = read_trace(save(tmp_path / "a", noisy(gain * (1 + stations), slots, 256), 128))
+    assert trace.idle[:, stations < 0.5].all()
+    assert not trace.idle[:, stations > 10].any()
+
+
+@pytest.mark.parametrize("rows", [3, 8, 40])
+@pytest.mark.parametrize("averaged", [1, 64])
+@pytest.mark.parametrize(("first", "end"), [(50, 100), (53, 96), (80, 123)])
+def test_a_carrier_in_one_sweep_is_busy_or_warned_of(tmp_path, rows, averaged, first, end):
+    power = np.ones(50 * rows)
+    power[first:end] = 10
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        idle = read_trace(save(tmp_path / "a", noisy(power, 1, averaged), 50)).idle[0]
+    said = " ".join(str(warning.message) for warning in caught)
+    middle = 100 + (first + end) / 2000
+    spans = re.findall(r"([\d.]+) to ([\d.]+) MHz", said)
+    is_named = any(float(low) < middle < float(high) for low, high in spans)
+    assert is_named or idle[first:end].mean() < 0.1
+    assert idle[power == 1].mean() > 0.97
+
+
+@st.composite
+def landscapes(draw):
+    """Give levels of any shape, with steps, slopes and gaps, and the bins where rows start."""
+    changes = st.sampled_from([0, 0, 0, 0.5, -0.5, 3, -3, 12, -12, 40, -40])
+    shape = np.cumsum(draw(arrays(float, st.integers(1, 60), elements=changes, fill=st.nothing())))
+    shape = np.repeat(shape, draw(st.sampled_from([1, 5, 40])))
+    slots, averaged = draw(st.sampled_from([1, 3, 30])), draw(st.sampled_from([1, 16, 10**4]))
+    levels = noisy(np.ones(len(shape)), slots, averaged) + shape
+    levels[:, 1 : draw(st.integers(1, 9))] = np.nan
+    return levels.astype(np.float32), np.arange(0, len(shape), draw(st.sampled_from([16, 10**4])))
+
+
+@given(landscapes())
+def test_a_floor_lies_within_its_bins_levels_or_between_its_neighbours(landscape):
+    levels, row_starts = landscape
+    floor = find_floor(levels, row_starts).level
+    # Neighbours that share a floor count as one bin.
+    starts = np.flatnonzero(np.diff(floor, prepend=np.inf))
+    for start, stop in zip(starts, [*starts[1:], len(floor)], strict=True):
+        own = levels[:, start:stop]
+        if (own <= floor[start]).any() and (own >= floor[start]).any():
+            continue
+        assert 0 < start < stop < len(floor)
+        assert (
+            min(floor[start - 1], floor[stop]) < floor[start] < max(floor[start - 1], floor[stop])
+        )
+    assert floor.min() >= np.nanmin(levels)
+
+
+@settings(max_examples=8)
 @given(st.integers(0, 10**6), st.integers(-40, 90))
 def test_calibration_does_not_matter(tmp_path, seed, gain):
     busy = emitters(NARROW, 0.4)
