@@ -25,7 +25,8 @@ _PLAIN = str.maketrans("\u2018\u2019\u201c\u201d\u2212", "''\"\"-")
 _STRING = r"""'(?:\\.|[^'\\])*+'|"(?:\\.|[^"\\])*+\""""
 _STRING_AS_TYPED = r"""'[^']*+'|"[^"]*+\""""
 _WORD = re.compile(
-    r"(?:[^\W\d]|[~/\\]|\.{1,2}[/\\]|\d[\w-]*[./\\]\D|-?\d[\d.]*[^\W\d])[\w .:/\\~@+-]{0,4096}"
+    r"(?:[^\W\d]|[~/\\]|\.{1,2}[/\\]|\d[\w-]*[./\\]\D|-?\d[\d.]*(?:[^\W\d]|:))"
+    r"[\w .:/\\~@+-]{0,4096}"
 )
 # What Python writes for a backslash, and for a character that it cannot print.
 _CODED = re.compile(r"\\(\\|u[\da-fA-F]{4}|U[\da-fA-F]{8}|x[0189][\da-f]|x7f|xa[0d])")
@@ -216,7 +217,8 @@ class _Parser:
 def _tokens(text: str, string: str) -> Iterator[str]:
     # A colon separates only in a dict, and so not in a path, a band or file.py:Class.
     plain, colon = r"""[^\s()\[\]{},=:'"]""", r":(?=[\\/])|(?<=\d[kKmMgG]):(?=\d)|(?<=\.py):"
-    atom = rf"(?:{plain}|{colon}| +(?={plain}))++"
+    band = r"(?:(?<==)|(?<== ))\d[\w.]*+:(?=\d)"  # After an equals sign it needs no suffix.
+    atom = rf"(?:{band}|{plain}|{colon}| +(?={plain}))++"
     pattern = rf"\s*+(?:((?:[rRbBuU]{{1,2}})?(?:{string})|[()\[\]{{}},=]|{atom}|:)|(\S))"
     for token, stray in re.findall(pattern, text.rstrip(), re.DOTALL):
         if stray:
