@@ -146,8 +146,11 @@ def trace(value: Any) -> Trace:
     """Check a `Trace`, or a boolean array that is true where idle."""
     shape = np.shape(value.idle if isinstance(value, Trace) else value)
     if len(shape) == 2 and shape[1] > MAX_CHANNELS:
-        raise ValueError(
-            f"trace must have at most 1,024 channels, not {shape[1]:,}: "
-            "read it with a narrower band or a wider channel_width"
-        )
+        if not isinstance(value, Trace):
+            advice = "choose some columns, as in trace[:, :1024]"
+        elif value.frequencies is None:
+            advice = "read it with band=(0, 1024), which keeps the first 1,024"
+        else:
+            advice = "read it with a narrower band or a wider channel_width"
+        raise ValueError(f"trace must have at most 1,024 channels, not {shape[1]:,}: {advice}")
     return value if isinstance(value, Trace) else Trace(value)

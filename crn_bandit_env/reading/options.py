@@ -52,5 +52,7 @@ class Options(NamedTuple):
 
     @property
     def are_for_levels(self) -> bool:
-        """Whether any is given that only levels take."""
-        return (self.threshold_db, self.band, self.channel_width) != (None, None, None)
+        """Whether they suggest that the file holds levels, and not states."""
+        if self.band is not None and self.ones is None:
+            return True
+        return (self.threshold_db, self.channel_width) != (None, None)

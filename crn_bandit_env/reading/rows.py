@@ -33,6 +33,7 @@ class Rows(ABC):
         frequencies: The channels' frequencies, if the file stores them beside the table.
         layout: The layout that such a file implies.
         notes: What was decided in opening it.
+        warnings: What to warn of.
         doubts: What to warn of, unless a layout is given.
     """
 
@@ -43,6 +44,7 @@ class Rows(ABC):
         self.frequencies: list[str] | None = None
         self.layout: str | None = None
         self.notes: list[str] = []
+        self.warnings: list[str] = []
         self.doubts: list[str] = []
 
     @abstractmethod

@@ -25,8 +25,7 @@ def read_toml(path: Path) -> Iterator[dict[str, Any]]:
     """Give a file's content, less its version. A ValueError raised meanwhile gains its place."""
     if size_of(path) > _MOST_BYTES:
         raise ValueError(f"{path} is larger than 1 MiB, which is the limit")
-    raw = path.read_bytes()
-    text = re.sub(r"\r\n?", "\n", raw.decode(encoding_of(raw[:1024]), errors="replace"))
+    text = _text_of(path)
     try:
         refuse_deep("it", text, is_toml=True)
         content = tomllib.loads(_STRINGS.sub(_with_paths_as_typed, text))
@@ -45,6 +44,20 @@ def read_toml(path: Path) -> Iterator[dict[str, Any]]:
         raise ValueError(f"{path}{_place_of(str(error), text)}: {error}") from None
 
 
+def _text_of(path: Path) -> str:
+    """Decode a file. Only a comment may be in a legacy code page, since nothing says which."""
+    raw = path.read_bytes()
+    text = re.sub(r"\r\n?", "\n", raw.decode(encoding_of(raw[:1024]), errors="replace"))
+    for token in _STRINGS.finditer(text):
+        if "\N{REPLACEMENT CHARACTER}" in token[0] and not token[0].startswith("#"):
+            line = text.count("\n", 0, token.start()) + 1
+            raise ValueError(
+                f"{path}, line {line}: {token[0][:60]} is in another encoding than UTF-8. Save the "
+                "file as UTF-8"
+            )
+    return text
+
+
 def _with_paths_as_typed(token: re.Match[str]) -> str:
     """Double the backslashes of a Windows path between double quotes, where TOML needs that."""
     key = token.string[max(0, token.start() - 12) : token.start()]
@@ -61,9 +74,9 @@ def _advice(message: str, text: str) -> str:
         r"[=\[,]\s*((?!true\b|false\b)[A-Za-z][\w-]*\s*(?![\w\s=.-])|[\d.]+[/kKMG]\S*)",
         _STRINGS.sub('""', line[:999]),
     )
-    return ". In TOML, words, fractions and suffixes need quotes, and true is lower-case" * bool(
-        bare
-    )
+    if not bare:
+        return ""
+    return ". In TOML, words, fractions and suffixes need quotes, and true is lower-case"
 
 
 def _place_of(message: str, text: str) -> str:

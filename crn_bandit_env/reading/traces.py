@@ -11,7 +11,7 @@ from crn_bandit_env.checks import checked
 from crn_bandit_env.network.trace import Trace
 from crn_bandit_env.reading.containers.opening import open_rows
 from crn_bandit_env.reading.layouts.choosing import find_cells
-from crn_bandit_env.reading.occupancy.bins import Channels, Spectrum
+from crn_bandit_env.reading.occupancy.bins import Channels, Spectrum, numbered
 from crn_bandit_env.reading.occupancy.judging import SET_IT, judge
 from crn_bandit_env.reading.options import LayoutName, Ones, Options
 from crn_bandit_env.typed import as_path
@@ -42,9 +42,9 @@ def read_trace(
     """Read a recording of levels in dB, or of idle and busy states.
 
     It may be a sweep file of rtl_power, rtl_power_fftw, hackrf_sweep or soapy_power, a matrix or a
-    table in long form; as text, gzipped or not, or as .npy, .npz, .mat or .xlsx. A missing cell is
-    not idle, a damaged line loses its cells, and a cut last sweep is dropped. Each gets a warning,
-    as does any doubt about the layout or the threshold.
+    table in long form; as text, gzipped or not, or as .npy, .npz, .mat, HDF5 or .xlsx. A missing
+    cell is not idle, a damaged line loses its cells, and a cut last sweep is dropped. Each gets a
+    warning, as does any doubt about the layout or the threshold.
 
     Args:
         path: The file, of at most 2 GiB once unpacked.
@@ -52,13 +52,15 @@ def read_trace(
         threshold_db: The level at or below which a channel is idle. By default each channel has
             its own, a little above its noise; the trace's ``thresholds_db`` reports them.
         band: Keep the bins whose centres lie in ``(low, high)``, in Hz or as in ``"433.9M"``.
+            For states, or levels without frequencies, it counts channels: ``(0, 64)`` keeps the
+            first 64.
         channel_width: Group bins into channels this many Hz wide, each with the mean power of its
             bins. By default a channel is one bin.
         layout: ``"slot-per-row"``, ``"channel-per-row"`` or ``"long"``, which has a row for each
             cell. By default it is found from the file, as the next two are.
         header: Whether a matrix's first row names the columns.
         index_columns: How many of a matrix's first columns are indices, times or labels.
-        variable: Of a .npz or .mat file with several, the array to read.
+        variable: Of a .npz, .mat or HDF5 file with several, the array to read.
         sheet: Of an .xlsx file with several, the sheet to read.
 
     Raises:
@@ -83,16 +85,25 @@ def read_recording(path: str | PathLike[str], options: Options) -> Recording:
         with np.errstate(all="ignore"):  # Missing and absurd levels are dealt with.
             trace, doubts = judge(channels, options.threshold_db, kind, notes)
     else:
+        if options.band:
+            cells = cells[:, numbered(file.path, options.band, cells.shape[1])].copy()
         cells.flags.writeable = False
         trace = Trace(cells, format=kind, notes=tuple(notes))
 
-    faults = file.doubts * (options.layout is None) + faults_of() + doubts
+    faults = [*file.warnings, *faults_of(), *doubts]
+    if options.layout is None:
+        faults = file.doubts + faults
     if file.cut:
         faults.append("The gzip stream is cut; what came before the cut was read.")
     if (n_idle := np.count_nonzero(trace.idle)) in (0, trace.idle.size):
         state = (
             "idle, so all channels are alike" if n_idle else "busy, so no agent can earn anything"
         )
-        faults.append(f"Every cell is {state}." + f" {SET_IT}" * (channels is not None))
-    notes = [*file.notes, *trace.notes, *faults]
+        advice = "" if channels is None else f" {SET_IT}"
+        faults.append(f"Every cell is {state}.{advice}")
+    notes = [*file.notes, *trace.notes]
+    if options.band and trace.frequencies is None:
+        low, high = options.band
+        notes.append(f"Without frequencies, band keeps channels {low:.0f} to {high - 1:.0f}.")
+    notes += faults
     return Recording(dataclasses.replace(trace, notes=tuple(notes)), faults, channels)

@@ -39,7 +39,8 @@ def show_trace(file: Path, out: Path | None, **options: Any) -> None:
     for note in trace.notes:
         print("Warning: " * (note in warnings) + _with_flags(note, file))
     if n_channels > MAX_CHANNELS:
-        print("A scenario takes at most 1,024 channels: use --band or --channel-width.")
+        advice = "--band 0 1024 keeps the first" if hz is None else "use --band or --channel-width"
+        print(f"A scenario takes at most 1,024 channels: {advice}.")
     if n_channels <= _LISTED_CHANNELS:
         rows = [
             [str(k), "" if hz is None else f"{hz[k] / 1e6:.9g}", f"{share[k]:.1%}"]

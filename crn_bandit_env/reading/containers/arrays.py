@@ -1,8 +1,9 @@
 """NumPy's .npy and .npz files. Nothing is unpickled."""
 
 import math
+import re
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,6 +16,9 @@ from crn_bandit_env.reading.text import MOST_BYTES, TOO_LARGE
 from crn_bandit_env.spelling import one_of
 
 _MOST_VECTORS = 2048
+# The kinds of variable that cannot hold a recording.
+_LABELS = "char", "string", "datetime", "duration", "calendarDuration"
+_PICKLED = "pickled object"
 _SQUARE = "The matrix is square. If each row is a channel, give layout='channel-per-row'."
 
 
@@ -55,65 +59,115 @@ def _rows(table: NDArray[Any], first_line: int) -> Iterator[Row]:
 def open_npy(path: Path) -> Rows:
     """Open a .npy file without loading it."""
     with path.open("rb") as file:
-        _check_header(path, file, path.stat().st_size)
+        _, is_pickled = _check_header(path, file, path.stat().st_size)
+    if is_pickled:
+        raise ValueError(
+            f"{path} holds pickled objects, which could run code. Save an array of numbers"
+        )
     return ArrayRows(path, np.load(path, mmap_mode="r", allow_pickle=False))
 
 
-def open_npz(path: Path, variable: str | None, source: Path | None = None) -> Rows:
-    """Open the table in a .npz file. ``source`` is the file to read, if ``path`` was converted."""
+def open_npz(
+    path: Path,
+    variable: str | None,
+    source: Path | None = None,
+    skipped: Mapping[str, str] | None = None,
+    is_mat: bool = False,
+) -> Rows:
+    """Open the table in a .npz file.
+
+    Args:
+        path: The user's file.
+        variable: The array to read, if the user named one.
+        source: The file to read, if ``path`` was converted.
+        skipped: The kind of each variable that the conversion left out.
+        is_mat: Whether it came from MATLAB, where a vector is a matrix of one row.
+    """
     with zipfile.ZipFile(source or path) as archive:
         members = {m.filename[:-4]: m for m in archive.infolist() if m.filename.endswith(".npy")}
-        shapes, pickled = {}, []
+        sides, skipped = {}, dict(skipped or {})
         for name, member in members.items():
             with archive.open(member) as file:
-                try:
-                    shapes[name] = _check_header(path, file, member.file_size)
-                except _PickledError as error:  # Notes on the side need not stop the reading.
-                    pickled.append((name, error))
+                shape, is_pickled = _check_header(path, file, member.file_size)
+            if is_pickled:
+                skipped[name] = _PICKLED if math.prod(shape) == 1 else "pickled array"
+            else:
+                sides[name] = [n for n in shape if n != 1]
 
         def load(name: str) -> NDArray[Any]:
             with archive.open(members[name]) as file:
                 return np.lib.format.read_array(file, allow_pickle=False)
 
-        sides = {name: [n for n in shape if n != 1] for name, shape in shapes.items()}
-        for name, refusal in pickled:
-            if name == variable or not any(sides.values()):
-                raise refusal
-        chosen = _choose(path, sides, variable)
+        chosen = _choose(path, sides, skipped, variable)
         if len(chosen) > 1:
             columns = [load(name).ravel() for name in chosen]
             fields = [(name, column.dtype) for name, column in zip(chosen, columns, strict=True)]
-            return ArrayRows(path, np.rec.fromarrays(columns, fields))
-        array = load(chosen[0])
-        is_row = array.ndim == 2 and len(array) == 1 and not _is_axis_of(sides, array.size, True)
-        rows = ArrayRows(path, array.T if is_row and source else array)
-        rows.notes += [f"The table is the variable {chosen[0]!r}."] * (len(members) > 1)
-        if rows.array is not None:
-            down, across = (_is_axis_of(sides, n, True) for n in rows.array.shape)
-            if hz := across or down:
-                rows.frequencies = [hz, *map(str, load(hz).ravel().tolist())]
-            else:  # Times lie the other way.
-                across, down = (_is_axis_of(sides, n, False) for n in rows.array.shape)
-            if down and across:
-                rows.doubts.append(_SQUARE)
-            elif down or across:
-                rows.layout = "channel-per-row" if down else "slot-per-row"
-        return rows
+            rows = ArrayRows(path, np.rec.fromarrays(columns, fields))
+        else:
+            array = load(chosen[0])
+            is_row = (
+                array.ndim == 2 and len(array) == 1 and not _is_axis_of(sides, array.size, True)
+            )
+            rows = ArrayRows(path, array.T if is_row and is_mat else array)
+            if len(sides) + len(skipped) > 1:
+                rows.notes.append(f"The table is the variable {chosen[0]!r}.")
+            _find_axes(rows, sides, load)
+    if variable is None and set(skipped.values()) - {*_LABELS, _PICKLED}:
+        rows.warnings.append(f"{_name_skipped(skipped)} If the right one was read, give variable.")
+    elif skipped:
+        rows.notes.append(_name_skipped(skipped))
+    return rows
+
+
+def _find_axes(
+    rows: Rows, sides: Mapping[str, list[int]], load: Callable[[str], NDArray[Any]]
+) -> None:
+    """Set a matrix's frequencies and layout from the vectors beside it."""
+    if rows.array is None:
+        return
+    down, across = (_is_axis_of(sides, n, True) for n in rows.array.shape)
+    if hz := across or down:
+        rows.frequencies = [hz, *map(str, load(hz).ravel().tolist())]
+    else:  # Times lie the other way.
+        across, down = (_is_axis_of(sides, n, False) for n in rows.array.shape)
+    if down and across:
+        rows.doubts.append(_SQUARE)
+    elif down or across:
+        rows.layout = "channel-per-row" if down else "slot-per-row"
+
+
+def _name_skipped(skipped: Mapping[str, str]) -> str:
+    listed = [f"{name} ({kind})" for name, kind in skipped.items()]
+    if len(listed) > 12:
+        listed[12:] = [f"and {len(listed) - 12:,} more"]
+    return f"These variables cannot be read, and were skipped: {', '.join(listed)}."
 
 
 def _is_axis_of(sides: Mapping[str, list[int]], length: int, of_frequency: bool) -> str | None:
     """Name the vector of frequencies, or of times, that has some length."""
     is_named = names.names_frequency if of_frequency else names.names_time
     fitting = (name for name, side in sides.items() if side == [length])
-    return next((name for name in fitting if is_named(name.rpartition(".")[2])), None)
+    return next((name for name in fitting if is_named(re.split("[./]", name)[-1])), None)
 
 
-def _choose(path: Path, sides: Mapping[str, list[int]], variable: str | None) -> list[str]:
+def _choose(
+    path: Path, sides: Mapping[str, list[int]], skipped: Mapping[str, str], variable: str | None
+) -> list[str]:
     """Name the array that is the table, or the vectors that are its columns."""
+    advice = "Save the recording as a plain matrix of numbers"
     if variable is not None:
-        return [one_of(f"variable of {path}", variable, sides)]
+        name = one_of(f"variable of {path}", variable, [*sides, *skipped])
+        if name in skipped:
+            raise ValueError(f"{path}: {name} ({skipped[name]}) cannot be read. {advice}")
+        return [name]
     tables = [name for name, side in sides.items() if len(side) > 1]
     vectors = [name for name, side in sides.items() if len(side) == 1]
+    if not tables and len(vectors) <= 1 and set(skipped.values()) - set(_LABELS):
+        if "table" in skipped.values():
+            advice += ", as table2array gives"
+        if vectors:  # It more likely describes a skipped recording than is one.
+            advice += f", or give variable={vectors[0]!r} to read that vector"
+        raise ValueError(f"{path} holds no matrix. {_name_skipped(skipped)} {advice}")
     if len(tables) == 1 or (not tables and len(vectors) == 1):
         return tables or vectors
     if (
@@ -131,24 +185,18 @@ def _choose(path: Path, sides: Mapping[str, list[int]], variable: str | None) ->
     )
 
 
-class _PickledError(ValueError):
-    """An array of Python objects."""
-
-
-def _check_header(path: Path, file: IO[bytes], size: int) -> tuple[int, ...]:
-    """Return the shape of an array that is safe to load."""
+def _check_header(path: Path, file: IO[bytes], size: int) -> tuple[tuple[int, ...], bool]:
+    """Return an array's shape, and whether it is pickled. Raise if it is too large, or cut."""
     is_first_version = np.lib.format.read_magic(file) == (1, 0)
     form = np.lib.format
     shape, _, dtype = (
         form.read_array_header_1_0 if is_first_version else form.read_array_header_2_0
     )(file)
     if dtype.hasobject:
-        raise _PickledError(
-            f"{path} holds pickled objects, which could run code. Save an array of numbers"
-        )
+        return tuple(shape), True
     n_bytes = math.prod(shape) * max(dtype.itemsize, 1)
     if n_bytes > MOST_BYTES:
         raise ValueError(f"{path} {TOO_LARGE}")
     if n_bytes > size:
         raise ValueError(f"{path} is cut: it lacks part of its array of shape {shape}")
-    return tuple(shape)
+    return tuple(shape), False

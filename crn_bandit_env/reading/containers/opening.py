@@ -1,5 +1,6 @@
 """Opens a file by what its first bytes say that it is."""
 
+import json
 import subprocess
 import sys
 import tempfile
@@ -14,14 +15,15 @@ from crn_bandit_env.reading.text import MOST_BYTES, TOO_LARGE, DelimitedFile, si
 
 
 def open_rows(path: Path, options: Options) -> Rows:
-    """Return the rows of a text, .npy, .npz, .mat or .xlsx file."""
+    """Return the rows of a text, .npy, .npz, .mat, HDF5 or .xlsx file."""
     size = size_of(path)
     with path.open("rb") as file:
         magic = file.read(128)
     is_zip, is_npy = magic.startswith(b"PK\x03\x04"), magic.startswith(b"\x93NUMPY")
     is_mat = magic.startswith(b"MATLAB") and magic[126:] in (b"IM", b"MI")
     is_mat |= path.suffix.lower() == ".mat" and 0 in magic[:4]  # Version 4 has no mark.
-    if not (is_zip or is_npy or is_mat):
+    is_hdf5 = magic.startswith(b"\x89HDF\r\n")
+    if not (is_zip or is_npy or is_mat or is_hdf5):
         _refuse(path, variable=options.variable, sheet=options.sheet)
         return DelimitedFile(path)
     if size > MOST_BYTES + 2**16:
@@ -30,7 +32,7 @@ def open_rows(path: Path, options: Options) -> Rows:
         if is_zip:
             return _open_zip(path, options)
         _refuse(path, sheet=options.sheet, variable=options.variable if is_npy else None)
-        return open_npy(path) if is_npy else _open_mat(path, options.variable, size)
+        return open_npy(path) if is_npy else _convert(path, options.variable, size, is_mat)
     except ImportError:
         raise
     except Exception as error:  # On a damaged file, the libraries raise all kinds.
@@ -40,7 +42,7 @@ def open_rows(path: Path, options: Options) -> Rows:
 
 
 def _refuse(path: Path, **given: str | None) -> None:
-    kinds = {"variable": "a .npz or .mat file", "sheet": "an .xlsx file"}
+    kinds = {"variable": "a .npz or .mat file, or to HDF5", "sheet": "an .xlsx file"}
     for name, value in given.items():
         if value is not None:
             raise ValueError(f"{name} applies only to {kinds[name]}, and {path} is none")
@@ -62,7 +64,8 @@ def _open_zip(path: Path, options: Options) -> Rows:
     raise ValueError(f"{path} is not text, .npz or .xlsx; unpack it, or save it as CSV")
 
 
-def _open_mat(path: Path, variable: str | None, size: int) -> Rows:
+def _convert(path: Path, variable: str | None, size: int, is_mat: bool) -> Rows:
+    """Open a MATLAB or HDF5 file through a temporary .npz copy."""
     script = Path(__file__).with_name("matlab.py")
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "copy.npz")
@@ -75,4 +78,4 @@ def _open_mat(path: Path, variable: str | None, size: int) -> Rows:
             reasons = ran.stderr.decode(errors="replace").strip().splitlines()
             is_refusal = ran.returncode == 1 and reasons
             raise ValueError(f"{path} {reasons[-1] if is_refusal else 'is damaged'}")
-        return open_npz(path, variable, copy)
+        return open_npz(path, variable, copy, json.loads(ran.stdout), is_mat)

@@ -8,14 +8,15 @@ import weakref
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from crn_bandit_env.reading.layouts.states import WORDS
-from crn_bandit_env.reading.rows import Row, Rows
+from crn_bandit_env.reading.rows import HEAD_ROWS, Row, Rows
 from crn_bandit_env.reading.text import MOST_BYTES, number
 from crn_bandit_env.spelling import one_of
 
 _MOST_ROWS = 2**20  # As in Excel.
+_CHECKED_CELLS = 2**15  # For formulas that have no stored value.
 _MOST_PADDING = 2**27  # Empty cells, which take no room in the file.
 
 
@@ -34,8 +35,17 @@ class SheetRows(Rows):
             sheets = {each.title: each for each in book.worksheets}
             chosen = self._choose(sheets) if sheet is None else one_of("sheet", sheet, sheets)
             with self._copy.open("w", encoding="utf-8", errors="replace", newline="") as copy:
-                self._width = self._write(sheets[chosen], copy)
-        self.notes += [f"The table is the sheet {chosen!r}."] * (len(sheets) > 1)
+                self._width, blanks = self._write(sheets[chosen], copy)
+            if cells := _formulas_among(blanks, file, chosen):
+                fault = (
+                    f"The formulas in {', '.join(cells)} have no stored value, so they count as "
+                    "empty. Open the file in a spreadsheet program, and save it again"
+                )
+                if not _has_values(sheets[chosen]):
+                    raise ValueError(f"{path}: {fault}")
+                self.warnings.append(f"{fault}.")
+        if len(sheets) > 1:
+            self.notes.append(f"The table is the sheet {chosen!r}.")
         self._read_head(self)
 
     def __iter__(self) -> Iterator[Row]:
@@ -55,10 +65,17 @@ class SheetRows(Rows):
             )
         return filled[0]
 
-    def _write(self, sheet: Any, copy: io.TextIOBase) -> int:
-        """Copy the rows, each after its number. Return the width of the widest."""
+    def _write(self, sheet: Any, copy: io.TextIOBase) -> tuple[int, dict[int, tuple[Any, ...]]]:
+        """Copy the rows, each after its number.
+
+        Returns:
+            The width of the widest, and by their numbers the top rows that have an empty cell.
+        """
+        blanks, room = {}, _CHECKED_CELLS
         writer, width, n_rows, n_cells, size = csv.writer(copy), 0, 0, 0, 0
         for line, values in enumerate(_rows(sheet), 1):
+            if line <= HEAD_ROWS and room > 0 and None in values:
+                blanks[line], room = values, room - len(values)
             cells = ["" if value is None else str(value)[:256] for value in values]
             n_filled = len(cells) - cells.count("")
             if n_filled:
@@ -72,7 +89,23 @@ class SheetRows(Rows):
                     f"{self.path} holds more than 2 GiB once unpacked, or 2^27 empty cells, "
                     "which are the limits"
                 )
-        return width
+        return width, blanks
+
+
+def _formulas_among(blanks: dict[int, tuple[Any, ...]], file: IO[bytes], sheet: str) -> list[str]:
+    """Name the first few empty cells that hold a formula. Libraries store no value with one."""
+    import openpyxl
+    from openpyxl.utils import get_column_letter
+
+    if not blanks:
+        return []
+    formulas = openpyxl.load_workbook(file, read_only=True, keep_links=False)[sheet]
+    found = []
+    for line, written in enumerate(islice(_rows(formulas), max(blanks)), 1):
+        for column, value in enumerate(blanks.get(line, ())):
+            if value is None and written[column] is not None:
+                found.append(f"{get_column_letter(column + 1)}{line}")
+    return [*found[:3], "..."] if len(found) > 3 else found
 
 
 def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:

@@ -20,7 +20,7 @@ from crn_bandit_env.reading.layouts.states import ABSENT, OTHER, as_idle
 from crn_bandit_env.reading.occupancy.bins import BLOCK_CELLS, Floats, Indices
 from crn_bandit_env.reading.options import Options
 from crn_bandit_env.reading.rows import Rows
-from crn_bandit_env.reading.text import MISSING, number
+from crn_bandit_env.reading.text import MISSING, has_digit, number
 
 _BATCH = 2**12
 _USUAL = 8  # Where channels come so often, one that comes once is a garbled name.
@@ -59,6 +59,8 @@ def open_long(file: Rows, long: Long, options: Options) -> Found:
         codes = np.full(shape, ABSENT, np.uint8)
         for slot, channel, values in batches:
             codes[slot, channel] = values
+        if codes.min() == ABSENT:
+            raise ValueError(f"{file.path} has no states: all its cells are missing")
         idle, missing = as_idle(codes, idle_code)
         return Found(idle, "states in long form", notes, lambda: warnings + doubts + missing)
 
@@ -71,6 +73,8 @@ def open_long(file: Rows, long: Long, options: Options) -> Found:
         )
     is_frequency = names.names_frequency(long.title) or not long.title
     hz, unit = (is_frequency and names.frequencies_of(labels, long.title)) or (None, [])
+    if is_frequency and hz is None:
+        doubts += names.lost_frequencies(labels, long.title)
     spectrum = spectrum_of(file.path, shape, spool.matrix(shape, by_channel), hz)
     kind = "levels in long form" if long.slot else "two-column sweeps"
     return Found(spectrum, kind, notes + unit, lambda: warnings + doubts)
@@ -85,9 +89,12 @@ def _cells(file: Rows, long: Long, strays: set[str], warnings: list[str]) -> Ite
     is_last = long.codes is None and long.value == len(first.cells) - 1
     decimals = is_last * fixed_decimals(cells[-1] for cells in head[:-1])
     is_numbered = any(map(str.isdigit, first.cells[long.channel]))
+    # Where slots are numbers or times, a row with another kind of slot is a total or a remark.
+    is_counted = 2 * sum(bool(has_digit("".join(slot_of(cells)))) for cells in head) > len(head)
 
     def with_lines() -> Iterator[tuple[int, Cell]]:
         nonlocal n_lines
+        sound_slot = None  # The last that was checked. Most rows repeat it.
         for line, cells, ended in dropwhile(lambda row: row.line < first.line, file):
             n_lines += 1
             if len(cells) != len(first.cells) or is_cut(cells[-1], decimals):
@@ -99,13 +106,17 @@ def _cells(file: Rows, long: Long, strays: set[str], warnings: list[str]) -> Ite
                     cut.append(f"1 cut last row was dropped (line {line}).")
                 continue
             label, value = cells[long.channel].strip(), value_of(cells[long.value])
-            if value is None:
+            slot = slot_of(cells)
+            if is_counted and slot != sound_slot and not has_digit("".join(slot)):
+                damage.note(line, f"{''.join(slot)[:40]!r} is no slot, as above it")
+            elif value is None:
                 found = cells[long.value].strip()[:40]
                 damage.note(line, f"column {long.value + 1} holds {found!r}, not {expected}")
             elif not label or label in strays or (is_numbered and label.isalpha()):
                 damage.note(line, f"{label[:40]!r} is no channel, as above it")
             else:
-                yield line, (slot_of(cells), label, value)
+                sound_slot = slot
+                yield line, (slot, label, value)
 
     is_slot_by_slot = 2 * len(list(groupby(map(slot_of, head)))) <= len(head)
     if is_slot_by_slot and len(long.slot) == 1:

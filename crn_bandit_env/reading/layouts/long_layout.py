@@ -81,10 +81,16 @@ def _find(file: Rows, options: Options, is_told: bool) -> Long | None:
         channel = max(channels, key=lambda c: bool(names.names_frequency(header[c])))
         rest = [c for c in cells if c not in channels and c not in slot]
         value = _value_column(rest, header, cells, options)
-        if value is None:
+        named = [c for c, name in enumerate(header) if names.names_value(name)]
+        if value is not None:
+            codes = _codes(cells[value])
+        elif len(named) == 1 and not any(_holds_values(cells[c]) for c in rest if c >= named[0]):
+            # The header says long form, though the first rows have no values.
+            value, codes = named[0], Codes() if options.ones else None
+        else:
             return None
         slot = slot or [c for c in rest if c < value and not names.names_value(header[c])][:1]
-        long = Long(rows[0], slot, channel, value, _codes(cells[value]), header[channel], False)
+        long = Long(rows[0], slot, channel, value, codes, header[channel], False)
         if is_told or _codes(cells[channel]) is None or header[channel] == "variable":
             return long
         # It holds only 0 and 1 so far, so it may be one channel's states.

@@ -50,6 +50,9 @@ def open_matrix(file: Rows, options: Options) -> Found:
         title, labels = file.frequencies[0], [file.frequencies[1:]]
     readings = (names.frequencies_of(cells, title) for cells in labels)
     hz, notes = next((reading for reading in readings if reading), (None, []))
+    if hz is None:
+        for cells in labels:
+            warnings += names.lost_frequencies(cells, title)
     spectrum = spectrum_of(file.path, size, slots, hz)
 
     what = "channel" if by_channel else "slot"

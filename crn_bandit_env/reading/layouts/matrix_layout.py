@@ -8,9 +8,9 @@ from crn_bandit_env.reading.layouts import names
 from crn_bandit_env.reading.layouts.shape import Shape
 from crn_bandit_env.reading.options import Options
 from crn_bandit_env.reading.rows import Row, Rows
-from crn_bandit_env.reading.text import MISSING, number
+from crn_bandit_env.reading.text import MISSING, has_digit, number
 
-MOST_DB = 400  # No level lies further from 0.
+MOST_DB = 400  # No level in dB lies further from 0, though one in tenths of a dB may.
 _APART_DB = 6
 _LOUDEST_DB = 30  # On a scale whose usual levels are below 0.
 
@@ -29,7 +29,8 @@ def find_matrix(file: Rows, options: Options) -> tuple[Shape, list[str]]:
     later = rows[len(rows) // 3 :] if len(rows) > 2 else rows[-1:]
     is_text = [_is_text([row.cells[c] for row in later]) for c in range(len(rows[0].cells))]
     numeric = [column for column, text in enumerate(is_text) if not text]
-    numeric = _without_empty_ends(numeric, rows)
+    with_empty, numeric = numeric, _without_empty_ends(numeric, rows)
+    empty = sorted(set(with_empty) - set(numeric))
     labels = [column for column, text in enumerate(is_text) if text]
     if not numeric:
         raise file.error(rows[-1].line, "found no column of levels")
@@ -57,6 +58,8 @@ def find_matrix(file: Rows, options: Options) -> tuple[Shape, list[str]]:
             if not is_label:
                 break
             labels.append(numeric.pop(end))
+    if above:
+        doubts += _check_names(file, above[-1], numeric, empty)
     usual = _usual([rows[0].cells[column] for column in numeric]) or 0
 
     def is_typical(cell: str) -> bool:
@@ -64,6 +67,19 @@ def find_matrix(file: Rows, options: Options) -> tuple[Shape, list[str]]:
         return value is not None and abs(value - usual) < 60 and (value < 0) == (usual < 0)
 
     return Shape.of(file, rows[0], numeric, sorted(labels), options, is_typical), doubts
+
+
+def _check_names(file: Rows, header: Row, values: list[int], empty: list[int]) -> list[str]:
+    """Refuse a table whose only numbers are frequencies. Warn of channels that have no levels."""
+    title = header.cells[values[0]].strip()[:60]
+    if len(values) == 1 and names.titles_channels(title) and names.names_frequency(title):
+        raise file.error(header.line, f"found no column of levels beside {title!r}")
+    lost = [
+        header.cells[column].strip()[:40] for column in empty if has_digit(header.cells[column])
+    ]
+    if not lost:
+        return []
+    return [f"{len(lost):,} column(s) without levels were left out: {', '.join(lost[:12])}."]
 
 
 def _is_text(cells: list[str]) -> bool:
@@ -89,6 +105,8 @@ def _is_header(row: Row, below: list[Row], numeric: list[int], labels: list[int]
     inner = numeric[1:] if len(numeric) > 2 else numeric  # The corner may hold anything.
     values = [level_of(row.cells[column]) for column in inner]
     under = [_usual([other.cells[column] for other in below[:20]]) for column in inner]
+    if _is_beyond_levels(_usual([row.cells[column] for column in inner]), below, numeric):
+        return True
     is_axis = _is_axis(values, under, repeats=False)
     are_numbered = len(set(cells)) == len(cells) > 2 and all(map(str.isdecimal, cells))
     if are_numbered and all(
@@ -122,12 +140,25 @@ def _is_label(
         if name and is_no_level and any(map(str.isdigit, beside)):
             return True  # A setting or a reading, such as the gain, beside numbered channels.
     values = [level_of(row.cells[column]) for row in rows]
-    if abs(own) > MOST_DB:
-        return abs(_usual([row.cells[numeric[len(numeric) // 2]] for row in rows]) or 0) <= MOST_DB
+    if _is_beyond_levels(own, rows, [other for other in numeric if other != column]):
+        return True
     if not is_leading:
         return False
     beside_each = [_usual([row.cells[other] for other in others]) for row in rows]
     return _is_axis(values, beside_each, repeats=True)
+
+
+def _is_beyond_levels(value: float | None, rows: list[Row], columns: list[int]) -> bool:
+    """Whether a number is too large for a level in dB, and for one in the table's own unit."""
+    if value is None or abs(value) <= MOST_DB:
+        return False
+    middle = len(columns) // 2  # The outer columns, and the top rows, may be further labels.
+    reach = min(len(columns) // 4, 16)
+    for row in rows[len(rows) // 3 :]:
+        for column in columns[middle - reach : middle + reach + 1]:
+            if (level_of(row.cells[column]) or 0) / value > 1 / 4:
+                return False
+    return True
 
 
 def _usual(cells: list[str]) -> float | None:
@@ -144,8 +175,6 @@ def _is_axis(cells: list[float | None], beside: list[float | None], repeats: boo
     if not pairs:
         return False
     values, usual = [a for a, _ in pairs], median(b for _, b in pairs)
-    if median(map(abs, values)) > MOST_DB >= abs(usual):
-        return True
     steps = [b - a for a, b in pairwise(values)]
     rises, falls = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
     against = min(rises, falls) + (0 if repeats else steps.count(0))

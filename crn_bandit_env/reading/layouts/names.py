@@ -63,12 +63,10 @@ def frequencies_of(cells: Sequence[str], title: str) -> tuple[Floats, list[str]]
     usual = _UNITS[stated[1].lower()] if stated else None
     values, units = [], []
     for cell in cells:
-        match = _FREQUENCY.fullmatch(cell.strip()[:60])
-        value = number(match["value"] if match else cell)
-        if value is None or not abs(value) < 1e15:
+        if (parsed := _value_and_unit(cell)) is None:
             return None
+        value, unit = parsed
         values.append(value)
-        unit = match and match["unit"]
         units.append(_UNITS[unit.lower().removesuffix("hz")] if unit else usual)
     if None not in units:
         return (np.multiply(values, np.array(units))).round(3), []
@@ -78,3 +76,27 @@ def frequencies_of(cells: Sequence[str], title: str) -> tuple[Floats, list[str]]
     if max(map(abs, values)) >= LEAST_HZ:
         return np.array(values), []
     return np.multiply(values, 1e6).round(3), ["Frequencies have no unit, and were taken as MHz."]
+
+
+def lost_frequencies(cells: Sequence[str], title: str) -> list[str]:
+    """Return a warning if half of the labels or more are frequencies, but not all."""
+    sound, faulty = [], []
+    for k, cell in enumerate(cells):
+        if _value_and_unit(cell) is None:
+            faulty.append(k)
+        else:
+            sound.append(cell)
+    if not faulty or len(sound) < len(faulty) or frequencies_of(sound, title) is None:
+        return []
+    return [
+        f"The frequencies were not used, since channel {faulty[0]} has "
+        f"{cells[faulty[0]].strip()[:40]!r} in place of one. Correct that label to keep them."
+    ]
+
+
+def _value_and_unit(cell: str) -> tuple[float, str | None] | None:
+    match = _FREQUENCY.fullmatch(cell.strip()[:60])
+    value = number(match["value"] if match else cell)
+    if value is None or not abs(value) < 1e15:
+        return None
+    return value, match["unit"] if match else None

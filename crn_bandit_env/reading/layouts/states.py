@@ -39,9 +39,9 @@ class Codes(dict[str, int]):
 
     def idle_code(self, file: Rows, options: Options) -> int:
         """Return the code that means idle, or raise unless the options suit such a table."""
-        if options.are_for_levels:
+        if (options.threshold_db, options.channel_width) != (None, None):
             raise ValueError(
-                f"{file.path} is a 0/1 table: it takes no threshold_db, band or channel_width"
+                f"{file.path} is a 0/1 table: it takes no threshold_db or channel_width"
             )
         if isinstance(self, WordCodes):
             return ZERO

@@ -52,10 +52,10 @@ class Channels:
     ) -> None:
         self.spectrum, self._is_grouped = spectrum, width is not None
         self.bins, centres = slice(0, spectrum.shape[1]), spectrum.centres
-        if centres is None and (band or width):
-            raise ValueError(
-                f"{spectrum.path} gives no frequencies, so it takes no band or channel_width"
-            )
+        if centres is None and width:
+            raise ValueError(f"{spectrum.path} gives no frequencies, so it takes no channel_width")
+        if centres is None and band:
+            self.bins = numbered(spectrum.path, band, spectrum.shape[1])
         low, high = band or (spectrum.low, math.inf)
         if centres is not None:
             self.bins = slice(*np.searchsorted(centres, [low, high]).tolist())
@@ -92,6 +92,17 @@ class Channels:
     def _power(self, of_bins: NDArray[np.floating], unit_db: float) -> Floats:
         relative = (of_bins[..., self.bins].astype(np.float64) - unit_db).clip(-1000, 1000)
         return np.add.reduceat(10 ** (relative / 10), self._firsts, axis=-1)
+
+
+def numbered(path: Path, band: tuple[float, float], n_channels: int) -> slice:
+    """Return the channels that a band keeps of a recording that has no frequencies."""
+    low, high = band
+    if low % 1 or high % 1 or low < 0 or high > n_channels:
+        raise ValueError(
+            f"{path} gives no frequencies of levels, so band counts its channels: it must be two "
+            f"whole numbers from 0 to {n_channels:,}, not {low:,.12g} and {high:,.12g}"
+        )
+    return slice(int(low), int(high))
 
 
 def merger(centres: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:

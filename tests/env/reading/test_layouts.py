@@ -3,6 +3,7 @@
 import csv
 import io
 import pickle
+import struct
 import warnings
 import zipfile
 
@@ -12,10 +13,11 @@ import openpyxl
 import pandas as pd
 import pytest
 import scipy.io
+import scipy.sparse
 from hypothesis import currently_in_test_context, given, note
 from hypothesis import strategies as st
 
-from crn_bandit_env import read_trace
+from crn_bandit_env import Scenario, read_trace
 from crn_bandit_env.reading.containers import arrays, opening
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -306,12 +308,129 @@ LONG = np.array([[t, k, IDLE[t, k]] for t, k in np.ndindex(IDLE.shape)])
 
 
 @pytest.mark.parametrize("name", SAVERS)
-@pytest.mark.parametrize(
-    ("table", "options"), [(IDLE, {"ones": "idle"}), (FRAMED, {}), (LONG, {"ones": "idle"})]
-)
-def test_every_kind_of_file(tmp_path, name, table, options):
-    SAVERS[name](tmp_path / name, table)
-    assert np.array_equal(read_trace(tmp_path / name, **options).idle, IDLE)
+def test_every_kind_of_file(tmp_path, name):
+    tables = [(FRAMED, {}), (IDLE, {"ones": "idle"}), (LONG, {"ones": "idle"})]
+    if name.endswith(".mat"):  # Each takes a process, and is then read as a .npz file.
+        tables = tables[:1]
+    for table, options in tables:
+        SAVERS[name](tmp_path / name, table)
+        assert np.array_equal(read_trace(tmp_path / name, **options).idle, IDLE)
+
+
+def test_plain_hdf5_reads_as_npz_does_and_follows_no_link(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["scan/power"], file["scan/freq"], file["by"] = LEVELS, HZ, "me"
+        file["other"] = h5py.ExternalLink("other.h5", "/power")
+    trace, said = read(tmp_path / "a.h5")
+    assert np.array_equal(trace.idle, IDLE)
+    assert np.array_equal(trace.frequencies, HZ)
+    assert "skipped: by (string), other (link)" in said
+
+
+def test_a_sparse_matrix_is_read_and_not_the_vector_beside_it(tmp_path):
+    save_hdf5_mat(tmp_path / "a.mat", valid=np.ones(30, np.uint8))
+    busy = scipy.sparse.csc_array(~IDLE, dtype=np.uint8)
+    with h5py.File(tmp_path / "a.mat", "r+") as file:
+        file["occ/data"], file["occ/ir"], file["occ/jc"] = busy.data, busy.indices, busy.indptr
+        file["occ"].attrs["MATLAB_sparse"] = 30
+    assert np.array_equal(read_trace(tmp_path / "a.mat", ones="busy").idle, IDLE)
+
+
+def matlab_object(name, kind):
+    """Return the element in which a version 5 file holds an object, such as a datetime."""
+
+    def element(code, content):
+        return struct.pack("<II", code, len(content)) + content + bytes(-len(content) % 8)
+
+    def flags(code):
+        return element(6, struct.pack("<II", code, 0))
+
+    one_number = element(5, struct.pack("<ii", 1, 1)) + element(1, b"") + element(6, bytes(4))
+    texts = b"".join(element(1, text) for text in (name, b"MCOS", kind))
+    return element(14, flags(17) + texts + element(14, flags(13) + one_number))
+
+
+def test_matlab_objects_beside_a_matrix_are_named(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"p": LEVELS})
+    with (tmp_path / "a.mat").open("ab") as file:
+        file.write(matlab_object(b"when", b"datetime") + matlab_object(b"log", b"table"))
+    trace, said = read(tmp_path / "a.mat")
+    assert np.array_equal(trace.idle, IDLE)
+    assert "skipped: when (datetime), log (table)" in said
+
+
+def test_a_vector_is_not_read_in_place_of_what_was_skipped(tmp_path):
+    sweeps = np.array([(row,) for row in LEVELS], [("power", object)])
+    scipy.io.savemat(tmp_path / "a.mat", {"sweeps": sweeps, "freq": HZ})
+    with pytest.raises(ValueError, match=r"skipped: sweeps \(struct array\).*variable='freq'"):
+        read_trace(tmp_path / "a.mat")
+    np.savez(tmp_path / "a.npz", scan={"power": LEVELS}, first=LEVELS[:, 0])
+    with pytest.raises(ValueError, match=r"skipped: scan \(pickled object\).*variable='first'"):
+        read_trace(tmp_path / "a.npz")
+    assert np.array_equal(read_trace(tmp_path / "a.npz", variable="first").idle, IDLE[:, :1])
+
+
+def test_formulas_without_stored_values_are_named(tmp_path):
+    rows = [["100 MHz", "101 MHz", "102 MHz"], *([a, b, "=A2-1"] for a, b in LEVELS[:, :2])]
+    trace, said = read(save_xlsx(tmp_path / "a.xlsx", Data=rows))
+    assert np.array_equal(trace.idle, IDLE[:, :2])
+    assert "formulas in C2, C3, C4" in said
+    assert "left out: 102 MHz" in said
+    with pytest.raises(ValueError, match="formulas in A1, A2 have no stored value"):
+        read_trace(save_xlsx(tmp_path / "a.xlsx", Data=[["=1"], ["=2"]]))
+
+
+@pytest.mark.parametrize("noise", [300, 100])
+@pytest.mark.parametrize("first_row", [[0, 1, 1, 1], [1, 1, 1, 1], [1, 0, 0, 0]])
+def test_levels_in_tenths_of_a_db_are_no_header_or_index(tmp_path, noise, first_row):
+    busy = ~IDLE[:, :4]
+    busy[0], busy[1:, 0] = first_row, True
+    tenths = np.where(busy, 600, noise) + np.random.default_rng(0).integers(-20, 20, busy.shape)
+    trace, _ = read(save(tmp_path / "a", tenths), threshold_db=450)
+    assert np.array_equal(trace.idle, ~busy)
+    trace, _ = read(save(tmp_path / "a", [HZ[:4], *tenths]), threshold_db=450)
+    assert np.array_equal(trace.idle, ~busy)
+    assert np.array_equal(trace.frequencies, HZ[:4])
+
+
+@pytest.mark.parametrize("label", ["", "433.x", "nan"])
+def test_one_bad_frequency_is_warned_of(tmp_path, label):
+    header = ["time", label, "433.1", "433.2", "433.3", "433.4"]
+    trace, said = read(save(tmp_path / "a", [header, *FRAMED[1:]]))
+    assert np.array_equal(trace.idle, IDLE)
+    assert f"frequencies were not used, since channel 0 has {label!r}" in said
+
+
+@pytest.mark.parametrize("label", ["Total", ""])
+def test_a_total_below_long_form_is_no_slot(tmp_path, label):
+    rows = [[0, 433e6, -95], [0, 434e6, -60], [1, 433e6, -95], [1, 434e6, -95]]
+    path = save(tmp_path / "a", [["slot", "frequency", "power"], *rows, [label, 1734e6, -345]])
+    trace, said = read(path)
+    assert trace.idle.tolist() == [[True, False], [True, True]]
+    assert f"line 6 ({label!r} is no slot" in said
+
+
+@pytest.mark.parametrize("options", [{}, {"threshold_db": -80}])
+@pytest.mark.parametrize("cells", [[""], ["n/a"], ["high"], []])
+def test_long_form_without_levels_is_refused(tmp_path, cells, options):
+    rows = [[f"12:00:0{t}", HZ[k], *cells] for t, k in np.ndindex(2, 2)]
+    header = ["time", "frequency", "power"][: len(rows[0])]
+    with pytest.raises(ValueError, match=r"no levels|not a level|no column of levels"):
+        read_trace(save(tmp_path / "a", [header, *rows]), **options)
+
+
+@pytest.mark.parametrize("options", [{"ones": "idle"}, {"threshold_db": -80}])
+def test_without_frequencies_a_band_counts_channels(tmp_path, options):
+    idle = np.tile(IDLE, 205)  # 1,025 channels.
+    np.save(tmp_path / "a.npy", idle if "ones" in options else np.where(idle, -95, -60))
+    options = {**options, "layout": "slot-per-row"}
+    with pytest.raises(ValueError, match=r"read it with band=\(0, 1024\)"):
+        Scenario(trace=read_trace(tmp_path / "a.npy", **options))
+    trace = read_trace(tmp_path / "a.npy", band=(0, 1024), **options)
+    assert Scenario(trace=trace).n_channels == 1024
+    assert np.array_equal(read_trace(tmp_path / "a.npy", band="1:4", **options).idle, IDLE[:, 1:4])
+    with pytest.raises(ValueError, match="whole numbers from 0 to 1,025, not 88,000,000"):
+        read_trace(tmp_path / "a.npy", band="88M:108M", **options)
 
 
 def test_arrays_of_words_records_and_columns(tmp_path):

@@ -22,6 +22,12 @@ def test_every_field_round_trips_however_saved(tmp_path, scenario, encoding, new
     assert as_scenario(path) == scenario
 
 
+def test_text_in_a_legacy_code_page_is_refused_and_not_garbled(tmp_path):
+    (tmp_path / "my.toml").write_bytes('# Büro\ntrace = "Büro.csv"'.encode("cp1252"))
+    with pytest.raises(ValueError, match=r"my.toml, line 2: .* Save the file as UTF-8"):
+        as_scenario(tmp_path / "my.toml")
+
+
 def test_tables_presets_and_overrides(tmp_path):
     path = tmp_path / "my.toml"
     path.write_text(

@@ -212,7 +212,7 @@ ROW = "2020-01-22, 12:00:00, 1000, 3000, 1000, 8"
         (f"{ROW}, -5, -5\nnon\nsen\nse\n{ROW}, -5, -5\n", {}, "line 2: expected date.*3 of 5"),
         ("1,0,1\n0,0,1\n" * 200 + "x\n" * 500, {"ones": "idle"}, "line 401: .*500 of 900 lines"),
         ("0.2,0.9\n0.4,0.1\n0.3,0.5\n", {}, "neither 0s and 1s nor like levels"),
-        ("-90,-60\n-91,-92\n", {"band": (1, 2)}, "gives no frequencies"),
+        ("-90,-60\n-91,-92\n", {"band": (1e6, 2e6)}, "gives no frequencies"),
         ("1,0,1\n0,0,1\n", {"variable": "x"}, "only to a .npz or .mat"),
         ("a,b,c,d,e\n1,0,1,1,1\n", {"layout": "long"}, "not in long form"),
         (
