@@ -98,10 +98,13 @@ def _is_weak(levels: Levels, threshold: Threshold) -> NDArray[np.bool_]:
     reach = _WEAK_CELLS // len(levels) // 2
     cells = running_sum(np.isfinite(levels).sum(axis=0), reach)
     near = running_sum((levels <= threshold.floor + MARGIN_DB / 2).sum(axis=0), reach)
-    idle = running_sum(threshold.idle(levels).sum(axis=0), reach)
     is_noisy = threshold.margin > MARGIN_DB + 1  # Else the margin is not set by the noise.
-    is_raised = (cells >= _WEAK_CELLS / 2) & (near < 0.3 * cells) & (near < idle / 2)
-    is_weak = is_noisy & is_raised & (idle > 0.3 * cells)
+    is_raised = is_noisy & (cells >= _WEAK_CELLS / 2) & (near < 0.3 * cells)
+    if not is_raised.any():
+        return np.asarray(is_raised)
+    idle = running_sum(threshold.idle(levels).sum(axis=0), reach)
+    # Between bursts, most idle cells are near the floor. Under a weak emitter, few are.
+    is_weak = is_raised & (idle > 0.3 * cells) & (near < idle / 2)
     return running_sum(is_weak, reach) > 0
 
 

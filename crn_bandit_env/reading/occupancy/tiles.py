@@ -49,11 +49,11 @@ def make_tiles(sample: Levels, row_starts: Indices, spread: float) -> Tiles:
     cells = sample[:, np.minimum(starts + offsets, n_bins - 1)]
     cells[:, offsets >= bins] = np.nan
     cells = cells.reshape(-1, len(starts))
+    cells.sort(axis=0)
 
     measured = noise.quiet_level(cells, noise.reach_of(spread))
     known = np.flatnonzero(np.isfinite(measured))
     quiet = np.interp(np.arange(len(starts)), known, measured[known])
-    cells.sort(axis=0)
     counts = np.isfinite(cells).sum(axis=0)
     return Tiles(
         bins=bins,
