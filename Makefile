@@ -29,7 +29,8 @@ lowest: .venv/lowest/.installed
 	$(LOWEST)/crn-bandit reproduce --out "$$(mktemp -d)"
 	$(LOWEST)/$(PYTEST) --dist loadfile tests/test_rllib.py tests/env/envs/test_vector.py \
 		tests/env/envs/test_parallel.py tests/agents/jit tests/agents/test_user_kernels.py \
-		tests/agents/learned/test_sb3.py tests/agents/benchmark/test_folder.py \
+		tests/agents/learned/test_sb3.py tests/agents/benchmark/test_checks.py \
+		tests/agents/benchmark/test_folder.py \
 		tests/env/test_families.py tests/env/envs/test_family_envs.py tests/agents/suite/test_tuning.py \
 		tests/env/reading/test_layouts.py tests/agents/benchmark/test_plots.py tests/agents/cli/test_commands.py
 

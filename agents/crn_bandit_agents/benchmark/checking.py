@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from crn_bandit_agents.benchmark.engine import Played, Task
 from crn_bandit_agents.benchmark.experiment import Experiment, is_shipped
 from crn_bandit_agents.benchmark.play.pool import Pool
+from crn_bandit_env.code.data_files import FileUse
 from crn_bandit_env.playing.twins import Budget
 
 _SECONDS = 0.6  # For all checks together, if the command is small.
@@ -20,12 +21,19 @@ def needs_check(experiment: Experiment) -> bool:
     return not all(map(is_shipped, experiment.specs))
 
 
-def run_checks(runs: Mapping[Experiment, int], pool: Pool) -> dict[str, str]:
+def run_checks(
+    runs: Mapping[Experiment, int],
+    pool: Pool,
+    files: dict[Experiment, FileUse] | None = None,
+    spread: bool = False,
+) -> dict[str, str]:
     """Check the user's agents for shared state, coupled rows and compiled code that errs.
 
     Args:
         runs: How many runs each experiment has.
         pool: Where to play.
+        files: As for `Pool.play`,
+        spread: and so is this. A check should run where the runs will.
 
     Returns:
         By each agent's spec, why it failed its check, or "" if it passed. An agent that raised is
@@ -41,7 +49,7 @@ def run_checks(runs: Mapping[Experiment, int], pool: Pool) -> dict[str, str]:
         chosen = _sample(experiments, budget)
         tasks += [Task(e, range(1), check=budget.part(1 / len(chosen))) for e in chosen]
 
-    with contextlib.closing(pool.play(tasks, lambda slots: None)) as outcomes:
+    with contextlib.closing(pool.play(tasks, lambda slots: None, files, spread=spread)) as outcomes:
         played = {task: outcome for task, outcome in outcomes if isinstance(outcome, Played)}
     verdicts: dict[str, str] = {}
     for task in filter(played.__contains__, tasks):  # In this order, whichever ended first.

@@ -71,7 +71,7 @@ def run_study(
             work = _Work(store, manifest, study)
             tasks = work.begin(jobs)
             with progress(sum(task.slots for task in tasks)) as tick:
-                work.check_agents(pool)
+                work.check_agents(pool, pool.spreads(tasks))
                 outcomes = pool.play(tasks, tick, work.files, _SAVE_EVERY)
                 with contextlib.closing(outcomes), contextlib.closing(work):
                     for task, outcome in outcomes:
@@ -120,7 +120,7 @@ class _Work:
                         tasks.append(Task(experiment, runs, paused.get(runs.start)))
         return tasks
 
-    def check_agents(self, pool: Pool) -> None:
+    def check_agents(self, pool: Pool, spread: bool) -> None:
         """Check the user's agents where no verdict is stored. A failure marks all their rows."""
         verdicts = {r[0].agent: r[0].failed_check for r in self.rows.values() if r[0].failed_check}
         unchecked = {
@@ -128,7 +128,7 @@ class _Work:
             for experiment, rows in self.rows.items()
             if rows[0].failed_check is None and rows[0].agent not in verdicts
         }
-        found = run_checks(unchecked, pool)
+        found = run_checks(unchecked, pool, self.files, spread)
         for agent in filter(found.get, found):
             _log.warning("%s failed its check, and is not ranked. %s", agent, found[agent])
         verdicts |= found

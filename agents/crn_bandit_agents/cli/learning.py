@@ -1,7 +1,6 @@
 """What `train` does in the terminal."""
 
 import itertools
-import shlex
 import shutil
 import zipfile
 from pathlib import Path
@@ -9,6 +8,7 @@ from pathlib import Path
 from crn_bandit_agents.cli.display import messages, progress_bar
 from crn_bandit_agents.cli.studies import read_fields
 from crn_bandit_agents.learned.settings import Settings, checkpoint_of, has_sensing
+from crn_bandit_agents.shell import command_line
 from crn_bandit_env import Family, Scenario
 from crn_bandit_env.checks import Count, Index, check
 from crn_bandit_env.envs.family_rows import as_source
@@ -79,7 +79,7 @@ def train(
     words = list(settings.typed)
     if not isinstance(scenario, Family):  # The runs of its own seed were trained on.
         words += ["--seed", str(settings.seed + 1), "--agent", "mega", "--agent", "mega-tuned"]
-    print(f'crn-bandit run {shlex.join(words)} --agent "{spec}"')
+    print(command_line(["crn-bandit", "run", *words, "--agent", spec]))
 
 
 def _advise_on_length(steps: int, rows: int, horizon: int) -> None:

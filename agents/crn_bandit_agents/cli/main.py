@@ -270,15 +270,16 @@ def inspect(
 
     Args:
         file: A sweep file of rtl_power, rtl_power_fftw, hackrf_sweep or soapy_power, or a table of
-            levels or states; as text, gzipped or not, or as .npy, .npz, .mat or .xlsx.
+            levels or states; as text, gzipped or not, or as .npy, .npz, .mat, .h5 or .xlsx.
         ones: For a 0/1 table, what 1 means.
         threshold_db: Idle is at or below this level. By default it follows the noise.
-        band: Keep only this range, as in `--band 88M 108M`.
+        band: Keep only this range, as in `--band 88M 108M`. Without frequencies it counts
+            channels, as in `--band 0 64`.
         channel_width: Group bins into channels this many Hz wide, as in `--channel-width 200k`.
         layout: What a table's rows are. In long form each is one cell.
         header: Whether a matrix's first row names the columns.
         index_columns: How many of a matrix's first columns are indices, times or labels.
-        variable: The array to read from a .npz or .mat file.
+        variable: The array to read from a .npz, .mat or .h5 file.
         sheet: The sheet to read from an .xlsx file.
         out: The picture. By default `FILE-waterfall.png` in this folder.
     """

@@ -182,7 +182,8 @@ def test_a_log_that_the_agent_writes_does_not_outdate_it(here):
     (here / "mine.py").write_text(plug_in(0, built=built, parameters=", log"))
     played = [slots_played(study("mine.py:A(log='log.txt')", runs=9), "out") for _ in range(3)]
     assert played == [900, 0, 0]
-    assert len((here / "log.txt").read_text()) == 9 + 1 + 1  # One run is replayed each time.
+    # The check builds a user and a twin for two stretches. Later, one run is replayed each time.
+    assert len((here / "log.txt").read_text()) == 4 + 9 + 1 + 1
 
 
 def test_what_no_digest_sees_is_caught_by_replaying(here, monkeypatch):
@@ -255,6 +256,7 @@ class A:
 
 
 def test_a_version_is_the_same_in_every_process_and_follows_a_torch_models_weights(here):
+    pytest.importorskip("torch")
     (here / "mine.py").write_text(MODEL)
     (here / "helpers.py").write_text("import time\nK, STARTED = 1, time.time()")
     shutil.copytree(here, here.with_name("a-copy-of-the-project"))
@@ -302,7 +304,8 @@ def test_a_kernel_is_compiled_again_when_a_value_that_it_reads_changes(here):
 
 
 def test_a_cluster_that_stays_up_plays_the_code_that_is_recorded(here, tmp_path_factory):
-    with dask_cluster(tmp_path_factory.mktemp("cluster"), 1) as (address, _):
+    workers_folder = tmp_path_factory.mktemp("cluster")
+    with dask_cluster(workers_folder, 1) as (address, _):
         (here / "mine.py").write_text(
             plug_in("self.k", built="import settings; self.k = settings.CHANNEL")
         )
@@ -332,7 +335,7 @@ def test_a_cluster_that_stays_up_plays_the_code_that_is_recorded(here, tmp_path_
 
         (here / "mine.py").write_text(plug_in("self.k", "", "self.k = int(open(k).read())", ", k"))
         (here / "k.txt").write_text("1")
-        (tmp_path_factory.getbasetemp() / "cluster0/k.txt").write_text("0")  # The workers' copy.
+        (workers_folder / "k.txt").write_text("0")  # The workers' copy.
         results = run_study(study("mine.py:A(k='k.txt')"), "out", scheduler=address)
         assert "not the same on every worker" in results.failures[0]
 
@@ -453,6 +456,7 @@ HELD = Settings(), Pair(), Net(), collections.defaultdict(list), numpy.random.de
 
 
 def test_what_a_notebook_holds_arrives_in_a_worker_with_the_same_digest(here):
+    pytest.importorskip("torch")
     built = "open(f'pid-{os.getpid()}', 'w').close()"
     agent = at_a_prompt(plug_in("len(HELD) % 2", f"{LIVE}import os", built))["A"]
     assert run(agent, jobs=2) == [80, 80]

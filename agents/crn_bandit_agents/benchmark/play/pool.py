@@ -36,6 +36,7 @@ class _Shift:
     vigil: Vigil
     forecast: Forecast
     seconds: float
+    spread: bool | None
     stop: threading.Event = field(default_factory=threading.Event)
     failed: set[Experiment] = field(default_factory=set)
 
@@ -81,6 +82,7 @@ class Pool:
         tick: Tick,
         files: dict[Experiment, FileUse] | None = None,
         seconds: float = math.inf,
+        spread: bool | None = None,
     ) -> Outcomes:
         """Yield what each task gives, or what went wrong. An experiment that fails is given up.
 
@@ -92,10 +94,11 @@ class Pool:
             files: What each experiment is known to read. It is added to, and a task that finds
                 one of the files changed fails.
             seconds: A task yields its part this often.
+            spread: Whether Python agents go to worker processes. By default, if that pays.
         """
         files = {} if files is None else files
         with Vigil(tick, self._scheduler.hindrance if self._scheduler else lambda: None) as vigil:
-            shift = _Shift(vigil, Forecast(tasks, self.lanes), seconds)
+            shift = _Shift(vigil, Forecast(tasks, self.lanes), seconds, spread)
             route = self._on_cluster if self._scheduler else self._locally
             convoys = Convoys(tasks)
             with contextlib.closing(route(convoys.tasks, shift)) as outcomes:
@@ -105,6 +108,12 @@ class Pool:
                         shift.failed.add(task.experiment)
                         outcome = _failure(task, _CHANGED.format(changed[0]))
                     yield task, outcome
+
+    def spreads(self, tasks: Sequence[Task]) -> bool:
+        """Whether the Python agents among some tasks have enough work to repay worker processes."""
+        python = [task for task in tasks if not task.experiment.is_compiled]
+        size = sum(task.slots * task.experiment.scenario.n_users for task in python)
+        return self._jobs > 1 and len(python) > 1 and size > _LITTLE_WORK
 
     def _on_cluster(self, tasks: Sequence[Task], shift: _Shift) -> Outcomes:
         scheduler = self._scheduler
@@ -129,9 +138,7 @@ class Pool:
             if error := self._prepare(experiment):
                 shift.failed.add(experiment)
                 yield task, error
-        python = [task for task in tasks if not task.experiment.is_compiled]
-        size = sum(task.slots * task.experiment.scenario.n_users for task in python)
-        is_worth_spreading = self._jobs > 1 and len(python) > 1 and size > _LITTLE_WORK
+        is_worth_spreading = self.spreads(tasks) if shift.spread is None else shift.spread
         in_parallel, in_this_thread = list[Outcomes](), list[Outcomes]()
         for task in tasks:
             is_python = not task.experiment.is_compiled
