@@ -17,6 +17,7 @@ test: .venv/.dev
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 # The slow tests: the examples that train with other libraries, and those that wait on processes.
@@ -28,20 +29,20 @@ examples: .venv/.dev
 lowest: .venv/lowest/.installed
 	$(LOWEST)/crn-bandit reproduce --out "$$(mktemp -d)"
 	$(LOWEST)/$(PYTEST) --dist loadfile tests/test_rllib.py tests/env/envs/test_vector.py \
-		tests/env/envs/test_parallel.py tests/agents/jit tests/agents/test_user_kernels.py \
-		tests/agents/learned/test_sb3.py tests/agents/benchmark/test_checks.py \
-		tests/agents/benchmark/test_folder.py \
-		tests/env/test_families.py tests/env/envs/test_family_envs.py tests/agents/suite/test_tuning.py \
-		tests/env/reading/test_layouts.py tests/agents/benchmark/test_plots.py tests/agents/cli/test_commands.py
+		tests/env/envs/test_parallel.py tests/agents/compiled tests/agents/kernel/test_user_kernels.py \
+		tests/agents/learned/test_sb3.py tests/agents/studies/test_checks.py \
+		tests/agents/store/test_folder.py \
+		tests/env/families/test_families.py tests/env/envs/test_family_envs.py tests/agents/studies/test_tuning.py \
+		tests/env/reading/test_layouts.py tests/agents/plots/test_plots.py tests/agents/cli/test_commands.py
 
 # The main job, and the tests that lean on Python's own bytecode and pickles, on the newest Python.
 newest: .venv/newest/.installed
 	$(NEWEST)/python --version
 	$(NEWEST)/crn-bandit reproduce --out "$$(mktemp -d)"
-	$(NEWEST)/$(PYTEST) --dist loadfile tests/agents/jit tests/agents/test_user_kernels.py \
-		tests/env/test_plugins.py tests/env/test_fair_play.py tests/agents/benchmark/test_checks.py \
-		tests/agents/benchmark/test_store.py tests/agents/benchmark/test_versions.py \
-		tests/agents/benchmark/test_folder.py tests/test_released_files.py
+	$(NEWEST)/$(PYTEST) --dist loadfile tests/agents/compiled tests/agents/kernel/test_user_kernels.py \
+		tests/env/plugins/test_plugins.py tests/env/plugins/test_fair_play.py tests/agents/studies/test_checks.py \
+		tests/agents/store/test_store.py tests/agents/store/test_versions.py \
+		tests/agents/store/test_folder.py tests/test_released_files.py
 
 speed: .venv/.dev .venv/peer/.installed
 	$(BIN)/python benchmarks/speed.py --peer .venv/peer/bin/python

@@ -13,7 +13,7 @@ from measuring import cost, in_turns, line
 from suite import JIT, MLP, ROOT
 
 MAIN = "import sys; from crn_bandit_agents.cli.main import main; sys.exit(main())"
-NO_CHECKS = "from crn_bandit_agents.benchmark import runner; runner.run_checks = lambda *_: {}\n"
+NO_CHECKS = "from crn_bandit_agents.studies import runner; runner.run_checks = lambda *_: {}\n"
 CASES = {
     "plain Python, 10 runs": ("default", "--runs", "10", "--agent", "mine.py:Mine"),
     "jit": ("default", "--agent", "mine.py:Fast"),

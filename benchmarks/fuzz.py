@@ -24,7 +24,7 @@ import scipy.io
 
 from crn_bandit_agents.cli.studies import read_fields
 from crn_bandit_env import read_trace
-from crn_bandit_env.population import Population
+from crn_bandit_env.plugins.population import Population
 from crn_bandit_env.reading.scenarios import as_scenario
 
 PIECES = [

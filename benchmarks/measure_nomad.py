@@ -12,15 +12,15 @@ import numpy as np
 from measuring import in_turns, line, seconds
 
 from crn_bandit_agents import evaluate
-from crn_bandit_agents.benchmark.play.pool import Pool
-from crn_bandit_agents.benchmark.statistics import growth_exponent, stratified_mean
-from crn_bandit_agents.benchmark.suite.networks import networks_of, score
-from crn_bandit_agents.benchmark.suite.playing import play_once, rewards_of
-from crn_bandit_agents.benchmark.workers import job_count
+from crn_bandit_agents.analysis.statistics import growth_exponent, stratified_mean
+from crn_bandit_agents.analysis.suite_networks import networks_of, rewards_of, score
+from crn_bandit_agents.execution.pool import Pool
+from crn_bandit_agents.execution.splitting import job_count
 from crn_bandit_agents.scripted import nomad
+from crn_bandit_agents.studies.single_runs import play_once
 from crn_bandit_env import Family, Scenario
 from crn_bandit_env.families.family import FAMILIES
-from crn_bandit_env.population import Population
+from crn_bandit_env.plugins.population import Population
 
 NEVER = 1e9
 WITHOUT = {

@@ -6,7 +6,7 @@ Usage: python benchmarks/open_questions.py
 import numpy as np
 
 from crn_bandit_agents import evaluate
-from crn_bandit_agents.benchmark.statistics import mean_interval
+from crn_bandit_agents.analysis.statistics import mean_interval
 from crn_bandit_env import Scenario
 
 RUNS = 50

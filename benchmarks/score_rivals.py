@@ -7,17 +7,17 @@ import argparse
 import itertools
 from pathlib import Path
 
-from crn_bandit_agents.benchmark.experiment import NUMBERS
-from crn_bandit_agents.benchmark.play.pool import Pool
-from crn_bandit_agents.benchmark.store.manifest import fields_of, name_of
-from crn_bandit_agents.benchmark.suite.networks import SUITES, Network, networks_of
-from crn_bandit_agents.benchmark.suite.playing import play_once, rewards_of
-from crn_bandit_agents.benchmark.suite.rivals import LEARNED, rivals
-from crn_bandit_agents.benchmark.suite.scores import knowledge_of, outside_of
-from crn_bandit_agents.benchmark.suite.shipped import Record, Shipped
-from crn_bandit_agents.benchmark.workers import job_count
-from crn_bandit_env.plugins import resolve
-from crn_bandit_env.population import Population
+from crn_bandit_agents.analysis.scores import knowledge_of, outside_of
+from crn_bandit_agents.analysis.shipped_scores import AgentRuns, Shipped
+from crn_bandit_agents.analysis.suite_networks import SUITES, SuiteNetwork, networks_of, rewards_of
+from crn_bandit_agents.engine.experiment import NUMBERS
+from crn_bandit_agents.execution.pool import Pool
+from crn_bandit_agents.execution.splitting import job_count
+from crn_bandit_agents.store.manifest import fields_of, name_of
+from crn_bandit_agents.studies.rivals import LEARNED, rivals
+from crn_bandit_agents.studies.single_runs import play_once
+from crn_bandit_env.plugins.agents import resolve
+from crn_bandit_env.plugins.population import Population
 
 TABLES = {
     f"{s}-{split}": (s, split) for split, s in itertools.product(("test", "validation"), SUITES)
@@ -29,11 +29,11 @@ def revision_of(spec: str) -> int:
     return int(vars(resolve(spec).cls)["revision"])
 
 
-def measure(spec: str, networks: list[Network], pool: Pool) -> Record:
+def measure(spec: str, networks: list[SuiteNetwork], pool: Pool) -> AgentRuns:
     """Play an agent on every network."""
     population = Population.of(spec)
     results = play_once([network.experiment(population) for network in networks], pool)
-    return Record(
+    return AgentRuns(
         spec=spec,
         revision=revision_of(spec),
         knows=knowledge_of(results),

@@ -12,8 +12,8 @@ from pathlib import Path
 import pandas as pd
 from measuring import COMMAND
 
-from crn_bandit_agents.benchmark.report import figures
-from crn_bandit_agents.benchmark.suite.rivals import ALGORITHMS, SEEDS
+from crn_bandit_agents.report import figures
+from crn_bandit_agents.studies.rivals import ALGORITHMS, SEEDS
 
 BUDGET = "--family", "all", "--set", "max_cycles=3000", "--steps", "3000000"
 PICTURE = Path(__file__).resolve().parent.parent / "docs/learning-curves.png"

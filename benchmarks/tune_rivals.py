@@ -6,15 +6,15 @@ Usage: python benchmarks/tune_rivals.py [AGENT ...]
 import json
 import sys
 
-from crn_bandit_agents.benchmark.play.pool import Pool
-from crn_bandit_agents.benchmark.suite import tuning
-from crn_bandit_agents.benchmark.suite.networks import networks_of
-from crn_bandit_agents.benchmark.suite.ranges import read_ranges
-from crn_bandit_agents.benchmark.suite.rivals import RANGES, TUNED
-from crn_bandit_agents.benchmark.workers import job_count
+from crn_bandit_agents.analysis.suite_networks import networks_of
+from crn_bandit_agents.execution.pool import Pool
+from crn_bandit_agents.execution.splitting import job_count
 from crn_bandit_agents.files import write_text
-from crn_bandit_env.checks import refuse_unknown
-from crn_bandit_env.plugins import resolve
+from crn_bandit_agents.studies import tuning
+from crn_bandit_agents.studies.ranges import read_ranges
+from crn_bandit_agents.studies.rivals import RANGES, TUNED
+from crn_bandit_env.parsing.checks import refuse_unknown
+from crn_bandit_env.plugins.agents import resolve
 
 if __name__ == "__main__":
     refuse_unknown("baseline", sys.argv[1:], RANGES)

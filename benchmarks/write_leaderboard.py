@@ -11,14 +11,14 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from crn_bandit_agents.benchmark.plots.palette import Palette
-from crn_bandit_agents.benchmark.plots.sheet import Look
-from crn_bandit_agents.benchmark.plots.style import styled
-from crn_bandit_agents.benchmark.plots.suite import heat_map
-from crn_bandit_agents.benchmark.report.suite import with_interval
-from crn_bandit_agents.benchmark.suite.rivals import LEARNED, rivals
-from crn_bandit_agents.benchmark.suite.scores import Entrant, Scores
-from crn_bandit_agents.benchmark.suite.shipped import Shipped
+from crn_bandit_agents.analysis.scores import LeaderboardEntry, Scores
+from crn_bandit_agents.analysis.shipped_scores import Shipped
+from crn_bandit_agents.plots.builder import PlotOptions
+from crn_bandit_agents.plots.palette import Palette
+from crn_bandit_agents.plots.style import styled
+from crn_bandit_agents.plots.suite import heat_map
+from crn_bandit_agents.report.suite import with_interval
+from crn_bandit_agents.studies.rivals import LEARNED, rivals
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = "docs/leaderboard.md", "docs/suite.md"
@@ -39,24 +39,24 @@ def markdown(header: Sequence[str], rows: Sequence[Sequence[str]], n_texts: int)
     return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
 
 
-def table(scores: Scores, shown: Sequence[Entrant]) -> str:
+def table(scores: Scores, shown: Sequence[LeaderboardEntry]) -> str:
     """Write some agents' ranks and scores."""
-    texts = ["#", "agent", *["also knows"] * any(entrant.knows for entrant in shown)]
+    texts = ["#", "agent", *["also knows"] * any(entry.knows for entry in shown)]
     rows = []
-    for entrant in shown:
-        cells = [str(scores.rank(entrant)), entrant.name, ", ".join(entrant.knows)][: len(texts)]
-        cells += [with_interval(scores.overall(entrant)), f"{scores.worst(entrant):.1f}"]
-        for family, interval in scores.by_family(entrant).items():
-            cells.append(f"{interval.value:.1f}" + "†" * (family in entrant.outside))
+    for entry in shown:
+        cells = [str(scores.rank(entry)), entry.name, ", ".join(entry.knows)][: len(texts)]
+        cells += [with_interval(scores.overall(entry)), f"{scores.worst(entry):.1f}"]
+        for family, interval in scores.by_family(entry).items():
+            cells.append(f"{interval.value:.1f}" + "†" * (family in entry.outside))
         rows.append(cells)
     return markdown([*texts, "overall", "worst 5%", *scores.families], rows, len(texts))
 
 
-def leaders(scores: Scores) -> list[Entrant]:
+def leaders(scores: Scores) -> list[LeaderboardEntry]:
     """Return the best of the agents that know only K, and both MEGAs."""
     fair = scores.groups[()]
-    distinct = {entrant.scores.tobytes(): entrant.name for entrant in reversed(fair)}.values()
-    fair = [entrant for entrant in fair if entrant.name in distinct]  # Tuning may change nothing.
+    distinct = {entry.scores.tobytes(): entry.name for entry in reversed(fair)}.values()
+    fair = [entry for entry in fair if entry.name in distinct]  # Tuning may change nothing.
     return [e for i, e in enumerate(fair) if i < LEADERS or e.name in MEGAS]
 
 
@@ -90,5 +90,5 @@ if __name__ == "__main__":
         (ROOT / page).write_text(filled(pages[page], all_tables), "utf-8")
     whole = scores_of("suite")
     with styled():
-        picture = heat_map(Look(Palette([]), width=7.2), whole, leaders(whole))
+        picture = heat_map(PlotOptions(Palette([]), width=7.2), whole, leaders(whole))
     picture.savefig(ROOT / "docs/leaderboard.png", dpi=150)

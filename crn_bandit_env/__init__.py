@@ -3,17 +3,18 @@
 import gymnasium
 import pettingzoo
 
-from crn_bandit_env.agent_check import check_agent
+import crn_bandit_env.legacy  # noqa: F401  It keeps the paths of earlier releases importable.
 from crn_bandit_env.envs.aec import CognitiveRadioAEC as env
 from crn_bandit_env.envs.factories import sb3_vec_env
-from crn_bandit_env.envs.observations import Observation, read_observation
 from crn_bandit_env.envs.parallel import CognitiveRadioEnv as parallel_env
 from crn_bandit_env.envs.vector import CognitiveRadioVectorEnv as vector_env
 from crn_bandit_env.families.family import Family
 from crn_bandit_env.network.fields import Churn
 from crn_bandit_env.network.scenario import Scenario
 from crn_bandit_env.network.trace import Trace
+from crn_bandit_env.plugins.agent_check import check_agent
 from crn_bandit_env.reading.traces import read_trace
+from crn_bandit_env.simulation.observations import Observation, read_observation
 
 __all__ = [
     "Churn",

@@ -9,7 +9,7 @@ import threading
 import numpy as np
 
 from crn_bandit_env import read_observation
-from crn_bandit_env.envs.observations import COLLIDED, FIRST, columns
+from crn_bandit_env.simulation.observations import COLLIDED, FIRST, columns
 
 TAKEN = 0
 

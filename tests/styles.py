@@ -8,7 +8,7 @@ import numpy as np
 
 import crn_bandit_env
 from crn_bandit_env import read_observation
-from crn_bandit_env.envs.observations import columns
+from crn_bandit_env.simulation.observations import columns
 from support import ROOT
 
 _manual = {"__name__": "__main__"}

@@ -14,13 +14,14 @@ from hypothesis import strategies as st
 
 import crn_bandit_env
 from crn_bandit_agents import load_results, make_agent, run_study
-from crn_bandit_agents.benchmark import engine
-from crn_bandit_agents.benchmark.experiment import Experiment
+from crn_bandit_agents.engine import tasks
+from crn_bandit_agents.engine.experiment import Experiment
 from crn_bandit_agents.kernel import CompiledAgent
 from crn_bandit_env import Scenario
-from crn_bandit_env.playing.twins import Budget
-from crn_bandit_env.plugins import registered, resolve
-from crn_bandit_env.population import Population, is_controller
+from crn_bandit_env.plugins.agents import registered, resolve
+from crn_bandit_env.plugins.factory import is_controller
+from crn_bandit_env.plugins.population import Population
+from crn_bandit_env.plugins.twins import Budget
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [str(Path(sys.executable).with_name("crn-bandit"))]
@@ -135,8 +136,8 @@ def slots_played(study, out, **options):
 def verdict(agent, scenario, budget=None):
     """Return why an agent fails its check, or "". By default the whole of a run is followed."""
     experiment = Experiment(scenario, Population.of(agent), seed=0)
-    task = engine.Task(experiment, range(1), check=budget or Budget(0, work=math.inf))
-    return engine.perform(task, lambda slots: None).failed_check
+    task = tasks.Task(experiment, range(1), check=budget or Budget(0, work=math.inf))
+    return tasks.perform(task, lambda slots: None).failed_check
 
 
 def contents(folder):

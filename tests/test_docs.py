@@ -8,7 +8,7 @@ import crn_bandit_agents
 import crn_bandit_env
 import interface
 from crn_bandit_agents import kernel
-from crn_bandit_agents.benchmark.frames import Frames
+from crn_bandit_agents.tables.frames import Frames
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

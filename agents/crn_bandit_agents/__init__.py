@@ -7,32 +7,32 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from crn_bandit_agents.benchmark.compare import compare as compare
-    from crn_bandit_agents.benchmark.evaluate import evaluate as evaluate
-    from crn_bandit_agents.benchmark.experiment import Result as Result
-    from crn_bandit_agents.benchmark.frames import load_results as load_results
-    from crn_bandit_agents.benchmark.runner import run_study as run_study
-    from crn_bandit_agents.benchmark.study import Study as Study
-    from crn_bandit_agents.compiled.classes.decorator import jit as jit
+    from crn_bandit_agents.analysis.result import Result as Result
+    from crn_bandit_agents.engine.jit import jit as jit
     from crn_bandit_agents.learned.from_policy import from_policy as from_policy
     from crn_bandit_agents.scripted.mega import MEGA as MEGA
-    from crn_bandit_env.agent_check import check_agent as check_agent
-    from crn_bandit_env.plugins import make_agent as make_agent
-    from crn_bandit_env.population import AgentError as AgentError
+    from crn_bandit_agents.studies.evaluate import evaluate as evaluate
+    from crn_bandit_agents.studies.runner import run_study as run_study
+    from crn_bandit_agents.studies.study import Study as Study
+    from crn_bandit_agents.tables.compare import compare as compare
+    from crn_bandit_agents.tables.frames import load_results as load_results
+    from crn_bandit_env.plugins.agent_check import check_agent as check_agent
+    from crn_bandit_env.plugins.agents import make_agent as make_agent
+    from crn_bandit_env.plugins.errors import AgentError as AgentError
 
 _HOMES = {
     "MEGA": "crn_bandit_agents.scripted.mega",
-    "AgentError": "crn_bandit_env.population",
-    "Result": "crn_bandit_agents.benchmark.experiment",
-    "Study": "crn_bandit_agents.benchmark.study",
-    "check_agent": "crn_bandit_env.agent_check",
-    "compare": "crn_bandit_agents.benchmark.compare",
-    "evaluate": "crn_bandit_agents.benchmark.evaluate",
+    "AgentError": "crn_bandit_env.plugins.errors",
+    "Result": "crn_bandit_agents.analysis.result",
+    "Study": "crn_bandit_agents.studies.study",
+    "check_agent": "crn_bandit_env.plugins.agent_check",
+    "compare": "crn_bandit_agents.tables.compare",
+    "evaluate": "crn_bandit_agents.studies.evaluate",
     "from_policy": "crn_bandit_agents.learned.from_policy",
-    "jit": "crn_bandit_agents.compiled.classes.decorator",
-    "load_results": "crn_bandit_agents.benchmark.frames",
-    "make_agent": "crn_bandit_env.plugins",
-    "run_study": "crn_bandit_agents.benchmark.runner",
+    "jit": "crn_bandit_agents.engine.jit",
+    "load_results": "crn_bandit_agents.tables.frames",
+    "make_agent": "crn_bandit_env.plugins.agents",
+    "run_study": "crn_bandit_agents.studies.runner",
 }
 __all__ = list(_HOMES)
 
@@ -45,3 +45,7 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+# It keeps the paths of earlier releases importable, and must come after `__getattr__`.
+importlib.import_module("crn_bandit_agents.legacy")

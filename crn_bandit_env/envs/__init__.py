@@ -1,1 +1,1 @@
-"""The model behind the interfaces that RL libraries expect."""
+"""The adapters for PettingZoo, Gymnasium and stable-baselines3."""

@@ -4,10 +4,10 @@ from typing import Any
 
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
-from crn_bandit_env.envs.observations import Vector
 from crn_bandit_env.envs.parallel import CognitiveRadioEnv
-from crn_bandit_env.envs.simulation import as_action
 from crn_bandit_env.reading.scenarios import ScenarioLike
+from crn_bandit_env.simulation.observations import Vector
+from crn_bandit_env.simulation.simulation import as_action
 
 
 class CognitiveRadioAEC(parallel_to_aec_wrapper[str, Vector, Any]):

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from crn_bandit_env.envs.fleet import Fleet
-from crn_bandit_env.envs.observations import PRESENT, Vector
 from crn_bandit_env.envs.parallel import next_run
 from crn_bandit_env.envs.rows import BaseRows, Flags, Rows, checked_count
-from crn_bandit_env.envs.simulation import describe
 from crn_bandit_env.families.family import Family
 from crn_bandit_env.network.scenario import Scenario
 from crn_bandit_env.reading.scenarios import ScenarioLike, as_scenario
+from crn_bandit_env.simulation.fleet import Fleet
+from crn_bandit_env.simulation.observations import PRESENT, Vector
+from crn_bandit_env.simulation.simulation import describe
 
 _DRAWS_A_SEED = 2**32
 

@@ -1,6 +1,6 @@
 """The horizon of an environment, which PettingZoo's tests and users may set."""
 
-from crn_bandit_env.checks import Slots, check
+from crn_bandit_env.parsing.checks import Slots, check
 
 
 class HasHorizon:

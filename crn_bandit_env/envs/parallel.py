@@ -10,12 +10,12 @@ from gymnasium.spaces import Box, Discrete
 from numpy.typing import NDArray
 from pettingzoo import ParallelEnv
 
-from crn_bandit_env.checks import Index, check, refuse_unknown
 from crn_bandit_env.envs import rendering
 from crn_bandit_env.envs.horizon import HasHorizon
-from crn_bandit_env.envs.observations import Vector, observation_space
-from crn_bandit_env.envs.simulation import Simulation, as_action
+from crn_bandit_env.parsing.checks import Index, check, refuse_unknown
 from crn_bandit_env.reading.scenarios import ScenarioLike, as_scenario
+from crn_bandit_env.simulation.observations import Vector, observation_space
+from crn_bandit_env.simulation.simulation import Simulation, as_action
 
 RenderMode = rendering.RenderMode
 Infos = dict[str, dict[str, Any]]

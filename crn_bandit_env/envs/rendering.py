@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from crn_bandit_env.checks import allowed, check
-from crn_bandit_env.envs.simulation import Simulation
+from crn_bandit_env.parsing.checks import allowed, check
+from crn_bandit_env.simulation.simulation import Simulation
 
 RenderMode = Annotated[
     Literal["ansi", "rgb_array", "human"] | None, allowed("'ansi', 'rgb_array', 'human' or None")

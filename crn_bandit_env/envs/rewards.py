@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from crn_bandit_env.checks import allowed
-from crn_bandit_env.envs.simulation import Simulation
+from crn_bandit_env.parsing.checks import allowed
+from crn_bandit_env.simulation.simulation import Simulation
 
 RewardKind = Annotated[Literal["own", "team"], allowed("'own' or 'team'")]
 

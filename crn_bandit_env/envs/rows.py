@@ -8,14 +8,19 @@ import numpy as np
 from gymnasium.spaces import Discrete
 from numpy.typing import ArrayLike, NDArray
 
-from crn_bandit_env.checks import Count, check
 from crn_bandit_env.envs.horizon import HasHorizon
-from crn_bandit_env.envs.observations import PRESENT, ObservationKind, Vector, observation_space
 from crn_bandit_env.envs.parallel import OutOfOrderError, next_run
 from crn_bandit_env.envs.rendering import Screen
 from crn_bandit_env.envs.rewards import RewardKind, shared
-from crn_bandit_env.envs.simulation import Simulation, as_action
 from crn_bandit_env.network.scenario import Scenario
+from crn_bandit_env.parsing.checks import Count, check
+from crn_bandit_env.simulation.observations import (
+    PRESENT,
+    ObservationKind,
+    Vector,
+    observation_space,
+)
+from crn_bandit_env.simulation.simulation import Simulation, as_action
 
 Flags = NDArray[np.bool_]
 

@@ -5,8 +5,13 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from crn_bandit_env.checks import Index, check
-from crn_bandit_env.envs.observations import (
+from crn_bandit_env.envs.parallel import CognitiveRadioEnv, OutOfOrderError
+from crn_bandit_env.envs.rewards import RewardKind, training_rewards
+from crn_bandit_env.parsing.checks import Index, check
+from crn_bandit_env.plugins.players import Players
+from crn_bandit_env.plugins.population import Population, PopulationLike
+from crn_bandit_env.reading.scenarios import ScenarioLike
+from crn_bandit_env.simulation.observations import (
     FIRST,
     PRESENT,
     ObservationKind,
@@ -14,11 +19,7 @@ from crn_bandit_env.envs.observations import (
     observation_space,
     vector_size,
 )
-from crn_bandit_env.envs.parallel import CognitiveRadioEnv, OutOfOrderError
-from crn_bandit_env.envs.rewards import RewardKind, training_rewards
-from crn_bandit_env.envs.simulation import as_action
-from crn_bandit_env.population import Players, Population, PopulationLike
-from crn_bandit_env.reading.scenarios import ScenarioLike
+from crn_bandit_env.simulation.simulation import as_action
 
 _MOST_EMPTY_RUNS = 100
 

@@ -11,15 +11,15 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from crn_bandit_env.checks import Flag, check
 from crn_bandit_env.envs.family_rows import rows_of
-from crn_bandit_env.envs.observations import FIRST, Vector
 from crn_bandit_env.envs.parallel import CognitiveRadioEnv
 from crn_bandit_env.envs.rendering import RenderMode
 from crn_bandit_env.envs.rows import BaseRows, Rows
 from crn_bandit_env.families.family import Family
 from crn_bandit_env.network.regret import Metrics
 from crn_bandit_env.network.scenario import Scenario
+from crn_bandit_env.parsing.checks import Flag, check
+from crn_bandit_env.simulation.observations import FIRST, Vector
 
 _IN_STEP_FOR = 10  # Slots of equal actions, after which the users are taken to be in lockstep.
 

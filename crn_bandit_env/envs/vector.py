@@ -8,15 +8,15 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from crn_bandit_env.checks import Count, Flag, check, refuse_unknown
 from crn_bandit_env.envs.family_rows import as_source, rows_of
-from crn_bandit_env.envs.observations import FIRST, Vector
 from crn_bandit_env.envs.parallel import CognitiveRadioEnv
 from crn_bandit_env.envs.rendering import warn_of_no_mode
 from crn_bandit_env.envs.rows import Flags
 from crn_bandit_env.families.family import Family
 from crn_bandit_env.network.scenario import Scenario
+from crn_bandit_env.parsing.checks import Count, Flag, check, refuse_unknown
 from crn_bandit_env.reading.scenarios import ScenarioLike
+from crn_bandit_env.simulation.observations import FIRST, Vector
 
 Infos = dict[str, Any]
 

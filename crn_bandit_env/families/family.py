@@ -5,7 +5,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field
 
-from crn_bandit_env.checks import (
+from crn_bandit_env.families.laws import LAWS, MOST_CHANNELS, MOST_LOAD, Dice, draw_size
+from crn_bandit_env.network.scenario import Scenario
+from crn_bandit_env.parsing.checks import (
     MAX_CHANNELS,
     MAX_SEATS,
     Flag,
@@ -17,9 +19,7 @@ from crn_bandit_env.checks import (
     check,
     refuse_unknown,
 )
-from crn_bandit_env.families.laws import LAWS, MOST_CHANNELS, MOST_LOAD, Dice, draw_size
-from crn_bandit_env.network.scenario import Scenario
-from crn_bandit_env.spelling import one_of
+from crn_bandit_env.parsing.spelling import one_of
 
 FAMILIES = tuple(LAWS)
 SPLITS = ("train", "validation", "test")

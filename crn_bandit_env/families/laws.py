@@ -5,7 +5,7 @@ import random
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from crn_bandit_env.checks import MAX_CHANNELS, MAX_SEATS
+from crn_bandit_env.parsing.checks import MAX_CHANNELS, MAX_SEATS
 
 FEWEST_CHANNELS, MOST_CHANNELS = 3, 24
 SHORTEST, LONGEST = 3_000, 100_000  # slots

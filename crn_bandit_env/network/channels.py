@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from crn_bandit_env.checks import MAX_CHANNELS
-from crn_bandit_env.compiling import compiled, out_of_line
+from crn_bandit_env.compiling.decorators import compiled, out_of_line
 from crn_bandit_env.network.state import BERNOULLI, BETA, CONSTANT, MARKOV, Network, World
 from crn_bandit_env.network.streams import GOLDEN, as_uniform, below, beta, bits, scramble, uniform
+from crn_bandit_env.parsing.checks import MAX_CHANNELS
 
 
 @compiled

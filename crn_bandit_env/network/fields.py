@@ -8,7 +8,8 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from crn_bandit_env.checks import (
+from crn_bandit_env.network.trace import Trace
+from crn_bandit_env.parsing.checks import (
     MAX_CHANNELS,
     MAX_SEATS,
     MAX_SLOTS,
@@ -20,8 +21,7 @@ from crn_bandit_env.checks import (
     check,
     refuse_unknown,
 )
-from crn_bandit_env.network.trace import Trace
-from crn_bandit_env.spelling import with_known_keys
+from crn_bandit_env.parsing.spelling import with_known_keys
 
 MeanTable = Sequence[float] | Sequence[Sequence[float]]
 _Slot = Annotated[Whole, Field(ge=0, le=MAX_SLOTS), allowed("a whole number from 0 to 10^10")]

@@ -7,7 +7,7 @@ together, the average of their means for it, and the keenest of them alone does 
 import numpy as np
 from numpy.typing import NDArray
 
-from crn_bandit_env.compiling import allocating, compiled
+from crn_bandit_env.compiling.decorators import allocating, compiled
 from crn_bandit_env.network.state import NOBODY, Network, mean_of
 
 

@@ -1,6 +1,7 @@
 """Regret, its three parts, and the other figures of a run."""
 
-from crn_bandit_env.compiling import Record, compiled
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Record
 from crn_bandit_env.network.state import Network
 
 # The same means added in another order may differ by this share. That is not regret.

@@ -16,7 +16,10 @@ from pydantic import (
     model_validator,
 )
 
-from crn_bandit_env.checks import (
+from crn_bandit_env.network import fields
+from crn_bandit_env.network.fields import Churn, MeanTable
+from crn_bandit_env.network.trace import Trace
+from crn_bandit_env.parsing.checks import (
     Channels,
     Flag,
     Probability,
@@ -27,9 +30,6 @@ from crn_bandit_env.checks import (
     explain,
     refuse_unknown,
 )
-from crn_bandit_env.network import fields
-from crn_bandit_env.network.fields import Churn, MeanTable
-from crn_bandit_env.network.trace import Trace
 
 Feedback = Literal["collision", "sensing", "reward"]
 Collision = Literal["zero", "share", "capture"]

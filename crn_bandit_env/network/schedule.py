@@ -1,6 +1,6 @@
 """Users joining and leaving."""
 
-from crn_bandit_env.compiling import compiled, out_of_line
+from crn_bandit_env.compiling.decorators import compiled, out_of_line
 from crn_bandit_env.network.channels import change_means, deal_channels
 from crn_bandit_env.network.optimum import assign_optimum
 from crn_bandit_env.network.state import NOBODY, LastSlot, Network, Seat

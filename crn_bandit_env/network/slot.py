@@ -1,6 +1,6 @@
 """The rule of one slot. The environments and the engine all call this one function."""
 
-from crn_bandit_env.compiling import compiled
+from crn_bandit_env.compiling.decorators import compiled
 from crn_bandit_env.network.channels import captor, move_primary_users, sample
 from crn_bandit_env.network.regret import charge_regret
 from crn_bandit_env.network.state import (

@@ -5,7 +5,8 @@ from typing import Annotated, Any, NamedTuple, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from crn_bandit_env.compiling import Position, Record, Table, by_reference, compiled
+from crn_bandit_env.compiling.decorators import by_reference, compiled
+from crn_bandit_env.compiling.records import Position, Record, Table
 from crn_bandit_env.network.scenario import Collision, RewardLaw, Scenario
 from crn_bandit_env.network.streams import Stream
 

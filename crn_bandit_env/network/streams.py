@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from crn_bandit_env.compiling import Record, compiled
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Record
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 LARGEST_GAUSSIAN = 8.6  # sqrt(-2 ln 2^-53): `gaussian` cannot go beyond it.

@@ -5,15 +5,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from crn_bandit_env.checks import refuse_unknown
 from crn_bandit_env.network.presets import PRESETS
 from crn_bandit_env.network.scenario import Scenario
 from crn_bandit_env.network.trace import Trace
-from crn_bandit_env.reading.options import Options
+from crn_bandit_env.parsing.checks import refuse_unknown
+from crn_bandit_env.parsing.spelling import one_of, with_known_keys
+from crn_bandit_env.parsing.values import as_path
+from crn_bandit_env.reading.layouts.options import Options
 from crn_bandit_env.reading.toml_files import read_toml
 from crn_bandit_env.reading.traces import read_trace
-from crn_bandit_env.spelling import one_of, with_known_keys
-from crn_bandit_env.typed import as_path
 
 ScenarioLike = Scenario | str | PathLike[str]
 KEYS = ("preset", *Scenario.model_fields, "version")

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from crn_bandit_env.nesting import refuse_deep
-from crn_bandit_env.reading.text import encoding_of, size_of
-from crn_bandit_env.typed import has_typed_backslashes
+from crn_bandit_env.parsing.nesting import refuse_deep
+from crn_bandit_env.parsing.values import has_typed_backslashes
+from crn_bandit_env.reading.delimited.text import encoding_of, size_of
 
 VERSION = 1
 _MOST_BYTES = 2**20

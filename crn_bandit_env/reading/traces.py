@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crn_bandit_env.checks import checked
 from crn_bandit_env.network.trace import Trace
+from crn_bandit_env.parsing.checks import checked
+from crn_bandit_env.parsing.values import as_path
 from crn_bandit_env.reading.containers.opening import open_rows
 from crn_bandit_env.reading.layouts.choosing import find_cells
+from crn_bandit_env.reading.layouts.options import LayoutName, Ones, Options
 from crn_bandit_env.reading.occupancy.bins import Channels, Spectrum, numbered
 from crn_bandit_env.reading.occupancy.judging import SET_IT, judge
-from crn_bandit_env.reading.options import LayoutName, Ones, Options
-from crn_bandit_env.typed import as_path
 
 
 class Recording(NamedTuple):

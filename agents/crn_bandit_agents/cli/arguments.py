@@ -13,7 +13,7 @@ _SWITCH_VALUES |= dict.fromkeys(["false", "no", "off", "0"], "false")
 
 def _whole(_: Any, tokens: Sequence[Token]) -> int:
     """Read 1000, 1e3 or 1k. Left alone, the parser would round 2.5."""
-    from crn_bandit_env.typed import read_value
+    from crn_bandit_env.parsing.values import read_value
 
     text = tokens[0].value
     try:
@@ -26,14 +26,14 @@ def _whole(_: Any, tokens: Sequence[Token]) -> int:
 
 
 def _choice(kind: Any, tokens: Sequence[Token]) -> str:
-    from crn_bandit_env.spelling import one_of
+    from crn_bandit_env.parsing.spelling import one_of
 
     choices = get_args(kind)
     return one_of("choice", tokens[0].value, get_args(choices[0]) or choices)
 
 
 def _path(_: Any, tokens: Sequence[Token]) -> Path:
-    from crn_bandit_env.typed import as_path
+    from crn_bandit_env.parsing.values import as_path
 
     return as_path(tokens[0].value)
 

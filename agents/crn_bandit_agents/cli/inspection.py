@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from crn_bandit_agents.benchmark.report.tables import Table
-from crn_bandit_agents.benchmark.report.waterfall import draw_waterfall
-from crn_bandit_agents.cli.display import show
-from crn_bandit_env.checks import MAX_CHANNELS
-from crn_bandit_env.reading.options import Options
+from crn_bandit_agents.report.tables import TextTable
+from crn_bandit_agents.report.terminal import show
+from crn_bandit_agents.report.waterfall import draw_waterfall
+from crn_bandit_env.parsing.checks import MAX_CHANNELS
+from crn_bandit_env.reading.layouts.options import Options
 from crn_bandit_env.reading.traces import read_recording
 
 _LISTED_CHANNELS = 32
@@ -46,7 +46,7 @@ def show_trace(file: Path, out: Path | None, **options: Any) -> None:
             [str(k), "" if hz is None else f"{hz[k] / 1e6:.9g}", f"{share[k]:.1%}"]
             for k in range(n_channels)
         ]
-        show(Table("Channels", ["channel", "" if hz is None else "MHz", "idle"], rows))
+        show(TextTable("Channels", ["channel", "" if hz is None else "MHz", "idle"], rows))
     draw_waterfall(trace, file.name, out, channels)
     print(f"\nWaterfall: {out}")
 

@@ -5,14 +5,14 @@ import shutil
 import zipfile
 from pathlib import Path
 
-from crn_bandit_agents.cli.display import messages, progress_bar
 from crn_bandit_agents.cli.studies import read_fields
 from crn_bandit_agents.learned.settings import Settings, checkpoint_of, has_sensing
+from crn_bandit_agents.report.terminal import messages, progress_bar
 from crn_bandit_agents.shell import command_line
 from crn_bandit_env import Family, Scenario
-from crn_bandit_env.checks import Count, Index, check
 from crn_bandit_env.envs.family_rows import as_source
 from crn_bandit_env.extras import require
+from crn_bandit_env.parsing.checks import Count, Index, check
 
 _DEFAULTS = Settings("ppo", Scenario(max_cycles=1000), None, 0, "own")
 _USUAL_HORIZON = 17_000  # The median of a family's.
@@ -58,7 +58,7 @@ def train(
         settings = settings._replace(scenario=None)
     else:
         settings = _on(settings, drawn or source, assignments)
-    from crn_bandit_agents.learned.training import Training
+    from crn_bandit_agents.training.training import Training
 
     training = Training(out, *settings[:5], resume, typed=settings.typed)
     if resume:

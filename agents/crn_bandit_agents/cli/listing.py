@@ -3,13 +3,13 @@
 import inspect
 import tomllib
 
-from crn_bandit_agents.benchmark.experiment import KNOWLEDGE
-from crn_bandit_agents.benchmark.report.tables import Table
-from crn_bandit_agents.benchmark.study import SHIPPED
-from crn_bandit_agents.cli.display import show
+from crn_bandit_agents.engine.experiment import KNOWLEDGE
+from crn_bandit_agents.report.tables import TextTable
+from crn_bandit_agents.report.terminal import show
+from crn_bandit_agents.studies.study import SHIPPED
 from crn_bandit_env.families.laws import LAWS
 from crn_bandit_env.network.presets import PRESETS
-from crn_bandit_env.plugins import ASKABLE, registered, resolve
+from crn_bandit_env.plugins.agents import ASKABLE, registered, resolve
 from crn_bandit_env.reading.scenarios import as_scenario
 
 
@@ -21,14 +21,18 @@ def show_all() -> None:
         "clock a common clock or start. Transitions are those of Markov channels. Sensing is used "
         "where the scenario gives it."
     ]
-    show(Table("Agents", header, [_agent(name) for name in sorted(registered())], notes, header))
+    show(
+        TextTable("Agents", header, [_agent(name) for name in sorted(registered())], notes, header)
+    )
     scenarios = {name: as_scenario(name) for name in PRESETS}
     rows = [
         [name, str(s.n_users), str(s.n_channels), f"{s.max_cycles:,}", PRESETS[name].about]
         for name, s in scenarios.items()
     ]
     show(
-        Table("Presets", ["preset", "seats", "K", "slots", "about"], rows, (), ["preset", "about"])
+        TextTable(
+            "Presets", ["preset", "seats", "K", "slots", "about"], rows, (), ["preset", "about"]
+        )
     )
     rows = [
         [name, tomllib.loads(path.read_text("utf-8"))["about"]] for name, path in SHIPPED.items()
@@ -37,9 +41,9 @@ def show_all() -> None:
         ["suite", "Your agent's place among all shipped ones, on networks of the families below"],
         ["suite-9", "The same with K = 9, for a policy with fixed spaces"],
     ]
-    show(Table("Studies", ["study", "about"], rows, (), ["study", "about"]))
+    show(TextTable("Studies", ["study", "about"], rows, (), ["study", "about"]))
     rows = [[name, law.about] for name, law in LAWS.items()]
-    show(Table("Families", ["family", "about"], rows, (), ["family", "about"]))
+    show(TextTable("Families", ["family", "about"], rows, (), ["family", "about"]))
 
 
 def _agent(name: str) -> list[str]:

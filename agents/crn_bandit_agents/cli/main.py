@@ -52,8 +52,8 @@ def reproduce(
         scheduler: The address of a Dask scheduler to play on.
         figures: Which the report draws: none, the main ones, or all of every scenario.
     """
-    from crn_bandit_agents.benchmark.paper.experiments import paper_study
     from crn_bandit_agents.cli import studies
+    from crn_bandit_agents.studies.paper import paper_study
 
     return studies.play(paper_study(seed, runs), out, jobs, scheduler, _command(), figures=figures)
 
@@ -94,8 +94,8 @@ def run(
         family: Of a suite, to play only that one.
         figures: Which the report draws: none, the main ones, or all of every scenario.
     """
-    from crn_bandit_agents.benchmark.study import Study
     from crn_bandit_agents.cli import studies
+    from crn_bandit_agents.studies.study import Study
 
     fields = studies.read_fields(set_ or [])
     study = Study.of(

@@ -5,12 +5,12 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from crn_bandit_agents.benchmark.plots.cast import Cast
-from crn_bandit_agents.benchmark.plots.plot import plot
-from crn_bandit_agents.benchmark.report.figures import file_name, save
-from crn_bandit_agents.benchmark.results import Results
-from crn_bandit_agents.cli.display import messages
+from crn_bandit_agents.analysis.results import Results
 from crn_bandit_agents.files import replacing
+from crn_bandit_agents.plots.data import PlotData
+from crn_bandit_agents.plots.plot import plot
+from crn_bandit_agents.report.figures import file_name, save
+from crn_bandit_agents.report.terminal import messages
 
 _FORMATS = ".pdf", ".png", ".svg", ".eps"
 
@@ -26,7 +26,7 @@ def draw(
         messages.print(f"Warning: {failure}")
     with warnings.catch_warnings(record=True) as caught:
         given = _read_labels(labels, options["agents"])
-        figure = plot(Cast.of(results), metric, labels=given, **options)
+        figure = plot(PlotData.of(results), metric, labels=given, **options)
     for warning in caught:
         messages.print(f"Warning: {warning.message}")
     if out:

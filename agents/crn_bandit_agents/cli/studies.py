@@ -6,19 +6,19 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from crn_bandit_agents.benchmark.report.figures import file_name
-from crn_bandit_agents.benchmark.report.gallery import Amount
-from crn_bandit_agents.benchmark.report.overview import in_brief, overview_of
-from crn_bandit_agents.benchmark.report.page import write_report
-from crn_bandit_agents.benchmark.results import Results
-from crn_bandit_agents.benchmark.runner import run_study
-from crn_bandit_agents.benchmark.store.store import Store
-from crn_bandit_agents.benchmark.study import Study
-from crn_bandit_agents.cli.display import messages, progress_bar, say, show, telling
-from crn_bandit_env.nesting import refuse_deep
+from crn_bandit_agents.analysis.results import Results
+from crn_bandit_agents.report.figures import file_name
+from crn_bandit_agents.report.gallery import Amount
+from crn_bandit_agents.report.overview import in_brief, overview_of
+from crn_bandit_agents.report.page import write_report
+from crn_bandit_agents.report.terminal import messages, progress_bar, say, show, telling
+from crn_bandit_agents.store.store import Store
+from crn_bandit_agents.studies.runner import run_study
+from crn_bandit_agents.studies.study import Study
+from crn_bandit_env.parsing.nesting import refuse_deep
+from crn_bandit_env.parsing.spelling import as_known
+from crn_bandit_env.parsing.values import read_value
 from crn_bandit_env.reading.scenarios import KEYS, from_table
-from crn_bandit_env.spelling import as_known
-from crn_bandit_env.typed import read_value
 
 _RESUMES = (
     "All is saved but the last seconds, and any run that a Python agent was in the middle of. "

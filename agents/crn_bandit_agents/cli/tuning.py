@@ -7,21 +7,21 @@ from typing import Annotated
 import optuna
 from pydantic import Field
 
-from crn_bandit_agents.benchmark.marks import marked, notes_on
-from crn_bandit_agents.benchmark.play.pool import Pool
-from crn_bandit_agents.benchmark.report.tables import Table
-from crn_bandit_agents.benchmark.suite import tuning
-from crn_bandit_agents.benchmark.suite.networks import networks_of
-from crn_bandit_agents.benchmark.suite.ranges import Range, read_ranges
-from crn_bandit_agents.benchmark.suite.rivals import RANGES
-from crn_bandit_agents.benchmark.suite.trials_file import TrialsFile
-from crn_bandit_agents.benchmark.suite.tuning import Trial
-from crn_bandit_agents.benchmark.workers import job_count
-from crn_bandit_agents.cli.display import messages, progress_bar, show
+from crn_bandit_agents.analysis.marks import marked, notes_on
+from crn_bandit_agents.analysis.suite_networks import networks_of
 from crn_bandit_agents.cli.studies import read_fields
+from crn_bandit_agents.execution.pool import Pool
+from crn_bandit_agents.execution.splitting import job_count
+from crn_bandit_agents.report.tables import TextTable
+from crn_bandit_agents.report.terminal import messages, progress_bar, show
 from crn_bandit_agents.shell import command_line
-from crn_bandit_env.checks import Whole, allowed, check
-from crn_bandit_env.plugins import AgentSpec, resolve
+from crn_bandit_agents.studies import tuning
+from crn_bandit_agents.studies.ranges import Range, read_ranges
+from crn_bandit_agents.studies.rivals import RANGES
+from crn_bandit_agents.studies.trials_file import TrialsFile
+from crn_bandit_agents.studies.tuning import Trial
+from crn_bandit_env.parsing.checks import Whole, allowed, check
+from crn_bandit_env.plugins.agents import AgentSpec, resolve
 
 _Budget = Annotated[Whole, Field(ge=1, le=1000), allowed("a whole number from 1 to 1,000")]
 _Seed = Annotated[Whole, Field(ge=0, lt=2**32), allowed("a whole number from 0 to 2^32 - 1")]
@@ -72,7 +72,7 @@ def tune(
         f"It is the TPE of Optuna {optuna.__version__}; another release tries other values.",
         *notes_on({str(spec): failed_check}),
     ]
-    show(Table(title, ["", "agent", "train", "validation"], rows, notes, ["", "agent"]))
+    show(TextTable(title, ["", "agent", "train", "validation"], rows, notes, ["", "agent"]))
     words = ["crn-bandit", "run", "suite", "--split", "validation"]
     words += ["--family", family] if family != "all" else []
     for assignment in assignments:

@@ -1,1 +1,1 @@
-"""What makes a kernel an agent. Its author needs only `crn_bandit_agents.kernel`."""
+"""What `jit` does: compiling an ordinary class with numba."""

@@ -1,1 +1,1 @@
-"""Learned agents: running them, and training them. Only training and `sb3` need torch."""
+"""Playing learned agents."""

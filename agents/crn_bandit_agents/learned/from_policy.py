@@ -9,10 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crn_bandit_agents.learned.inference import Inference
-from crn_bandit_env.checks import Flag, check
-from crn_bandit_env.compiling import entry_point
-from crn_bandit_env.envs.observations import FIRST, PRESENT, ObservationKind, Vector, vector_size
+from crn_bandit_env.compiling.decorators import entry_point
 from crn_bandit_env.network.streams import GOLDEN, as_uniform, scramble
+from crn_bandit_env.parsing.checks import Flag, check
+from crn_bandit_env.simulation.observations import (
+    FIRST,
+    PRESENT,
+    ObservationKind,
+    Vector,
+    vector_size,
+)
 
 # A policy always gets a multiple of this many rows. Matrix products round a ragged end of a batch
 # differently, and results must not depend on how many runs are played side by side.

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable
 from types import FunctionType, ModuleType
 from typing import Any
 
-from crn_bandit_env.code.dependencies import closure_of, globals_of
-from crn_bandit_env.code.origins import is_users
+from crn_bandit_env.fingerprints.dependencies import closure_of, globals_of
+from crn_bandit_env.fingerprints.origins import is_users
 
 # Threads share a model's mode and torch's generator, so only one at a time may borrow them.
 TORCH_LOCK = threading.RLock()

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numpy.typing import NDArray
 
-from crn_bandit_env.code.extending import intrinsic, overload
+from crn_bandit_env.compiling.extending import intrinsic, overload
 
 Floats = NDArray[np.float32]
 

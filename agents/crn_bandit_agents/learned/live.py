@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from crn_bandit_env.population import Population
+from crn_bandit_env.plugins.population import Population
 
 
 def population_of(agents: Any) -> Population:

@@ -11,7 +11,7 @@ from stable_baselines3.common.type_aliases import RolloutBufferSamples, Schedule
 from torch import Tensor, nn
 
 from crn_bandit_agents.learned.weights import HIDDEN, INPUTS, Weights
-from crn_bandit_env.envs.observations import PRESENT, STATISTICS, columns
+from crn_bandit_env.simulation.observations import PRESENT, STATISTICS, columns
 
 # Scores must differ by tens for a settled user to stay put, and values are sums of many rewards.
 _SCORE_SCALE = 10.0

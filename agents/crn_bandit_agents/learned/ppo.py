@@ -9,14 +9,15 @@ import numpy as np
 from pydantic import Strict
 
 from crn_bandit_agents.kernel import CompiledAgent, Memory
+from crn_bandit_agents.kernel.choices import draw
 from crn_bandit_agents.learned.layers import relu_layer
 from crn_bandit_agents.learned.weights import HIDDEN, INPUTS, SHIPPED, Weights, load_weights
-from crn_bandit_agents.scripted.choices import draw
-from crn_bandit_env.checks import allowed, checked
-from crn_bandit_env.compiling import Table, compiled
-from crn_bandit_env.envs.observations import History, remember, statistics
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Table
 from crn_bandit_env.network.state import LastSlot
-from crn_bandit_env.typed import as_path
+from crn_bandit_env.parsing.checks import allowed, checked
+from crn_bandit_env.parsing.values import as_path
+from crn_bandit_env.simulation.observations import History, remember, statistics
 
 PathText = Annotated[Annotated[str, Strict()] | Path, allowed("a path in quotes")]
 Inputs = Annotated[Any, (np.float32, (INPUTS,))]

@@ -12,7 +12,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from crn_bandit_agents.learned.inference import TORCH_LOCK
-from crn_bandit_env.envs.observations import ACTION, FIRST, PRESENT, Vector, vector_size
+from crn_bandit_env.simulation.observations import ACTION, FIRST, PRESENT, Vector, vector_size
 
 OTHER_WRAPPER = (
     "A wrapper such as Gymnasium's NormalizeObservation is not saved with the model: apply it to "

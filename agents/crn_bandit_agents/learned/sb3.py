@@ -17,11 +17,11 @@ from crn_bandit_agents.learned.saved_models import (
     statistics_for,
 )
 from crn_bandit_agents.learned.settings import has_sensing
-from crn_bandit_env.checks import Flag, checked
-from crn_bandit_env.code.data_files import file_digest
-from crn_bandit_env.envs.observations import Vector, vector_size
 from crn_bandit_env.extras import require
-from crn_bandit_env.typed import as_path
+from crn_bandit_env.fingerprints.data_files import file_digest
+from crn_bandit_env.parsing.checks import Flag, checked
+from crn_bandit_env.parsing.values import as_path
+from crn_bandit_env.simulation.observations import Vector, vector_size
 
 
 class ModelAgent(PolicyAgent):

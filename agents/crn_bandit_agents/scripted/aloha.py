@@ -1,11 +1,12 @@
 """Slotted multi-channel ALOHA."""
 
 from crn_bandit_agents.kernel import CompiledAgent, Memory
-from crn_bandit_agents.scripted.choices import Estimate
-from crn_bandit_env.checks import Probability, checked
-from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_agents.kernel.choices import Estimate
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Table
 from crn_bandit_env.network.state import LastSlot
 from crn_bandit_env.network.streams import below, uniform
+from crn_bandit_env.parsing.checks import Probability, checked
 
 
 class User(Memory):

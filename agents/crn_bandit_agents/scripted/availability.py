@@ -1,8 +1,9 @@
 """MEGA's choice among the channels that it has not marked as taken."""
 
 from crn_bandit_agents.kernel import Memory
-from crn_bandit_agents.scripted.choices import EXCLUDED, best
-from crn_bandit_env.compiling import Position, Record, Table, compiled
+from crn_bandit_agents.kernel.choices import EXCLUDED, best
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Position, Record, Table
 from crn_bandit_env.network.state import NEVER
 from crn_bandit_env.network.streams import below
 

@@ -23,8 +23,8 @@ from crn_bandit_agents.kernel import (
     compiled,
     uniform,
 )
-from crn_bandit_env.checks import Slots, checked
 from crn_bandit_env.network.optimum import best_matching
+from crn_bandit_env.parsing.checks import Slots, checked
 
 SEATING, RANKING, OPENING, REPORTING, ASSIGNING, PLAYING, STOPPING = range(7)
 LEADER = 0  # A rank.

@@ -3,7 +3,7 @@
 from typing import Any
 
 from crn_bandit_agents.kernel import CompiledController, Member
-from crn_bandit_agents.scripted.indices import (
+from crn_bandit_agents.kernel.indices import (
     Indexed,
     Ranker,
     add_sample,
@@ -11,7 +11,8 @@ from crn_bandit_agents.scripted.indices import (
     set_time,
     start,
 )
-from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Table
 
 
 class Controller(Ranker):

@@ -1,10 +1,11 @@
 """Communication-free learning (Leith, Clifford, Badarla and Malone, Computer Networks, 2012)."""
 
 from crn_bandit_agents.kernel import CompiledAgent, Memory
-from crn_bandit_agents.scripted.choices import draw
-from crn_bandit_env.checks import Fraction, checked
-from crn_bandit_env.compiling import Record, Table, compiled
+from crn_bandit_agents.kernel.choices import draw
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Record, Table
 from crn_bandit_env.network.state import LastSlot
+from crn_bandit_env.parsing.checks import Fraction, checked
 
 
 class User(Memory):

@@ -3,9 +3,10 @@
 import math
 
 from crn_bandit_agents.kernel import CompiledAgent, Memory
-from crn_bandit_agents.scripted.choices import EXCLUDED, Estimate, best, learn
-from crn_bandit_agents.scripted.indices import kl_ucb
-from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_agents.kernel.choices import EXCLUDED, Estimate, best, learn
+from crn_bandit_agents.kernel.indices import kl_ucb
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Table
 from crn_bandit_env.network.state import LastSlot
 from crn_bandit_env.network.streams import below, uniform
 

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from crn_bandit_agents.kernel import CompiledController, Member, Memory
-from crn_bandit_agents.scripted.choices import Estimate, learn
-from crn_bandit_env.checks import Fraction, checked
-from crn_bandit_env.compiling import Table, allocating, compiled
+from crn_bandit_agents.kernel.choices import Estimate, learn
+from crn_bandit_env.compiling.decorators import allocating, compiled
+from crn_bandit_env.compiling.records import Table
 from crn_bandit_env.network.optimum import best_matching
 from crn_bandit_env.network.state import NOBODY
 from crn_bandit_env.network.streams import below
+from crn_bandit_env.parsing.checks import Fraction, checked
 
 # In a large network a price war can take minutes. After this many bids the best matching, which
 # the auction only comes near, is worked out directly. With N > K a war is certain.

@@ -4,11 +4,12 @@ import math
 from typing import Any
 
 from crn_bandit_agents.kernel import CompiledAgent
+from crn_bandit_agents.kernel.choices import draw, learn
 from crn_bandit_agents.scripted import musical_chairs
-from crn_bandit_agents.scripted.choices import draw, learn
-from crn_bandit_env.checks import Count, Index, Slots, checked
-from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Table
 from crn_bandit_env.network.state import LastSlot
+from crn_bandit_env.parsing.checks import Count, Index, Slots, checked
 
 
 class User(musical_chairs.User):

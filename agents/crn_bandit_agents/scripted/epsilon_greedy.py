@@ -1,11 +1,12 @@
 """Epsilon-greedy (Auer, Cesa-Bianchi and Fischer, 2002), as if the user were alone."""
 
 from crn_bandit_agents.kernel import CompiledAgent, Memory
-from crn_bandit_agents.scripted.choices import Estimate, best, learn
-from crn_bandit_env.checks import Positive, checked
-from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_agents.kernel.choices import Estimate, best, learn
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Table
 from crn_bandit_env.network.state import LastSlot
 from crn_bandit_env.network.streams import below, uniform
+from crn_bandit_env.parsing.checks import Positive, checked
 
 
 class User(Memory):

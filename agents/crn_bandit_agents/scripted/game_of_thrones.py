@@ -4,11 +4,20 @@ import math
 from typing import Annotated
 
 from crn_bandit_agents.kernel import CompiledAgent, Memory
-from crn_bandit_agents.scripted.choices import Estimate, best, learn
-from crn_bandit_env.checks import Fraction, Index, Positive, Probability, Slots, allowed, checked
-from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_agents.kernel.choices import Estimate, best, learn
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Table
 from crn_bandit_env.network.state import LastSlot
 from crn_bandit_env.network.streams import below, uniform
+from crn_bandit_env.parsing.checks import (
+    Fraction,
+    Index,
+    Positive,
+    Probability,
+    Slots,
+    allowed,
+    checked,
+)
 
 EXPLORING, GAMING, EXPLOITING = range(3)
 

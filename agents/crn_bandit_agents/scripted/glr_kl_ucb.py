@@ -19,7 +19,7 @@ from crn_bandit_agents.kernel import (
     kl_ucb,
     learn,
 )
-from crn_bandit_env.checks import Fraction, Probability, allowed, checked
+from crn_bandit_env.parsing.checks import Fraction, Probability, allowed, checked
 
 Restart = Annotated[Literal["local", "global"], allowed("'local' or 'global'")]
 

@@ -1,12 +1,13 @@
 """MCTopM (Besson and Kaufmann, ALT 2018)."""
 
 from crn_bandit_agents.kernel import CompiledAgent
+from crn_bandit_agents.kernel.indices import Indexed, IndexName, at_rank, observe
 from crn_bandit_agents.scripted import rand_top_m
-from crn_bandit_agents.scripted.indices import Indexed, IndexName, at_rank, observe
 from crn_bandit_agents.scripted.rand_top_m import RandTopM, any_of_top, in_top, overtaker
-from crn_bandit_env.checks import Flag, Seats, checked
-from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Table
 from crn_bandit_env.network.state import LastSlot
+from crn_bandit_env.parsing.checks import Flag, Seats, checked
 
 
 class User(rand_top_m.User):

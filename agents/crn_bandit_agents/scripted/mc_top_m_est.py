@@ -3,10 +3,10 @@
 import math
 
 from crn_bandit_agents.kernel import CompiledAgent, LastSlot, Table, compiled
+from crn_bandit_agents.kernel.indices import IndexName, observe
 from crn_bandit_agents.scripted import mc_top_m
-from crn_bandit_agents.scripted.indices import IndexName, observe
 from crn_bandit_agents.scripted.rho_est import Channel, Threshold, estimate, usual_threshold
-from crn_bandit_env.checks import checked
+from crn_bandit_env.parsing.checks import checked
 
 LEAST_GUESS = 1000  # Of the horizon.
 

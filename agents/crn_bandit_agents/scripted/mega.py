@@ -8,10 +8,11 @@ from crn_bandit_agents.scripted.availability import (
     best_available,
     update_mean,
 )
-from crn_bandit_env.checks import Channels, Fraction, Positive, checked
-from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Table
 from crn_bandit_env.network.state import LastSlot
 from crn_bandit_env.network.streams import below, uniform
+from crn_bandit_env.parsing.checks import Channels, Fraction, Positive, checked
 
 
 class User(Chooser):

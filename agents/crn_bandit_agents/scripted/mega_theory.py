@@ -7,8 +7,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from crn_bandit_agents.scripted.indices import kl
-from crn_bandit_env.checks import Channels, Fraction, Positive, Seats, checked
+from crn_bandit_agents.kernel.indices import kl
+from crn_bandit_env.parsing.checks import Channels, Fraction, Positive, Seats, checked
 
 
 class Bound(NamedTuple):

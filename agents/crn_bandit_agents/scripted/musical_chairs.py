@@ -3,11 +3,12 @@
 import math
 
 from crn_bandit_agents.kernel import CompiledAgent, Memory
-from crn_bandit_agents.scripted.choices import EXCLUDED, Estimate, best, learn
-from crn_bandit_env.checks import Slots, checked
-from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_agents.kernel.choices import EXCLUDED, Estimate, best, learn
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Table
 from crn_bandit_env.network.state import LastSlot
 from crn_bandit_env.network.streams import below
+from crn_bandit_env.parsing.checks import Slots, checked
 
 
 class User(Memory):

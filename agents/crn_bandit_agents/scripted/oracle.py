@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from crn_bandit_agents.kernel import CompiledController, Member, Memory
-from crn_bandit_agents.scripted.choices import Estimate
-from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_agents.kernel.choices import Estimate
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Table
 
 
 @compiled

@@ -3,7 +3,7 @@
 import math
 
 from crn_bandit_agents.kernel import CompiledAgent
-from crn_bandit_agents.scripted.indices import (
+from crn_bandit_agents.kernel.indices import (
     Indexed,
     IndexName,
     Ranker,
@@ -13,10 +13,11 @@ from crn_bandit_agents.scripted.indices import (
     observe,
     rank_top,
 )
-from crn_bandit_env.checks import Seats, checked
-from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Table
 from crn_bandit_env.network.state import LastSlot
 from crn_bandit_env.network.streams import below
+from crn_bandit_env.parsing.checks import Seats, checked
 
 
 class User(Ranker):

@@ -1,10 +1,11 @@
 """Randomized Selfish kl-UCB (Trinh and Combes, 2021)."""
 
 from crn_bandit_agents.kernel import CompiledAgent
-from crn_bandit_agents.scripted.choices import EXCLUDED, best
-from crn_bandit_agents.scripted.indices import Indexed, Ranker, solve
+from crn_bandit_agents.kernel.choices import EXCLUDED, best
+from crn_bandit_agents.kernel.indices import Indexed, Ranker, solve
 from crn_bandit_agents.scripted.selfish import observe_reward
-from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Table
 from crn_bandit_env.network.state import LastSlot
 from crn_bandit_env.network.streams import LARGEST_GAUSSIAN, gaussian
 

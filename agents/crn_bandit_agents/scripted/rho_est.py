@@ -4,7 +4,7 @@ import math
 from typing import Annotated
 
 from crn_bandit_agents.kernel import CompiledAgent
-from crn_bandit_agents.scripted.indices import (
+from crn_bandit_agents.kernel.indices import (
     Indexed,
     IndexName,
     Ranker,
@@ -12,10 +12,11 @@ from crn_bandit_agents.scripted.indices import (
     observe,
     rank_top,
 )
-from crn_bandit_env.checks import Positive, Slots, allowed, checked
-from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Table
 from crn_bandit_env.network.state import LastSlot
 from crn_bandit_env.network.streams import below
+from crn_bandit_env.parsing.checks import Positive, Slots, allowed, checked
 
 Threshold = Annotated[Positive | None, allowed("a number above 0, or None")]
 

@@ -1,11 +1,12 @@
 """Rho-RAND (Anandkumar, Michael, Tang and Swami, IEEE JSAC, 2011)."""
 
 from crn_bandit_agents.kernel import CompiledAgent
-from crn_bandit_agents.scripted.indices import Indexed, IndexName, Ranker, at_rank, observe
-from crn_bandit_env.checks import Seats, checked
-from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_agents.kernel.indices import Indexed, IndexName, Ranker, at_rank, observe
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Table
 from crn_bandit_env.network.state import LastSlot
 from crn_bandit_env.network.streams import below
+from crn_bandit_env.parsing.checks import Seats, checked
 
 
 class User(Ranker):

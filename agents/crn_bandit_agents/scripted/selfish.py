@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar
 from pydantic import Field
 
 from crn_bandit_agents.kernel import CompiledAgent
-from crn_bandit_agents.scripted.indices import (
+from crn_bandit_agents.kernel.indices import (
     Indexed,
     IndexName,
     Ranker,
@@ -15,9 +15,10 @@ from crn_bandit_agents.scripted.indices import (
     set_time,
     start,
 )
-from crn_bandit_env.checks import Whole, allowed, checked
-from crn_bandit_env.compiling import Position, Record, Table, compiled
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Position, Record, Table
 from crn_bandit_env.network.state import Float32, LastSlot
+from crn_bandit_env.parsing.checks import Whole, allowed, checked
 
 Window = Annotated[
     Annotated[Whole, Field(ge=2, le=10**6)] | None,

@@ -10,12 +10,13 @@ from typing import Annotated
 from pydantic import Field
 
 from crn_bandit_agents.kernel import CompiledAgent, Memory
-from crn_bandit_agents.scripted.choices import EXCLUDED, Estimate, best, learn
-from crn_bandit_agents.scripted.indices import kl_ucb
-from crn_bandit_env.checks import Probability, Real, allowed, checked
-from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_agents.kernel.choices import EXCLUDED, Estimate, best, learn
+from crn_bandit_agents.kernel.indices import kl_ucb
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Table
 from crn_bandit_env.network.state import LastSlot
 from crn_bandit_env.network.streams import uniform
+from crn_bandit_env.parsing.checks import Probability, Real, allowed, checked
 
 Amount = Annotated[Real, Field(ge=0, le=1e6), allowed("a number from 0 to 10^6")]
 

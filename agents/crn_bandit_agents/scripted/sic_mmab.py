@@ -3,10 +3,11 @@
 import math
 
 from crn_bandit_agents.kernel import CompiledAgent, Memory
-from crn_bandit_env.checks import Slots, checked
-from crn_bandit_env.compiling import Record, Table, compiled
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Record, Table
 from crn_bandit_env.network.state import NEVER, LastSlot
 from crn_bandit_env.network.streams import below, uniform
+from crn_bandit_env.parsing.checks import Slots, checked
 
 SEATING, COUNTING, EXPLORING, TALKING, EXPLOITING = range(5)
 

@@ -1,11 +1,12 @@
 """Time-division fair sharing (Liu and Zhao, IEEE Transactions on Signal Processing, 2010)."""
 
 from crn_bandit_agents.kernel import CompiledAgent
-from crn_bandit_agents.scripted.indices import Indexed, IndexName, Ranker, at_rank, observe
-from crn_bandit_env.checks import Flag, Index, Seats, checked
-from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_agents.kernel.indices import Indexed, IndexName, Ranker, at_rank, observe
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Table
 from crn_bandit_env.network.state import NOBODY, LastSlot
 from crn_bandit_env.network.streams import below
+from crn_bandit_env.parsing.checks import Flag, Index, Seats, checked
 
 
 class User(Ranker):

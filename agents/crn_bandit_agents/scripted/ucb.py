@@ -1,8 +1,9 @@
 """UCB1 (Auer et al., 2002) and kl-UCB (Garivier and Cappé, 2011), as if the user were alone."""
 
 from crn_bandit_agents.kernel import CompiledAgent
-from crn_bandit_agents.scripted.indices import Indexed, Ranker, at_rank, observe
-from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_agents.kernel.indices import Indexed, Ranker, at_rank, observe
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Table
 from crn_bandit_env.network.state import LastSlot
 
 

@@ -1,8 +1,9 @@
 """The agent that learns nothing."""
 
 from crn_bandit_agents.kernel import CompiledAgent, Memory
-from crn_bandit_agents.scripted.choices import Estimate
-from crn_bandit_env.compiling import Table, compiled
+from crn_bandit_agents.kernel.choices import Estimate
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Table
 from crn_bandit_env.network.state import LastSlot
 from crn_bandit_env.network.streams import below
 

@@ -10,10 +10,10 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from crn_bandit_env.parsing.spelling import one_of
+from crn_bandit_env.reading.delimited.rows import HEAD_ROWS, LEFT_COLUMNS, RIGHT_COLUMNS, Row, Rows
+from crn_bandit_env.reading.delimited.text import MOST_BYTES, TOO_LARGE
 from crn_bandit_env.reading.layouts import names
-from crn_bandit_env.reading.rows import HEAD_ROWS, LEFT_COLUMNS, RIGHT_COLUMNS, Row, Rows
-from crn_bandit_env.reading.text import MOST_BYTES, TOO_LARGE
-from crn_bandit_env.spelling import one_of
 
 _MOST_VECTORS = 2048
 # The kinds of variable that cannot hold a recording.

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from crn_bandit_env.reading.containers.arrays import open_npy, open_npz
 from crn_bandit_env.reading.containers.workbooks import SheetRows
-from crn_bandit_env.reading.options import Options
-from crn_bandit_env.reading.rows import Rows
-from crn_bandit_env.reading.text import MOST_BYTES, TOO_LARGE, DelimitedFile, size_of
+from crn_bandit_env.reading.delimited.rows import Rows
+from crn_bandit_env.reading.delimited.text import MOST_BYTES, TOO_LARGE, DelimitedFile, size_of
+from crn_bandit_env.reading.layouts.options import Options
 
 
 def open_rows(path: Path, options: Options) -> Rows:

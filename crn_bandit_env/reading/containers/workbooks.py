@@ -10,10 +10,10 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
+from crn_bandit_env.parsing.spelling import one_of
+from crn_bandit_env.reading.delimited.rows import HEAD_ROWS, Row, Rows
+from crn_bandit_env.reading.delimited.text import MOST_BYTES, number
 from crn_bandit_env.reading.layouts.states import WORDS
-from crn_bandit_env.reading.rows import HEAD_ROWS, Row, Rows
-from crn_bandit_env.reading.text import MOST_BYTES, number
-from crn_bandit_env.spelling import one_of
 
 _MOST_ROWS = 2**20  # As in Excel.
 _CHECKED_CELLS = 2**15  # For formulas that have no stored value.

@@ -2,17 +2,17 @@
 
 from itertools import pairwise
 
-from crn_bandit_env.reading.found import Found
+from crn_bandit_env.reading.delimited.rows import Rows
+from crn_bandit_env.reading.delimited.text import MISSING
+from crn_bandit_env.reading.layouts.found import Found
 from crn_bandit_env.reading.layouts.long_form import open_long
 from crn_bandit_env.reading.layouts.long_layout import find_long
 from crn_bandit_env.reading.layouts.matrices import open_matrix
 from crn_bandit_env.reading.layouts.matrix_layout import level_of
+from crn_bandit_env.reading.layouts.options import Options
 from crn_bandit_env.reading.layouts.states import Codes, WordCodes
-from crn_bandit_env.reading.options import Options
-from crn_bandit_env.reading.rows import Rows
-from crn_bandit_env.reading.sweeps import find_start, open_sweeps
-from crn_bandit_env.reading.tables import open_table
-from crn_bandit_env.reading.text import MISSING
+from crn_bandit_env.reading.layouts.sweeps import find_start, open_sweeps
+from crn_bandit_env.reading.layouts.tables import open_table
 
 
 def find_cells(file: Rows, options: Options) -> Found:

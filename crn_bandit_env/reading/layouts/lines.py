@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from operator import itemgetter
 
-from crn_bandit_env.reading.damage import Damage, is_cut
+from crn_bandit_env.reading.delimited.damage import Damage, is_cut
+from crn_bandit_env.reading.delimited.rows import Row, Rows
+from crn_bandit_env.reading.delimited.text import MISSING, has_digit
 from crn_bandit_env.reading.layouts.shape import Shape
-from crn_bandit_env.reading.rows import Row, Rows
-from crn_bandit_env.reading.text import MISSING, has_digit
 
 _MOST_LOST = 2**24  # Cells. A short line takes as much memory as a whole one.
 

@@ -10,17 +10,17 @@ from statistics import median
 
 import numpy as np
 
-from crn_bandit_env.reading.damage import Damage, fixed_decimals, is_cut
-from crn_bandit_env.reading.found import Found
+from crn_bandit_env.reading.delimited.damage import Damage, fixed_decimals, is_cut
+from crn_bandit_env.reading.delimited.rows import Rows
+from crn_bandit_env.reading.delimited.text import MISSING, has_digit, number
 from crn_bandit_env.reading.layouts import names
+from crn_bandit_env.reading.layouts.found import Found
 from crn_bandit_env.reading.layouts.long_layout import Long
 from crn_bandit_env.reading.layouts.long_slots import Cell, Numbering, number_slots
+from crn_bandit_env.reading.layouts.options import Options
 from crn_bandit_env.reading.layouts.spool import Spool, spectrum_of
 from crn_bandit_env.reading.layouts.states import ABSENT, OTHER, as_idle
 from crn_bandit_env.reading.occupancy.bins import BLOCK_CELLS, Floats, Indices
-from crn_bandit_env.reading.options import Options
-from crn_bandit_env.reading.rows import Rows
-from crn_bandit_env.reading.text import MISSING, has_digit, number
 
 _BATCH = 2**12
 _USUAL = 8  # Where channels come so often, one that comes once is a garbled name.

@@ -6,11 +6,11 @@ from itertools import chain, pairwise
 from operator import itemgetter
 from typing import NamedTuple
 
+from crn_bandit_env.reading.delimited.rows import Row, Rows
+from crn_bandit_env.reading.delimited.text import MISSING, number
 from crn_bandit_env.reading.layouts import names
+from crn_bandit_env.reading.layouts.options import Options
 from crn_bandit_env.reading.layouts.states import Codes, WordCodes
-from crn_bandit_env.reading.options import Options
-from crn_bandit_env.reading.rows import Row, Rows
-from crn_bandit_env.reading.text import MISSING, number
 
 _MOST_COLUMNS = 10
 

@@ -7,7 +7,7 @@ from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
-from crn_bandit_env.reading.text import MOST_BYTES, number
+from crn_bandit_env.reading.delimited.text import MOST_BYTES, number
 
 Cell = tuple[Hashable, str, float]  # What names its slot, its channel, and its value.
 Numberer = Callable[[Iterator[Cell]], Iterator[tuple[int, str, float]]]

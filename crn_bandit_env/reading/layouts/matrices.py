@@ -6,17 +6,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from crn_bandit_env.reading.damage import fixed_decimals
-from crn_bandit_env.reading.found import Found
+from crn_bandit_env.reading.delimited.damage import fixed_decimals
+from crn_bandit_env.reading.delimited.rows import Rows
+from crn_bandit_env.reading.delimited.text import number
 from crn_bandit_env.reading.layouts import names
+from crn_bandit_env.reading.layouts.found import Found
 from crn_bandit_env.reading.layouts.lines import Lines
 from crn_bandit_env.reading.layouts.matrix_layout import find_matrix
+from crn_bandit_env.reading.layouts.options import Options
 from crn_bandit_env.reading.layouts.shape import Shape, doubts, is_by_channel
 from crn_bandit_env.reading.layouts.spool import Spool, spectrum_of
 from crn_bandit_env.reading.occupancy.bins import BLOCK_CELLS, Floats
-from crn_bandit_env.reading.options import Options
-from crn_bandit_env.reading.rows import Rows
-from crn_bandit_env.reading.text import number
 
 _SUSPECT_RATIO = 4  # Few sweeps of many bins are common.
 

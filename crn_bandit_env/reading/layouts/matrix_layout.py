@@ -4,11 +4,11 @@ import math
 from itertools import pairwise
 from statistics import median
 
+from crn_bandit_env.reading.delimited.rows import Row, Rows
+from crn_bandit_env.reading.delimited.text import MISSING, has_digit, number
 from crn_bandit_env.reading.layouts import names
+from crn_bandit_env.reading.layouts.options import Options
 from crn_bandit_env.reading.layouts.shape import Shape
-from crn_bandit_env.reading.options import Options
-from crn_bandit_env.reading.rows import Row, Rows
-from crn_bandit_env.reading.text import MISSING, has_digit, number
 
 MOST_DB = 400  # No level in dB lies further from 0, though one in tenths of a dB may.
 _APART_DB = 6

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from crn_bandit_env.reading.delimited.text import number
 from crn_bandit_env.reading.occupancy.bins import Floats
-from crn_bandit_env.reading.text import number
 
 _UNITS = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 LEAST_HZ = 1e5  # A bare frequency below this is in MHz.

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise, takewhile
 from typing import NamedTuple
 
+from crn_bandit_env.reading.delimited.rows import Row, Rows
+from crn_bandit_env.reading.delimited.text import MISSING, number
 from crn_bandit_env.reading.layouts import names
-from crn_bandit_env.reading.options import Options
-from crn_bandit_env.reading.rows import Row, Rows
-from crn_bandit_env.reading.text import MISSING, number
+from crn_bandit_env.reading.layouts.options import Options
 
 _SUSPECT_COLUMNS = 16  # From so many on, a table that is much wider than long may be turned.
 

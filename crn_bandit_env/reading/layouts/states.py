@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from crn_bandit_env.reading.options import Options
-from crn_bandit_env.reading.rows import Rows
-from crn_bandit_env.reading.text import MISSING, number
+from crn_bandit_env.reading.delimited.rows import Rows
+from crn_bandit_env.reading.delimited.text import MISSING, number
+from crn_bandit_env.reading.layouts.options import Options
 
 ZERO, ONE, ABSENT, OTHER = range(4)
 

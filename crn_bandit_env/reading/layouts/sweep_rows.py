@@ -6,9 +6,9 @@ from collections import Counter
 from itertools import islice
 from typing import NamedTuple
 
-from crn_bandit_env.reading.damage import fixed_decimals
-from crn_bandit_env.reading.rows import Rows
-from crn_bandit_env.reading.text import number
+from crn_bandit_env.reading.delimited.damage import fixed_decimals
+from crn_bandit_env.reading.delimited.rows import Rows
+from crn_bandit_env.reading.delimited.text import number
 
 _STATES = {"", "0", "1", "true", "false"}
 _MOST_REPEATS = 64

@@ -6,10 +6,10 @@ from array import array
 from collections.abc import Container, Iterator, Sequence
 from itertools import pairwise
 
-from crn_bandit_env.reading.damage import Damage, decimals_of, is_cut
+from crn_bandit_env.reading.delimited.damage import Damage, decimals_of, is_cut
+from crn_bandit_env.reading.delimited.rows import Row, Rows
+from crn_bandit_env.reading.delimited.text import MISSING, number
 from crn_bandit_env.reading.layouts.sweep_rows import Slice, habits_of, is_time, slice_at
-from crn_bandit_env.reading.rows import Row, Rows
-from crn_bandit_env.reading.text import MISSING, number
 
 # For each slice, its levels, once for each time that it came. Those of a short row stop early.
 Readings = dict[Slice, list[Sequence[float]]]

@@ -11,19 +11,20 @@ import pytest
 
 import crn_bandit_agents
 from crn_bandit_agents import shell
-from crn_bandit_agents.benchmark.engine import Task
-from crn_bandit_agents.benchmark.experiment import Experiment
-from crn_bandit_agents.benchmark.play import vigil
-from crn_bandit_agents.benchmark.play.compile_watch import reporting_compilation
-from crn_bandit_agents.benchmark.play.processes import COMPILING
-from crn_bandit_agents.benchmark.report import terminal
 from crn_bandit_agents.cli.arguments import as_parsed
 from crn_bandit_agents.cli.main import app
+from crn_bandit_agents.engine.experiment import Experiment
+from crn_bandit_agents.engine.tasks import Task
+from crn_bandit_agents.execution import watchdog
+from crn_bandit_agents.execution.compile_watch import reporting_compilation
+from crn_bandit_agents.execution.processes import COMPILING
+from crn_bandit_agents.report import terminal
 from crn_bandit_env import Scenario
-from crn_bandit_env.code import numba_internals, origins
-from crn_bandit_env.compiling import entry_point
-from crn_bandit_env.envs.observations import log_age
-from crn_bandit_env.population import Population
+from crn_bandit_env.compiling import numba_internals
+from crn_bandit_env.compiling.decorators import entry_point
+from crn_bandit_env.fingerprints import origins
+from crn_bandit_env.plugins.population import Population
+from crn_bandit_env.simulation.observations import log_age
 from support import wait_for
 
 
@@ -92,9 +93,9 @@ def test_compiling_is_not_taken_for_being_stuck(monkeypatch, caplog):
         numba.njit(lambda: 1)()
     assert ticks == [COMPILING, 0]
 
-    monkeypatch.setattr(vigil, "_PATIENCE", 0.05)
+    monkeypatch.setattr(watchdog, "_PATIENCE", 0.05)
     task = Task(Experiment(Scenario(), Population.of("mega"), 0), range(1))
-    watcher = vigil.Vigil(ticks.append, lambda: None)
+    watcher = watchdog.Watchdog(ticks.append, lambda: None)
     with caplog.at_level("INFO"), watcher, watcher.awaiting(task):
         watcher.tick(COMPILING)
         wait_for(lambda: caplog.messages)

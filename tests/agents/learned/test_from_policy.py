@@ -6,8 +6,8 @@ from torch import nn
 
 from crn_bandit_agents import AgentError, Study, check_agent, evaluate, from_policy, run_study
 from crn_bandit_env import Scenario
-from crn_bandit_env.code.dependencies import walk
-from crn_bandit_env.envs.observations import PRESENT
+from crn_bandit_env.fingerprints.dependencies import walk
+from crn_bandit_env.simulation.observations import PRESENT
 from support import STAYS, cli, python, regrets, slots_played
 
 SCENARIO = Scenario(n_channels=3, schedule=STAYS, max_cycles=60)
@@ -150,7 +150,7 @@ def test_a_worker_gets_the_same_version_of_it(tmp_path):
     """Cloudpickle drops a class's attributes that repeat its base's, as the defaults here do."""
     agent = from_policy(abs)
     (tmp_path / "agent").write_bytes(cloudpickle.dumps(agent))
-    code = "import pickle; from crn_bandit_env.code.dependencies import walk\n"
+    code = "import pickle; from crn_bandit_env.fingerprints.dependencies import walk\n"
     code += "print(walk(pickle.load(open('agent', 'rb'))).digest)"
     assert python(code, cwd=tmp_path) == walk(agent).digest
     assert walk(from_policy(abs, deterministic=True)).digest != walk(agent).digest

@@ -7,11 +7,12 @@ from stable_baselines3 import PPO
 
 from crn_bandit_agents import evaluate, make_agent
 from crn_bandit_agents.cli.learning import train
-from crn_bandit_agents.learned import mixture, ppo, validation, weights
-from crn_bandit_agents.learned.algorithms import recipe
+from crn_bandit_agents.learned import ppo, weights
 from crn_bandit_agents.learned.policy import ChannelPolicy, PresentOnlyBuffer
 from crn_bandit_agents.learned.settings import Settings
-from crn_bandit_agents.learned.training import Training
+from crn_bandit_agents.training import mixture, validation
+from crn_bandit_agents.training.algorithms import recipe
+from crn_bandit_agents.training.training import Training
 from crn_bandit_env import Family, Scenario, read_observation, sb3_vec_env
 from support import STAYS, python, started
 

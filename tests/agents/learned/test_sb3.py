@@ -8,8 +8,8 @@ from stable_baselines3.common.logger import configure
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 from crn_bandit_agents import evaluate, make_agent
-from crn_bandit_agents.learned.callbacks import RegretCallback
 from crn_bandit_agents.learned.sb3 import from_model
+from crn_bandit_agents.training.callbacks import RegretCallback
 from crn_bandit_env import Scenario, parallel_env, sb3_vec_env
 from support import STAYS, started
 

@@ -10,12 +10,12 @@ import pytest
 from hypothesis import given
 
 from crn_bandit_agents import evaluate, make_agent
-from crn_bandit_agents.benchmark.engine import _play_compiled, _play_in_python
-from crn_bandit_agents.benchmark.experiment import NUMBERS, Experiment
+from crn_bandit_agents.engine.experiment import NUMBERS, Experiment
+from crn_bandit_agents.engine.tasks import _play_compiled, _play_in_python
 from crn_bandit_env import Scenario
-from crn_bandit_env.compiling import compiled, entry_point
-from crn_bandit_env.plugins import resolve
-from crn_bandit_env.population import Population
+from crn_bandit_env.compiling.decorators import compiled, entry_point
+from crn_bandit_env.plugins.agents import resolve
+from crn_bandit_env.plugins.population import Population
 from support import CONFIGURATIONS, KERNELS, ROOT, USERS, scenario_of, scenarios, started, verdict
 
 # So that short runs reach every stage.

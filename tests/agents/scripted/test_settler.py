@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from crn_bandit_agents import evaluate
-from crn_bandit_agents.benchmark.statistics import growth_exponent
+from crn_bandit_agents.analysis.statistics import growth_exponent
 from crn_bandit_env import Scenario
 from support import play_by_hand
 

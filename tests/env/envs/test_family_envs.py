@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from crn_bandit_env import Family, read_observation, sb3_vec_env, vector_env
 from crn_bandit_env.envs.family_rows import FamilyRows
-from crn_bandit_env.envs.fleet import Fleet
-from crn_bandit_env.envs.simulation import Simulation
 from crn_bandit_env.envs.vec_env import NetworkVecEnv
 from crn_bandit_env.families import laws
+from crn_bandit_env.simulation.fleet import Fleet
+from crn_bandit_env.simulation.simulation import Simulation
 from support import CONFIGURATIONS, scenario_of, scenarios
 
 TABLE = [scenario_of(c, max_cycles=60) for c in CONFIGURATIONS.values() if "trace" not in c]

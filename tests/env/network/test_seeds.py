@@ -11,8 +11,8 @@ from scipy import stats
 
 from crn_bandit_agents import evaluate
 from crn_bandit_env import Scenario
-from crn_bandit_env.envs.simulation import Simulation
 from crn_bandit_env.network.streams import permute
+from crn_bandit_env.simulation.simulation import Simulation
 
 RUNS, SEATS = 3000, 16
 

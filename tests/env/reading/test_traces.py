@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from crn_bandit_env import read_trace
-from crn_bandit_env.reading import text
+from crn_bandit_env.reading.delimited import text
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*Every cell is")
 

@@ -1,0 +1,1 @@
+"""Results, statistics, ranks and the suite's scores."""

@@ -1,0 +1,59 @@
+"""Putting agents in order: by which figure, and on which runs."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from crn_bandit_agents.analysis.result import Result
+from crn_bandit_agents.engine.experiment import Curves
+
+
+def ranked_by(fields: Mapping[str, Any]) -> str:
+    """Return the figure that ranks agents on a scenario.
+
+    Where channels have memory, an agent that predicts them earns more and yet shows more regret,
+    since regret is against the channels' long-run means.
+    """
+    return "reward" if fields.get("markov") or fields.get("trace") else "regret"
+
+
+def losses(result: Result, figure: str) -> Curves:
+    """Return each run's regret; or, for reward, the users' slots that earned nothing.
+
+    All agents have the same users in a run, so the latter is a constant less the reward. Unlike
+    the reward it is a loss, which can be averaged with the regrets of other scenarios.
+    """
+    if figure == "regret":
+        return result.regret[:, -1]
+    return np.asarray(result.data.seat_slots.sum(axis=1) - result.reward[:, -1])
+
+
+def ranks(
+    agents: Sequence[Sequence[Curves]], combine: Callable[[list[float]], float] = sum
+) -> list[int]:
+    """Rank agents by how many others beat them. Two are compared on the runs that both have.
+
+    Args:
+        agents: For each, its `losses` on each scenario.
+        combine: Makes one figure of its mean losses.
+
+    >>> ranks([[np.array([5.0, 9.0])], [np.array([5.0])], [np.array([6.0, 9.0])]])
+    [1, 1, 3]
+    """
+    alike: dict[tuple[int, ...], list[int]] = {}  # The agents with the same numbers of runs.
+    for i, scenarios in enumerate(agents):
+        alike.setdefault(tuple(map(len, scenarios)), []).append(i)
+
+    def figures(members: list[int], shared: Sequence[int]) -> list[float]:
+        return [
+            combine([runs[:n].mean() for runs, n in zip(agents[i], shared, strict=True)])
+            for i in members
+        ]
+
+    defeats = np.zeros(len(agents), np.int64)
+    for own_counts, own in alike.items():
+        for other_counts, others in alike.items():
+            shared = np.minimum(own_counts, other_counts).tolist()
+            defeats[own] += np.searchsorted(sorted(figures(others, shared)), figures(own, shared))
+    return [1 + int(np.count_nonzero(defeats < own)) for own in defeats]

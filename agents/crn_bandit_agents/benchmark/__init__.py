@@ -1,1 +1,0 @@
-"""Playing agents on scenarios, and comparing the results."""

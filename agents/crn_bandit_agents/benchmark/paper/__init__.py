@@ -1,1 +1,0 @@
-"""The experiments of Avner and Mannor (2014), their claims, and their bounds."""

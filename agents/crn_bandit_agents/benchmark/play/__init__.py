@@ -1,1 +1,0 @@
-"""Playing runs: in the compiled engine or through Python, here or in other processes."""

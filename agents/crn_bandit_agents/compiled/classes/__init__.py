@@ -1,1 +1,0 @@
-"""`jit`: an ordinary class, played in the compiled engine."""

@@ -1,0 +1,199 @@
+"""The compiled form of one class: its struct, its methods, and the ways in from Python."""
+
+import functools
+import inspect
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import Any
+
+import numba
+import numpy as np
+from numba.experimental import structref
+
+from crn_bandit_agents.compiled import attributes, observing
+from crn_bandit_agents.compiled.refusals import refusals_in
+from crn_bandit_agents.compiled.rewriting import Compiler
+from crn_bandit_agents.compiled.state import (
+    deferred,
+    field_type,
+    fill,
+    may_keep_arrays,
+    new_struct_type,
+    state_at,
+    uncounted,
+    values_of,
+)
+from crn_bandit_agents.kernel.teams import Play, choose
+from crn_bandit_env.compiling.decorators import cached_entry_point, code_digest, compiled
+from crn_bandit_env.compiling.explaining import explain
+from crn_bandit_env.compiling.extending import method
+from crn_bandit_env.compiling.guarding import Copier
+from crn_bandit_env.fingerprints.data_files import file_digest
+from crn_bandit_env.fingerprints.dependencies import names_in
+from crn_bandit_env.fingerprints.origins import package_of
+from crn_bandit_env.simulation.observations import History, decode
+
+_HISTORY = History.dtype
+_OWN_CODE = [file_digest(str(path)) for path in sorted(Path(__file__).parent.glob("*.py"))]
+_new: Any = structref.new
+
+_compiled_classes: dict[str, "CompiledClass"] = {}
+
+
+def compiled_class_of(agent: object, is_controller: bool) -> "CompiledClass":
+    """Return the blueprint for an agent's class as it is now, and for attributes like its own."""
+    members, found = attributes.members_of(type(agent)), attributes.attributes_of(agent)
+    kinds = {n: field_type(numba.typeof(v)) for n, v in found.items() if attributes.can_compile(v)}
+    lacking = {name: attributes.why_not(name, found[name]) for name in found.keys() - kinds.keys()}
+    setting = repr([kinds, sorted(lacking.items()), is_controller, _OWN_CODE])
+    package = package_of(type(agent).__module__)
+    digest = code_digest(members, setting, observing.observe, decode, choose, package=package)
+    if digest not in _compiled_classes:
+        _compiled_classes.setdefault(
+            digest, CompiledClass(type(agent), kinds, lacking, is_controller, digest)
+        )
+    return _compiled_classes[digest]
+
+
+class CompiledClass:
+    """A class, compiled on first use. On a hit in the disk's cache, none of its code is even typed.
+
+    Attributes:
+        play: The function for a `Team`, whose ``users`` are the addresses of structs, and whose
+            ``tables`` are `History` records.
+    """
+
+    def __init__(
+        self,
+        cls: type,
+        kinds: dict[str, Any],
+        lacking: dict[str, str],
+        is_controller: bool,
+        digest: str,
+    ) -> None:
+        self._cls, self._fields, self._lacking = cls, kinds, lacking
+        self._observation = numba.float32[:, ::1] if is_controller else numba.float32[::1]
+        self._copier = Copier(digest, Compiler, package_of(cls.__module__), self._parent_of)
+        self._copier.marks["nullable"] = {name for name in kinds if kinds[name] == numba.none}
+        self._copier.marks["must_be_seeded"] = True
+        self._struct = new_struct_type(f"State_{digest}")
+        self._add_methods()
+        act = numba.njit(**self._copier.options)(self._copier.plain_copy(cls.act))  # type: ignore[attr-defined]
+        self._act, state_type = act, deferred(lambda: self._state_type)
+
+        def adopt(values: Any) -> Any:
+            return fill(_new(state_type()), values)
+
+        def export(address: int) -> Any:
+            return values_of(state_at(state_type(), address))
+
+        def each_user(users: Any, tables: Any, numbers: Any, seats: Any, lasts: Any) -> None:
+            addresses, histories = users.view(np.int64), tables.view(_HISTORY)
+            K = histories.shape[1]
+            vector = np.empty(observing.size(K), np.float32)
+            for i, number in enumerate(numbers):
+                if lasts[number].present:
+                    observing.observe(histories[i], lasts[number], vector)
+                    seen = vector.copy() if may_keep_arrays(state_type()) else uncounted(vector)
+                    action = act(state_at(state_type(), addresses[i]), seen)
+                    choose(seats[number], _whole(action), K)
+
+        def all_users(users: Any, tables: Any, numbers: Any, seats: Any, lasts: Any) -> None:
+            address, histories = users.view(np.int64)[0], tables.view(_HISTORY)
+            if address == 0:  # Its first user has not come yet.
+                return
+            rows = np.empty((len(numbers), observing.size(histories.shape[1])), np.float32)
+            for i, number in enumerate(numbers):
+                observing.observe(histories[i], lasts[number], rows[i])
+            actions = act(state_at(state_type(), address), rows)
+            if len(actions) != len(numbers):
+                raise ValueError("a controller must return an action for each of its seats")
+            for i, number in enumerate(numbers):
+                choose(seats[number], _whole(actions[i]), histories.shape[1])
+
+        self._adopt = cached_entry_point(adopt, digest)
+        self._export = cached_entry_point(export, digest)
+        self.play: Play = cached_entry_point(all_users if is_controller else each_user, digest)
+
+    @property
+    def names(self) -> list[str]:
+        """The attributes that its struct holds, in order."""
+        return list(self._fields)
+
+    def values(self, agent: object) -> tuple[Any, ...]:
+        """Return those of an agent's attributes that its struct holds."""
+        return tuple([getattr(agent, name, None) for name in self._fields])
+
+    def adopt(self, values: tuple[Any, ...]) -> tuple[object, int]:
+        """Make a struct. Return the handle that keeps it alive, and its address."""
+        try:
+            handle, address = self._adopt(values)
+        except numba.NumbaError as error:
+            raise ValueError(self.explain(error)) from error
+        return (handle, values), address
+
+    def export(self, address: int) -> tuple[Any, ...]:
+        """Return what a struct holds now."""
+        return tuple(self._export(address))
+
+    def explain(self, error: BaseException) -> str:
+        """Say where the class cannot be compiled, and why."""
+        refusals = refusals_in(self._cls, self._lacking)
+        return explain(error, self._copier.failures, refusals, self._cls.act)  # type: ignore[attr-defined]
+
+    @functools.cached_property
+    def _state_type(self) -> Any:
+        """Compile ``act``, widening a field whenever it cannot hold what is stored in it."""
+        while True:
+            state = self._struct(list(self._fields.items()))
+            try:
+                self._act.compile((state, self._observation))
+            except numba.TypingError:
+                if not self._struct.wider:
+                    raise
+                self._fields |= self._struct.wider
+                self._struct.wider.clear()
+                self._copier.failures.clear()
+            else:
+                return state
+
+    def _add_methods(self) -> None:
+        for name, member in attributes.members_of(self._cls).items():
+            function = attributes.function_of(member)
+            if not inspect.isfunction(function):
+                continue
+            if isinstance(member, staticmethod):
+                copy = _without_self(self._copier.guarded(function))
+            else:
+                copy = self._copier.plain_copy(function)
+            register = method(
+                self._struct, name, isinstance(member, property), **self._copier.options
+            )
+            register(_for_any_types(copy))
+
+    def _parent_of(self, method: FunctionType, owner: type) -> ModuleType:
+        """Return what ``super()`` stands for in a method: a module of the inherited functions."""
+        parent = ModuleType("super")
+        for name in names_in(method):
+            inherited = getattr(super(owner, self._cls), name, None)
+            if inspect.isfunction(inherited):
+                setattr(parent, name, self._copier.guarded(inherited))
+        return parent
+
+
+def _for_any_types(function: Any) -> Any:
+    def typing(*types: Any, **named_types: Any) -> Any:
+        return function
+
+    vars(typing)["__signature__"] = inspect.signature(function)
+    return typing
+
+
+def _without_self(function: Any) -> Any:
+    return lambda self, *arguments: function(*arguments)
+
+
+@compiled
+def _whole(action: Any) -> int:
+    """Return an action as an int, or as -1 if it has a fraction."""
+    return int(action) if action == int(action) else -1

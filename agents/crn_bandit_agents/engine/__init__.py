@@ -1,0 +1,1 @@
+"""Playing an experiment's runs, in the compiled loop or through Python."""

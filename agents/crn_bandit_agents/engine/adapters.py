@@ -1,0 +1,114 @@
+"""What the engine needs of each kind of compiled agent: a kernel, or a class under `jit`."""
+
+from typing import Any
+
+import numpy as np
+
+from crn_bandit_agents.engine.loop import compile_team
+from crn_bandit_agents.kernel.teams import Bytes, Team
+from crn_bandit_env.compiling.explaining import explain
+from crn_bandit_env.simulation.observations import History
+
+_MARGIN = 512  # bytes
+
+
+class KernelAdapter:
+    """One kernel's team, and its upkeep from run to run.
+
+    Attributes:
+        team: What the loop plays.
+        layout: Says what the team's bytes mean.
+    """
+
+    def __init__(self, fresh: Team, layout: object) -> None:
+        self._fresh, self.layout = fresh, layout
+        self.team = fresh._replace(users=apart(fresh.users), tables=apart(fresh.tables))
+
+    def compile(self) -> None:
+        """Compile the team's function, or raise a ValueError that says why it cannot be."""
+        try:
+            compile_team(self.team)
+        except Exception as error:  # numba raises many kinds.
+            raise ValueError(self._explain(error)) from error
+
+    def reset(self) -> None:
+        """Make ready for a new run."""
+        self.team.users[:], self.team.tables[:] = self._fresh.users, self._fresh.tables
+
+    def join(self, agent: Any, place: int) -> None:
+        """Have a stay begin with an agent that was built for it."""
+        agent.join(self.team, place)
+
+    def freeze(self) -> list[Bytes]:
+        """Return whatever it holds beyond the team's bytes."""
+        return []
+
+    def thaw(self, frozen: list[Bytes]) -> None:
+        """Take back what `freeze` gave."""
+
+    def _explain(self, error: Exception) -> str:
+        return explain(error, getattr(self.team.play, "failures", []))
+
+
+class ClassAdapter(KernelAdapter):
+    """A class's team. Its users are structs, of which the team holds only the addresses."""
+
+    def __init__(
+        self, agent: object, seats: list[int], n_channels: int, is_controller: bool
+    ) -> None:
+        # Imported here, since numba's compiler takes a while to load, and kernels do without it.
+        from crn_bandit_agents.compiled.compiled_class import compiled_class_of
+
+        self._compiled = compiled_class_of(agent, is_controller)
+        self._specimen = self._compiled.values(agent)
+        users, tables = np.zeros(len(seats), np.int64), History.zeros(len(seats), n_channels)
+        arrays = users.view(np.uint8), tables.view(np.uint8), np.array(seats, np.uint32)
+        super().__init__(Team(self._compiled.play, *arrays), [History.dtype, len(self._specimen)])
+        self._addresses = self.team.users.view(np.int64)
+        self._handles: dict[int, object] = {}
+
+    def compile(self) -> None:
+        super().compile()
+        self._compiled.adopt(self._specimen)
+
+    def reset(self) -> None:
+        super().reset()
+        self._handles.clear()
+
+    def join(self, agent: Any, place: int) -> None:
+        self._seat(self._compiled.values(agent), place)
+
+    def freeze(self) -> list[Bytes]:
+        from crn_bandit_agents.compiled.saved_state import freeze
+
+        users = ((place, self._compiled.export(self._addresses[place])) for place in self._handles)
+        return list(freeze(tuple(users)))
+
+    def thaw(self, frozen: list[Bytes]) -> None:
+        from crn_bandit_agents.compiled.saved_state import thaw
+
+        self._addresses[:] = 0  # Those that were saved were another process's.
+        for place, values in thaw(*frozen):
+            self._seat(values, place)
+
+    def attributes(self, place: int) -> dict[str, Any] | None:
+        """Return a copy of the attributes of the instance in a place, if one has been there."""
+        from crn_bandit_agents.compiled.saved_state import freeze, thaw
+
+        if place not in self._handles:
+            return None
+        values = thaw(*freeze(self._compiled.export(self._addresses[place])))
+        return dict(zip(self._compiled.names, values, strict=True))
+
+    def _seat(self, values: tuple[Any, ...], place: int) -> None:
+        self._handles[place], self._addresses[place] = self._compiled.adopt(values)
+
+    def _explain(self, error: Exception) -> str:
+        return self._compiled.explain(error)
+
+
+def apart(array: Any) -> Any:
+    """Copy an array to where it shares no cache line with one that another thread writes."""
+    padded = np.zeros(array.nbytes + 2 * _MARGIN, np.uint8)
+    padded[_MARGIN:-_MARGIN] = np.frombuffer(array.tobytes(), np.uint8)
+    return padded[_MARGIN:-_MARGIN].view(array.dtype).reshape(array.shape)

@@ -1,0 +1,221 @@
+"""One run in the compiled engine, which can be paused and taken up again elsewhere."""
+
+import contextlib
+import functools
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from crn_bandit_agents.compiled.attributes import is_jit
+from crn_bandit_agents.engine.adapters import ClassAdapter, KernelAdapter, apart
+from crn_bandit_agents.engine.experiment import KNOWLEDGE, Experiment, Runs, is_shipped
+from crn_bandit_agents.engine.loop import Log, compiled_loop
+from crn_bandit_agents.kernel.teams import Bytes
+from crn_bandit_env.fingerprints.data_files import digest_of
+from crn_bandit_env.network.state import Networks, allocate, restart
+from crn_bandit_env.plugins.agents import BRIEFED, AgentSpec
+from crn_bandit_env.plugins.errors import AgentError
+from crn_bandit_env.plugins.factory import AgentFactory, is_controller
+from crn_bandit_env.simulation.observations import History
+
+# Called every tenth of a second or so with the slots played since. It may raise, to stop.
+Tick = Callable[[int], None]
+
+_TICK_EVERY = 0.1  # seconds
+_FIRST_STRIDE, _LONGEST_STRIDE = 2**16, 2**24  # Between two ticks, in slots x seats x channels.
+
+
+class Paused(NamedTuple):
+    """A run in the middle, with all that is needed to go on to the same numbers."""
+
+    run: int
+    slot: int
+    layout: str  # Names the records in `memory`. A release with other ones starts the run again.
+    memory: Bytes
+    so_far: Runs
+    objects: dict[str, Bytes]  # What its adapters hold beyond that memory, by "CREW-PART".
+
+
+class CompiledRun:
+    """A network with a team for each kernel. It plays the runs of an experiment, one at a time.
+
+    A shipped agent is built once, and the compiled code gives each stay its seed and clock. A
+    user's constructor may derive anything from those, so it is called for each stay, as is that of
+    an agent that must be briefed.
+    """
+
+    def __init__(self, experiment: Experiment) -> None:
+        scenario = experiment.scenario
+        self.experiment, self.run = experiment, 0
+        self._blank = allocate(scenario, 1)
+        self.networks = Networks._make(
+            array if array is self._blank.trace else apart(array) for array in self._blank
+        )
+        self._acting = apart(np.zeros(1, np.int64))
+
+        self._factories: list[AgentFactory] = []
+        self._adapters: list[KernelAdapter] = []
+        for spec, seats in experiment.population.teams(range(scenario.n_users)):
+            self._factories.append(AgentFactory(spec, scenario, self.networks))
+            with self._blaming(spec, slot=0):
+                self._adapters.append(
+                    self._adapter(self._factories[-1].seat(0, seats, 0, 0), spec, seats)
+                )
+        self._blank.seats["senses"] = self.networks.seats["senses"]
+        self._teams = tuple(adapter.team for adapter in self._adapters)
+        self._has_controller = np.zeros(len(self._adapters), np.bool_)
+        self._builds_each_stay = not all(map(_is_built_once, self._factories))
+        self._size = scenario.n_users * scenario.n_channels
+        self._stride = 1 + _FIRST_STRIDE // self._size
+        self._slots = self.networks.worlds["slot"]
+        self._next_events = self.networks.worlds["next_event"]
+
+    @property
+    def slot(self) -> int:
+        """How many slots of the run have been played."""
+        return int(self._slots[0])
+
+    @functools.cached_property
+    def _layout(self) -> str:
+        records = (
+            [array.dtype for array in self._blank],
+            [adapter.layout for adapter in self._adapters],
+        )
+        return digest_of(repr([records, [len(part) for part in self._memory()]]).encode())
+
+    def compile(self) -> None:
+        """Compile the kernels and the loop, or load them from the cache."""
+        for factory, adapter in zip(self._factories, self._adapters, strict=True):
+            try:
+                adapter.compile()
+            except ValueError as error:
+                raise AgentError.of(f"{factory.spec} cannot be compiled: {error}", error) from None
+        compiled_loop(len(self._teams))
+
+    def start(self, run: int, data: Runs, paused: Paused | None = None) -> None:
+        """Begin a run, or take it up where it was paused. ``data`` has room for that one run."""
+        self.run, self._data = run, data
+        self._log = Log(self.experiment.slots, data.metrics[0], data.actions, self._acting)
+        self._has_controller[:] = False
+        restart(self.networks, 0, self._blank, self.experiment.seed, run)
+        for adapter in self._adapters:
+            adapter.reset()
+        if paused is not None and paused.layout == self._layout:
+            self._restore(paused)
+
+    def advance(self, until: int, tick: Tick, is_due: Callable[[], bool]) -> None:
+        """Play on until the given slot, or until it is time to pause."""
+        while (slot := self.slot) < until:
+            end, began = min(slot + self._stride, until), time.perf_counter()
+            while self.slot < end and self._call(end, self._builds_each_stay):
+                self._seat_newcomers()
+            speed = (end - slot) / max(time.perf_counter() - began, 1e-9)
+            longest = min(16 * self._stride, _LONGEST_STRIDE // self._size)
+            self._stride = max(1, min(int(speed * _TICK_EVERY), longest))
+            tick(end - slot)
+            if is_due():
+                break
+        knows = {fact for factory in self._factories for fact in factory.knows}
+        self._data.keep_totals(self.networks, knows)
+
+    def begin_slot(self) -> None:
+        """Let in the users who join in the coming slot."""
+        if self._next_events[0] == self.slot:
+            self._call(self.slot + 1, stop_at_events=True)
+            self._seat_newcomers()
+
+    def end_slot(self) -> None:
+        """Play the slot that `begin_slot` began."""
+        self._call(self.slot + 1, stop_at_events=True)
+
+    def attributes(self, seat: int) -> dict[str, Any] | None:
+        """Return a copy of the attributes of the `jit` instance in a seat, if there is one."""
+        adapter, place = self._place_of(seat)
+        return adapter.attributes(place) if isinstance(adapter, ClassAdapter) else None
+
+    def history(self, seat: int) -> Any:
+        """Return the `History` records of a seat that a `jit` class plays."""
+        adapter, place = self._place_of(seat)
+        return adapter.team.tables.view(History.dtype)[place]
+
+    def pause(self) -> Paused:
+        """Return the run as it stands."""
+        memory, adapters = np.concatenate(self._memory()), enumerate(self._adapters)
+        objects = {
+            f"{i}-{j}": part for i, adapter in adapters for j, part in enumerate(adapter.freeze())
+        }
+        return Paused(self.run, self.slot, self._layout, memory, self._data, objects)
+
+    def _place_of(self, seat: int) -> tuple[KernelAdapter, int]:
+        adapter = next(adapter for adapter in self._adapters if seat in adapter.team.seats)
+        return adapter, adapter.team.seats.tolist().index(seat)
+
+    def _adapter(self, agent: Any, spec: AgentSpec, seats: list[int]) -> KernelAdapter:
+        if is_jit(spec.cls):
+            return ClassAdapter(
+                agent, seats, self.experiment.scenario.n_channels, is_controller(spec)
+            )
+        return KernelAdapter(agent.team(seats), [record.dtype for record in agent.kernel[1:]])
+
+    def _call(self, until: int, stop_at_events: bool) -> bool:
+        loop = compiled_loop(len(self._teams))
+        try:
+            return loop(self.networks, self._teams, self._log, until, stop_at_events)
+        except Exception as error:  # A plug-in's kernel may raise anything.
+            spec = self._factories[self._acting[0]].spec
+            failure = AgentError.at(spec, self.run, self.slot, error)
+            if is_jit(spec.cls):  # Compiled code does not know its lines.
+                failure.args = (f"{failure}. Without jit, or in check_agent, you get the line",)
+            raise failure from error
+
+    def _seat_newcomers(self) -> None:
+        seeds, joining = self.networks.seats["seed"][0], self.networks.last["first"][0]
+        for number, (factory, adapter) in enumerate(
+            zip(self._factories, self._adapters, strict=True)
+        ):
+            if _is_built_once(factory):
+                continue
+            seats, controls = adapter.team.seats.tolist(), is_controller(factory.spec)
+            with self._blaming(factory.spec, self.slot):
+                for place, seat in enumerate(seats):
+                    if joining[seat] and not self._has_controller[number]:
+                        own = seats if controls else [seat]
+                        agent = factory.seat(0, own, int(seeds[seat]), self.slot)
+                        adapter.join(agent, 0 if controls else place)
+                        self._has_controller[number] = controls  # It is built for its first user.
+
+    @contextlib.contextmanager
+    def _blaming(self, spec: AgentSpec, slot: int) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:  # A plug-in may raise anything.
+            if is_shipped(spec):
+                raise
+            raise AgentError.at(spec, self.run, slot, error) from error
+
+    def _memory(self) -> list[Bytes]:
+        """Return views of all the bytes that a run changes."""
+        networks = self.networks
+        arrays = [networks.worlds, networks.seats, networks.channels, networks.last]
+        arrays += [networks.means, networks.planned_means[0]]  # Random means are drawn into that.
+        arrays += [self._has_controller]
+        arrays += [array for team in self._teams for array in (team.users, team.tables)]
+        return [array.view(np.uint8).ravel() for array in arrays]
+
+    def _restore(self, paused: Paused) -> None:
+        start = 0
+        for part in self._memory():
+            part[:] = paused.memory[start : start + len(part)]
+            start += len(part)
+        for i, adapter in enumerate(self._adapters):
+            adapter.thaw(
+                [part for key, part in sorted(paused.objects.items()) if key.startswith(f"{i}-")]
+            )
+        self._data.metrics[:], self._data.actions[:] = paused.so_far.metrics, paused.so_far.actions
+        self._factories[0].knows.update(np.array(KNOWLEDGE)[paused.so_far.knows[0]].tolist())
+
+
+def _is_built_once(factory: AgentFactory) -> bool:
+    return is_shipped(factory.spec) and factory.knows.isdisjoint(BRIEFED)

@@ -1,0 +1,59 @@
+"""Lanes: threads that each see one piece of work through at a time."""
+
+import queue
+import threading
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
+from typing import TypeVar
+
+T = TypeVar("T")
+
+_GRACE = 0.7  # seconds: how long the lanes get to stop.
+_POLL = 0.2  # seconds
+
+
+def in_threads(
+    work: Sequence[Iterator[T]], count: int, stop: threading.Event, watch: Callable[[], None]
+) -> Generator[T, None, None]:
+    """Run ``count`` iterators at a time, and yield their items as they come.
+
+    If anything interrupts that, ``stop`` is set. After Ctrl-C, what the iterators still give in
+    the next moment is yielded too. ``watch`` is called often, and may raise.
+    """
+    waiting, done = iter(work), queue.SimpleQueue[T | None]()
+
+    def lane() -> None:
+        try:
+            for items in waiting:
+                for item in items:
+                    done.put(item)
+        finally:
+            done.put(None)
+
+    # Nothing can end a kernel in the middle of a slot, so a lane must not hold up the exit.
+    lanes = [threading.Thread(target=lane, daemon=True) for _ in range(min(count, len(work)))]
+    try:
+        for thread in lanes:
+            thread.start()
+        for _ in lanes:  # Each says None once, when it ends.
+            while (item := _next(done, watch)) is not None:
+                yield item
+    except BaseException as cause:
+        stop.set()
+        deadline = time.monotonic() + _GRACE
+        for thread in filter(threading.Thread.is_alive, lanes):
+            thread.join(max(0, deadline - time.monotonic()))
+        while isinstance(cause, KeyboardInterrupt) and not done.empty():
+            if (item := done.get()) is not None:
+                yield item
+        raise
+
+
+def _next(done: queue.SimpleQueue[T], watch: Callable[[], None]) -> T:
+    while True:
+        try:
+            return done.get(timeout=_POLL)
+        except queue.Empty:
+            continue
+        finally:
+            watch()

@@ -1,0 +1,66 @@
+"""Playing a kernel from Python: observations are decoded into the records that it expects."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crn_bandit_agents.kernel.teams import Play, Team
+from crn_bandit_env.compiling.decorators import entry_point
+from crn_bandit_env.compiling.records import Table
+from crn_bandit_env.network.state import LastSlot, Seat
+from crn_bandit_env.network.streams import below, scramble
+from crn_bandit_env.simulation.observations import Vector, decode
+
+
+class PrivateSeats:
+    """A team's memory, and seats for it that are filled from observations.
+
+    Attributes:
+        users: As in `Team`.
+        tables: As in `Team`.
+        seats: `Seat` records.
+    """
+
+    def __init__(self, team: Team, seed: int, clock: int) -> None:
+        self.users, self.tables, self._numbers = team.users, team.tables, team.seats
+        self.seats, self._lasts = Seat.zeros(len(team.seats)), LastSlot.zeros(len(team.seats))
+        self.seats["seed"] = seed
+        self._stays = np.zeros(len(team.seats), np.int64)
+        self._clock = clock
+
+    def act(self, play: Play, observations: Vector, n_channels: int) -> Any:
+        """Return the action of each seat."""
+        _read(observations, n_channels, self._clock, self._stays, self.seats, self._lasts)
+        play(self.users, self.tables, self._numbers, self.seats, self._lasts)
+        self._clock += 1
+        return self.seats["action"]
+
+
+@entry_point
+def _read(
+    vectors: Vector,
+    n_channels: int,
+    clock: int,
+    stays: NDArray[np.int64],
+    seats: Table[Seat],
+    lasts: Table[LastSlot],
+) -> None:
+    """Decode observations. An agent's stay begins with the first one in which it is present."""
+    for i, last in enumerate(lasts):
+        seat, was_present = seats[i], last.present
+        present, first, _, action, reward, collided, sensed, sample = decode(vectors[i], n_channels)
+        last.present = present
+        last.first = present and (first or not was_present)
+        last.age = 1 if last.first else last.age + 1
+        last.action = n_channels if last.first else action
+        sent = last.action < n_channels
+        last.reward, last.collided = reward * sent, collided and sent
+        last.sample, last.sensed = sample * sent, sensed and sent
+        if last.first:
+            seat.joined = clock
+            if stays[i] > 0:  # A later stay must not repeat the first.
+                seat.rng = scramble(np.uint64(seat.seed))
+                seat.seed = below(seat, 2**53)
+            stays[i] += 1
+        seat.action = n_channels

@@ -1,0 +1,171 @@
+"""A team: one kernel in some seats, with its memory and the function that plays a slot for it.
+
+The engine is compiled once for all kernels, so it holds each team's memory as plain bytes. Only
+the team's own function sees them as records.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crn_bandit_env.compiling.decorators import compiled, entry_point, guarded_entry_point
+from crn_bandit_env.compiling.records import Record, Table
+from crn_bandit_env.network.state import LastSlot, Seat
+from crn_bandit_env.network.streams import Stream, scramble
+
+Bytes = NDArray[np.uint8]
+Play = Callable[[Bytes, Bytes, NDArray[np.uint32], Table[Seat], Table[LastSlot]], None]
+
+NO_CLOCK = -1
+
+
+class Memory(Stream):
+    """The base of a kernel's ``me``: a stream of random numbers, seeded for each stay."""
+
+    clock: int  # The common slot at which the stay began, if the agent asks for it.
+
+
+class Member(LastSlot):
+    """What a controller knows of one of its seats, and where it puts its choice for it."""
+
+    best_action: int  # Only for a controller that asks for `optimum`.
+    choice: int
+
+
+class Team(NamedTuple):
+    """A kernel with the memory for some seats, in types that are the same for all kernels.
+
+    Attributes:
+        play: Sets the seats' actions for the coming slot.
+        users: A `place_type` record for each seat, and then each one's notes, if it keeps any. A
+            controller has one record, and then its `Member`s.
+        tables: A row for each seat, with its record of each channel.
+        seats: The seats' numbers.
+    """
+
+    play: Play
+    users: Bytes
+    tables: Bytes
+    seats: NDArray[np.uint32]
+
+
+@functools.cache
+def place_type(user: Any) -> np.dtype[np.void]:
+    """Return the record that a team keeps for one user, whose own record is a `Memory`."""
+
+    class Place(Record):
+        me: Annotated[Any, user.dtype]
+        start: Annotated[Any, user.dtype]  # What `me` is at the beginning of a stay.
+        last: Annotated[Any, LastSlot.dtype]  # A copy, so a guarded kernel cannot alter the world.
+        seed: int  # That of the agent which `start` was taken from.
+        is_own_start: bool  # That agent was built for this very stay.
+        has_begun: bool  # For a controller: its first user has come.
+
+    return Place.dtype
+
+
+def each_user(step: Any, user: Any, channel: type[Record], guarded: bool) -> Play:
+    """Return the `Team.play` of a kernel that is ``step(me, channels, last)``."""
+    place_dtype, channel_dtype, size = place_type(user), channel.dtype, user.dtype.itemsize
+    stride = place_dtype.itemsize
+
+    def play(users: Any, tables: Any, numbers: Any, seats: Any, lasts: Any) -> None:
+        places, channels = users.view(place_dtype), tables.view(channel_dtype)
+        for i, number in enumerate(numbers):
+            if lasts[number].first:
+                _begin(places[i], users, i * stride, size, seats[number])
+                _clear(tables[i])
+            if lasts[number].present:
+                if guarded:
+                    places[i].last = lasts[number]
+                last = places[i].last if guarded else lasts[number]
+                choose(seats[number], step(places[i].me, channels[i], last), channels.shape[1])
+
+    return guarded_entry_point(play) if guarded else entry_point(play)
+
+
+def each_user_with_notes(
+    step: Any, user: Any, channel: type[Record], note: type[Record], guarded: bool
+) -> Play:
+    """Return the `Team.play` of a kernel that is ``step(me, channels, last, notes)``."""
+    place_dtype, channel_dtype, size = place_type(user), channel.dtype, user.dtype.itemsize
+    stride, note_dtype = place_dtype.itemsize, note.dtype
+
+    def play(users: Any, tables: Any, numbers: Any, seats: Any, lasts: Any) -> None:
+        notes_at = len(numbers) * stride
+        places, channels = users[:notes_at].view(place_dtype), tables.view(channel_dtype)
+        each = (len(users) - notes_at) // len(numbers)
+        for i, number in enumerate(numbers):
+            own = users[notes_at + i * each : notes_at + (i + 1) * each]
+            if lasts[number].first:
+                _begin(places[i], users, i * stride, size, seats[number])
+                _clear(tables[i])
+                _clear(own)
+            if lasts[number].present:
+                places[i].last = lasts[number]
+                action = step(places[i].me, channels[i], places[i].last, own.view(note_dtype))
+                choose(seats[number], action, channels.shape[1])
+
+    return guarded_entry_point(play) if guarded else entry_point(play)
+
+
+def all_users(
+    step: Any, user: Any, channel: type[Record], guarded: bool, knows_means: bool
+) -> Play:
+    """Return the `Team.play` of a controller's kernel, ``step(me, tables, members)``."""
+    place_dtype, channel_dtype, size = place_type(user), channel.dtype, user.dtype.itemsize
+    member_dtype, members_at = Member.dtype, place_dtype.itemsize
+
+    def play(users: Any, tables: Any, numbers: Any, seats: Any, lasts: Any) -> None:
+        place, channels = users[:members_at].view(place_dtype)[0], tables.view(channel_dtype)
+        members = users[members_at:].view(member_dtype)
+        for i, number in enumerate(numbers):
+            _tell(members[i], lasts[number])
+            if knows_means:
+                members[i].best_action = seats[number].best_action
+            if lasts[number].first and not place.has_begun:
+                _begin(place, users, 0, size, seats[number])
+                place.me.rng |= np.uint64(1)
+                place.has_begun = True
+        if place.has_begun:
+            step(place.me, channels, members)
+        for i, number in enumerate(numbers):
+            if lasts[number].present:
+                choose(seats[number], members[i].choice, channels.shape[1])
+
+    return guarded_entry_point(play) if guarded else entry_point(play)
+
+
+@compiled
+def _begin(place: Any, users: Bytes, at: int, size: int, seat: Seat) -> None:
+    """Begin a stay. A ``start`` that serves every stay takes the seat's seed and clock."""
+    # place.me = place.start, which numba would unroll at any size.
+    for byte in range(at, at + size):
+        users[byte] = users[byte + size]
+    place.me.rng = scramble(np.uint64(place.seed if place.is_own_start else seat.seed))
+    if place.me.clock != NO_CLOCK and not place.is_own_start:
+        place.me.clock = seat.joined
+
+
+@compiled
+def _clear(memory: Bytes) -> None:
+    for byte in range(len(memory)):
+        memory[byte] = 0
+
+
+@compiled
+def _tell(member: Member, last: LastSlot) -> None:
+    member.present, member.first, member.age = last.present, last.first, last.age
+    member.action, member.reward, member.collided = last.action, last.reward, last.collided
+    member.sensed, member.sample = last.sensed, last.sample
+
+
+@compiled
+def choose(seat: Seat, action: int, n_channels: int) -> None:
+    """Give a seat its action for the coming slot, or raise."""
+    if not 0 <= action <= n_channels:
+        raise ValueError("the action must be from 0 to K - 1 for a channel, or K for silence")
+    seat.action = action

@@ -1,0 +1,1 @@
+"""Each kind of figure, and the choice among them."""

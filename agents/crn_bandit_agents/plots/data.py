@@ -1,0 +1,86 @@
+"""Which agents and scenarios a figure shows."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from crn_bandit_agents.analysis.result import Result
+from crn_bandit_agents.analysis.results import Results
+from crn_bandit_agents.analysis.scores import Scores
+from crn_bandit_agents.plots.grids import parts_of
+from crn_bandit_agents.plots.palette import COLOURS, Palette
+from crn_bandit_env.parsing.spelling import as_known, refuse_unknown
+from crn_bandit_env.plugins.specs import parse_spec
+
+MOST_CURVES = len(COLOURS)
+_REFERENCES = "mega", "mega (tuned)"
+
+
+@dataclass(frozen=True)
+class PlotData:
+    """What can be plotted.
+
+    Attributes:
+        by_scenario: Each agent's result.
+        agents: All of them, in the order in which they get a place in a figure.
+        palette: Their colours, which are the same in every figure.
+        own: The user's own.
+        scores: For the suite, its scores.
+    """
+
+    by_scenario: Mapping[str, Mapping[str, Result]]
+    agents: Sequence[str]
+    palette: Palette
+    own: Sequence[str]
+    scores: Scores | None = None
+
+    @classmethod
+    def of(cls, results: Results) -> "PlotData":
+        """Put the user's own agents first, then MEGA, then the best of those that know as much."""
+        scores, own = results.scores, results.own_agents
+        if scores and scores.entries:
+            knows = {entry.name: entry.knows for entry in scores.ranked}
+            own = [entry.name for entry in scores.ranked if entry.is_own]
+            # Where tuning changed nothing, one line would hide the other.
+            distinct = {e.scores.tobytes(): e.name for e in reversed(scores.ranked)}.values()
+            ranked = sorted(knows, key=lambda name: name not in distinct)
+        else:
+            knows, ranked = results.knowledge, results.ranked
+        fair = knows[(own or ranked)[0]] if ranked else ()
+        # The best of each of her classes comes before the second best of any.
+        firsts = {parts_of(name).base: name for name in reversed(own)}.values()
+        order = sorted(
+            ranked,
+            key=lambda n: (n not in firsts, n not in own, n not in _REFERENCES, knows[n] != fair),
+        )
+        return cls(results.by_scenario, order, Palette(order, own), own, scores)
+
+    @classmethod
+    def of_one(cls, result: Result) -> "PlotData":
+        """Return that of a single result."""
+        own = [result.agent] * (not result.agent.islower())
+        return cls({"": {result.agent: result}}, [result.agent], Palette([result.agent], own), own)
+
+
+def matching(what: str, wanted: Any, known: Iterable[str]) -> list[str]:
+    """Return the names that a name or a class stands for: itself, or all of its grid."""
+    known = list(known)
+    name = wanted if isinstance(wanted, str) else getattr(wanted, "__name__", str(wanted))
+    if (name := as_known(name, known)) in known:
+        return [name]
+    try:
+        base, values = parse_spec(name)
+    except ValueError:
+        base, values = name, {}
+    bases = {parts_of(option).base for option in known}
+    classes = {full for full in bases if full.rpartition(":")[2] == base}  # Mine for mine.py:Mine.
+    base = next(iter(classes)) if len(classes) == 1 else as_known(base, bases)
+    found = [
+        option
+        for option in known
+        if parts_of(option).base == base
+        and all(parts_of(option).values.get(key, ...) == value for key, value in values.items())
+    ]
+    if not found:
+        refuse_unknown(what, [name], known)
+    return found

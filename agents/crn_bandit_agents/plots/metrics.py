@@ -1,0 +1,62 @@
+"""What each metric is called on an axis, and its figures."""
+
+import math
+
+import numpy as np
+from scipy.special import stdtrit
+
+from crn_bandit_agents.analysis.result import Result
+from crn_bandit_agents.engine.experiment import Curves
+from crn_bandit_agents.plots.builder import Band
+from crn_bandit_agents.store.blocks import METRICS
+
+LABELS = {
+    "regret": "regret",
+    "reward": "reward of all users",
+    "collisions": "collisions per user",
+    "switches": "switches per user",
+    "fairness": "Jain's index of fairness",
+    "lost_to_collisions": "regret from collisions",
+    "lost_to_silence": "regret from silence",
+    "lost_to_poor_channels": "regret from poor channels",
+}
+LABELS |= {name: name.replace("_", " ") for name in METRICS if name not in LABELS}
+BANDS = {
+    "interval": "Means with 95% confidence intervals.",
+    "spread": "Means with the middle 80% of the runs.",
+    "none": "",
+}
+
+
+def label_of(metric: str, per_slot: bool) -> str:
+    """Return an axis's label."""
+    return LABELS[metric] + " a slot" * per_slot
+
+
+def values_of(result: Result, metric: str, per_slot: bool) -> Curves:
+    """Return runs x checkpoints: the totals so far, or their averages over the slots so far."""
+    return result.curve(metric) / result.slots if per_slot else result.curve(metric)
+
+
+def mean_and_band(values: Curves, band: Band, metric: str) -> tuple[Curves, Curves, Curves]:
+    """Return the mean over runs, and the band's two edges. One run has no band.
+
+    An interval ends where the metric does.
+    """
+    n, mean = len(values), values.mean(axis=0)
+    if n == 1 or band == "none":
+        return mean, mean, mean
+    if band == "spread":
+        low, high = np.percentile(values, [10, 90], axis=0)
+        return mean, low, high
+    half = stdtrit(n - 1, 0.975) * values.std(axis=0, ddof=1) / math.sqrt(n)
+    return (
+        mean,
+        (mean - half).clip(min=0),
+        (mean + half).clip(max=1 if metric == "fairness" else np.inf),
+    )
+
+
+def starts_at_zero(metric: str) -> bool:
+    """Rewards and fairness lie close together, far from 0."""
+    return metric not in ("reward", "fairness")

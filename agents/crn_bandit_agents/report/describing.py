@@ -1,0 +1,107 @@
+"""A scenario in words."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from crn_bandit_agents.store.manifest import with_defaults
+
+_LISTED = 12
+_COLLISION = {
+    "zero": "Users who collide earn nothing",
+    "share": "Users who collide split the reward",
+    "capture": "Of the users who collide, one at random gets the reward",
+}
+_FEEDBACK = {
+    "collision": "they are told of the collision",
+    "sensing": "they are told of the collision, and can still sense the channel",
+    "reward": "they are not told of the collision",
+}
+_LAW = {
+    "bernoulli": "",
+    "beta": "Rewards lie anywhere from 0 to 1, by a Beta law of concentration {concentration:g}.",
+    "constant": "Rewards have no noise.",
+}
+
+
+def counted(n: int, thing: str) -> str:
+    """Write ``1 user`` or ``1,200 users``."""
+    return f"{n:,} {thing}{'s' * (n != 1)}"
+
+
+def describe(fields: Mapping[str, Any]) -> str:
+    """Describe a scenario from its fields, as a manifest holds them."""
+    n_users, comes_and_goes = fields["n_users"], fields["schedule"] or fields["churn"]
+    who = "Up to " * bool(comes_and_goes and n_users > 1) + counted(n_users, "user")
+    channels, slots = (
+        counted(fields["n_channels"], "channel"),
+        counted(fields["max_cycles"], "slot"),
+    )
+    sentences = [
+        f"{who} {'share' if n_users > 1 else 'has'} {channels} for {slots}.",
+        _channels(fields),
+        "Each run deals them to the channels in a new order." * fields["shuffle"],
+        _changes(fields),
+        _users(fields),
+        f"{_COLLISION[fields['collision']]}; {_FEEDBACK[fields['feedback']]}." * (n_users > 1),
+        _LAW[fields["reward_law"]].format(**fields),
+    ]
+    for name, default in with_defaults({}).items():  # Fields that have no sentence of their own.
+        if fields.get(name, default) != default:
+            sentences.append(f"Its {name} is {fields[name]!s:.200}.")
+    if fields["markov"] or fields["trace"]:
+        sentences.append("Regret is against the channels' long-run idle shares, so reward ranks.")
+    return " ".join(filter(None, sentences))
+
+
+def _listed(texts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))
+
+
+def _values(values: Sequence[float]) -> str:
+    if len(values) <= _LISTED:
+        return _listed([f"{value:.3g}" for value in values])
+    mean = sum(values) / len(values)
+    return f"between {min(values):.3g} and {max(values):.3g}, and {mean:.3g} on average"
+
+
+def _slots(slots: Sequence[int]) -> str:
+    if len(slots) > 6:
+        return f"{len(slots):,} moments from slot {slots[0]:,} to {slots[-1]:,}"
+    return f"slot{'s' * (len(slots) > 1)} {_listed([f'{slot:,}' for slot in slots])}"
+
+
+def _channels(fields: Mapping[str, Any]) -> str:
+    means = fields["means"]
+    if fields["trace"]:
+        return "The channels replay a recording, from a random slot."
+    if markov := fields["markov"]:
+        shares = [to_idle / (to_busy + to_idle) for to_busy, to_idle in markov]
+        return (
+            f"The channels turn busy and idle in bursts. Their idle shares are {_values(shares)}."
+        )
+    if means == "random":
+        gap = f", at least {fields['min_gap']:g} apart" * bool(fields["min_gap"])
+        return f"The means are drawn from 0 to 1 in each run{gap}."
+    if isinstance(means[0], Sequence):
+        every = [mean for row in means for mean in row]
+        return f"Each user has means of its own, between {min(every):.3g} and {max(every):.3g}."
+    return f"The mean{'s are' if len(means) > 1 else ' is'} {_values(means)}."
+
+
+def _changes(fields: Mapping[str, Any]) -> str:
+    slots = [slot for slot, _ in fields["changes"] or () if slot < fields["max_cycles"]]
+    return f"The means change at {_slots(slots)}." if slots else ""
+
+
+def _users(fields: Mapping[str, Any]) -> str:
+    if churn := fields["churn"]:
+        return (
+            f"Users come and go at random: a stay lasts {churn[0]:,.0f} slots on average, "
+            f"and the gap before the next {churn[1]:,.0f}."
+        )
+    stays = [stay for seat in fields["schedule"] or () for stay in seat]
+    events = []
+    for verb, end in (("join", 0), ("leave", 1)):
+        if slots := sorted({stay[end] for stay in stays if 0 < stay[end] < fields["max_cycles"]}):
+            events.append(f"{verb} at {_slots(slots)}")
+    return f"Users {', and '.join(events)}." if events else ""

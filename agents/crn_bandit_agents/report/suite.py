@@ -1,0 +1,135 @@
+"""What a report says of the suite: its tables, and its findings in words."""
+
+import math
+from collections.abc import Sequence
+
+from crn_bandit_agents.analysis.marks import marked, notes_on
+from crn_bandit_agents.analysis.scores import LeaderboardEntry, Scores
+from crn_bandit_agents.analysis.statistics import FEW, Interval
+from crn_bandit_agents.report.tables import TextTable
+from crn_bandit_agents.shell import command_line
+from crn_bandit_env.plugins.agents import registered
+
+_MOST_COMPARED = 3  # Own agents that get a column of chances.
+_MARKS = "† marks a family that the agent was not made for."
+_TOO_FEW = (
+    f"Caution: scores on {FEW} networks of a family or fewer can be far off, and so would their "
+    "intervals be. Play more before you trust them."
+)
+
+ABOUT = (
+    "A score is the users' reward as a percentage of what oracle earns in the same run. Brackets "
+    "hold 95% intervals, which allow for the luck of the networks. Agents are ranked only among "
+    "those that know the same things."
+)
+
+
+def own_agents(scores: Scores) -> list[LeaderboardEntry]:
+    """Return the agents that were played for this folder."""
+    return [entry for entry in scores.entries if entry.is_own]
+
+
+def title(scores: Scores) -> str:
+    """Say which networks these are."""
+    family, count = scores.networks[0].family, len(scores.networks) // len(scores.families)
+    pins = "".join(f", {pin}={value}" for pin, value in family.pins.items())
+    of = "each family" if len(scores.families) > 1 else family.name
+    return f"{count} {family.split} network{'s' * (count != 1)} of {of}{pins}"
+
+
+def with_interval(interval: Interval, scale: float = 1, digits: int = 1) -> str:
+    """Write a figure and its interval.
+
+    >>> with_interval(Interval(0.5, 0.25, 0.754), 100, 0), with_interval(Interval(1, math.nan, 0))
+    ('50 [25, 75]', '1.0')
+    """
+    value, low, high = (f"{scale * x:.{digits}f}" for x in interval)
+    return value if math.isnan(interval.low) else f"{value} [{low}, {high}]"
+
+
+def standings(scores: Scores, shown: Sequence[LeaderboardEntry]) -> TextTable:
+    """Return some agents' ranks, overall scores and tails, and the own agents' chances."""
+    compared = own_agents(scores)[: _MOST_COMPARED if len(shown) > 1 else 0]
+    letters = "ABC" if len(compared) > 1 else ["it"]
+    header = ["#", "agent", "also knows", "overall", "worst 5%"]
+    header += [f"{letter} wins, %" for letter in letters[: len(compared)]]
+    rows = [
+        [
+            *(str(scores.rank(entry) or "-"), _name(entry), ", ".join(entry.knows)),
+            *(with_interval(scores.overall(entry)), f"{scores.worst(entry):.1f}"),
+            *(
+                "" if own is entry else with_interval(scores.chance(own, entry), 100, 0)
+                for own in compared
+            ),
+        ]
+        for entry in shown
+    ]
+    notes = ["Worst 5% is the mean score on the agent's own worst networks."]
+    notes += [
+        f"'{letter} wins' is the share of networks on which {own.name} beats that row."
+        for letter, own in zip(letters, compared, strict=False)
+    ]
+    if edited := dict.fromkeys(path for entry in shown for path in entry.edited):
+        notes.append(f"‡ Played before a change to {', '.join(edited)}. Name it to play it again.")
+    notes += _cautions(scores, shown)
+    if not any(entry.knows for entry in shown):
+        header, *rows = ([*row[:2], *row[3:]] for row in (header, *rows))
+    return TextTable(f"Scores on {title(scores)}", header, rows, [*notes, *scores.notes])
+
+
+def by_family(scores: Scores, shown: Sequence[LeaderboardEntry]) -> TextTable:
+    """Return a row for each family, with some agents' scores and intervals."""
+    own = [(entry, scores.by_family(entry)) for entry in shown]
+    rows = [
+        [family, *(with_interval(s[family]) + "†" * (family in e.outside) for e, s in own)]
+        for family in scores.families
+    ]
+    notes = [_MARKS] if any("†" in cell for row in rows for cell in row) else []
+    notes += _cautions(scores, shown)
+    return TextTable("By family", ["family", *map(_name, shown)], rows, notes, ["family"])
+
+
+def with_leaders(scores: Scores) -> list[LeaderboardEntry]:
+    """Return the own agents, and the best other one that knows what the first of them knows."""
+    own = own_agents(scores)[:_MOST_COMPARED]
+    peers = scores.groups.get(own[0].knows, []) if own else scores.ranked
+    return own + [entry for entry in peers if not entry.is_own][: 1 if own else 2]
+
+
+def finding(scores: Scores, entry: LeaderboardEntry) -> str:
+    """Say where an agent stands."""
+    knows = f"also know {', '.join(entry.knows)}" if entry.knows else "know only K"
+    peers = len(scores.groups.get(entry.knows, []))
+    if entry.failed_check:
+        place = ", but it failed its check, and has no place"
+    elif peers > 1:
+        place = f": place {scores.rank(entry)} of the {peers} agents that {knows}"
+    else:
+        place = ""
+    return (
+        f"{entry.name} scores {with_interval(scores.overall(entry))}{place}. "
+        f"On its worst network it scores {entry.scores.min():.1f}. To replay that alone:"
+    )
+
+
+def replay_command(scores: Scores, entry: LeaderboardEntry, seed: int) -> str:
+    """Return the command that plays an agent's worst network again, with a report of its curves."""
+    network = str(scores.worst_network(entry))
+    if ":" not in entry.spec and entry.spec.partition("(")[0] not in registered():
+        # It was given as an object, which no command can name.
+        options = f"runs=1, seed={seed}" if seed else "runs=1"
+        if entry.spec.isidentifier():
+            return f'compare([{entry.spec}, "oracle"], "{network}", {options})'
+        return f'compare([agent, "oracle"], "{network}", {options})  # agent is your {entry.name}'
+    words = ["crn-bandit", "run", network, "--runs", "1"]
+    words += ["--seed", str(seed)] if seed else []
+    return command_line([*words, "--agent", entry.spec, "--agent", "oracle"])
+
+
+def _name(entry: LeaderboardEntry) -> str:
+    return marked(f"{entry.name} ‡" if entry.edited else entry.name, entry.failed_check)
+
+
+def _cautions(scores: Scores, shown: Sequence[LeaderboardEntry]) -> list[str]:
+    notes = [_TOO_FEW] if len(scores.networks) <= FEW * len(scores.families) else []
+    return notes + notes_on({entry.name: entry.failed_check for entry in shown})

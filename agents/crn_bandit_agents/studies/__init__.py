@@ -1,0 +1,1 @@
+"""Deciding what to play: studies, the suite, tuning and the paper's experiments."""

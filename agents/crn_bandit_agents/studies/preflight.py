@@ -1,0 +1,31 @@
+"""Finding out at once that an agent cannot play the suite, and not 400 times over."""
+
+import contextlib
+from collections.abc import Iterable
+
+from crn_bandit_agents.engine.experiment import Experiment, is_shipped
+from crn_bandit_agents.engine.tasks import Task
+from crn_bandit_agents.execution.pool import Pool
+
+_ADVICE = (
+    ".\nHere K runs from {} to {}. An agent that is made for one K can play suite-9, or "
+    "suite --set n_channels=K"
+)
+
+
+def preflight(experiments: Iterable[Experiment], pool: Pool) -> None:
+    """Play a user's agents or models for one slot at each K. Raise a ValueError if one fails."""
+    trials: dict[tuple[str, int], Task] = {}
+    for experiment in experiments:
+        is_ours = all(map(is_shipped, experiment.specs)) and not experiment.is_batched
+        key = str(experiment.population), experiment.scenario.n_channels
+        if not is_ours and (key not in trials or experiment.scenario.has_fixed_users):
+            trials[key] = Task(experiment, range(1), until=1)  # Under churn, nobody may be there.
+    with contextlib.closing(pool.play(list(trials.values()), lambda slots: None)) as outcomes:
+        for task, outcome in outcomes:
+            if isinstance(outcome, Exception):
+                K, sizes = task.experiment.scenario.n_channels, {K for _, K in trials}
+                message = f"nothing was played. At K = {K}, {outcome}"
+                if len(sizes) > 1 and "cannot be compiled" not in message:
+                    message += _ADVICE.format(min(sizes), max(sizes))
+                raise ValueError(message) from outcome

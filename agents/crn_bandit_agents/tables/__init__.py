@@ -1,0 +1,1 @@
+"""`compare`, and the table that it returns."""

@@ -1,0 +1,1 @@
+"""Training policies with stable-baselines3."""

@@ -1,0 +1,192 @@
+"""Training a shared policy, with a learning curve and checkpoints."""
+
+import csv
+import json
+import math
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+
+from crn_bandit_agents.analysis.results import as_csv
+from crn_bandit_agents.files import replacing, write_text
+from crn_bandit_agents.learned.settings import ATTRIBUTE, Settings, checkpoint_of
+from crn_bandit_agents.learned.weights import Weights, save_weights
+from crn_bandit_agents.report import figures
+from crn_bandit_agents.training.algorithms import recipe
+from crn_bandit_agents.training.mixture import Mixture
+from crn_bandit_agents.training.validation import validation_regret
+from crn_bandit_env import Family, Scenario, sb3_vec_env
+from crn_bandit_env.envs.family_rows import FamilyRows
+from crn_bandit_env.envs.vec_env import LockstepWarning, NetworkVecEnv
+
+PORTABLE_STEPS = 6_000_000
+
+# Portable training lowers the entropy bonus between these, and its weights are stored with the
+# scores this much steeper: over a long horizon even rare stray moves add up.
+_ENTROPY, _SHARPENING = (0.03, 0.003), 3
+
+_POINTS, _VALIDATIONS = 100, 10
+_CHECKPOINT_EVERY = 20  # seconds
+
+
+class Training(BaseCallback):
+    """One training run: it builds or reloads the model, and watches it learn.
+
+    Args:
+        out: The model's file. With no scenario, the file of the portable weights.
+        algorithm: ``ppo``, ``mlp-ppo``, ``dqn`` or ``recurrent-ppo``.
+        scenario: What to train on. With None, random networks of many sizes.
+        steps: User-slots in all, or None for the default.
+        seed: For the networks and the weights.
+        reward: ``own`` or ``team``.
+        resume: Whether to go on from the checkpoint.
+        typed: The words that name the scenario in a command, to be kept with the settings.
+    """
+
+    model: Any
+
+    def __init__(
+        self,
+        out: Path,
+        algorithm: str,
+        scenario: Scenario | Family | None,
+        steps: int | None,
+        seed: int,
+        reward: str,
+        resume: bool,
+        *,
+        typed: tuple[str, ...] = ("default",),
+    ) -> None:
+        super().__init__()
+        torch.set_num_threads(1)  # More are no faster for such small networks, and change rounding.
+        self.out, self.portable, self.seed = out, scenario is None, seed
+        self.checkpoint = checkpoint_of(out, self.portable)
+        self.curve_stem = out.with_name(out.stem + "-curve")
+        self._curve_file = out.with_name(out.stem + "-curve.csv")
+        if resume and not self.checkpoint.is_file():
+            raise ValueError(f"there is no checkpoint {self.checkpoint} to resume from")
+        if not resume and (out.exists() or self.checkpoint.exists()):
+            raise ValueError(f"{out} exists. Choose another file, or go on with --resume")
+
+        how = recipe(algorithm)
+        self.steps = steps or (PORTABLE_STEPS if self.portable else how.steps)
+        env = Mixture(seed) if scenario is None else _environment(scenario, how.rows, reward)
+        self.curve: list[dict[str, float]] = []
+        if resume:
+            self._reload(how.algorithm, env)
+        else:
+            settings = how.settings_for(env.num_envs)
+            self.model = how.algorithm(how.policy, env, seed=seed, device="cpu", **settings)
+        self.settings = Settings(algorithm, scenario, self.steps, seed, reward, typed)
+        setattr(self.model, ATTRIBUTE, self.settings.as_data())
+        self._reward, self._slots, self._saved = 0.0, 0, time.monotonic()
+
+    @property
+    def remaining(self) -> int:
+        """The user-slots still to train for."""
+        return max(0, self.steps - int(self.model.num_timesteps))
+
+    def run(self, tick: Callable[[int], None]) -> None:
+        """Train. However it ends, the checkpoint and the learning curve are written."""
+        self._tick = tick
+        self._save()  # Shows at once if the file cannot be written.
+        try:
+            with warnings.catch_warnings(action="ignore", category=LockstepWarning):  # DQN's do.
+                self.model.learn(self.remaining, callback=self, reset_num_timesteps=False)
+            self._add_point(validate=True)
+        finally:
+            self._save()
+            self._draw()
+
+    def _reload(self, algorithm: Any, env: Any) -> None:
+        try:
+            self.model = algorithm.load(self.checkpoint, env=env, device="cpu")
+        except Exception as error:  # Unpickling may raise anything.
+            raise ValueError(
+                f"cannot resume from {self.checkpoint} with this algorithm and scenario: {error}"
+            ) from error
+        self.model.set_random_seed((self.seed + self.model.num_timesteps) % 2**31)  # New networks.
+        if self._curve_file.is_file():
+            rows = csv.DictReader(self._curve_file.read_text(encoding="utf-8").splitlines())
+            self.curve = [{key: float(text or "nan") for key, text in row.items()} for row in rows]
+
+    def _export(self) -> Weights:
+        weights: Weights = self.model.policy.export()
+        return weights | {"w3": weights["w3"] * _SHARPENING}
+
+    def _on_rollout_start(self) -> None:
+        if self.portable:
+            first, last = _ENTROPY
+            self.model.ent_coef = first * (last / first) ** min(
+                1, self.model.num_timesteps / self.steps
+            )
+
+    def _on_step(self) -> bool:
+        env = self.model.env
+        self._tick(env.num_envs)
+        self._reward += float(self.locals["rewards"].sum())
+        self._slots += env.n_played
+        now, before = self.model.num_timesteps, self.model.num_timesteps - env.num_envs
+        if now < self.steps and now * _POINTS // self.steps > before * _POINTS // self.steps:
+            self._add_point(now * _VALIDATIONS // self.steps > before * _VALIDATIONS // self.steps)
+        if time.monotonic() - self._saved > _CHECKPOINT_EVERY:
+            self._save()
+        return True
+
+    def _add_point(self, validate: bool) -> None:
+        point = {
+            "steps": self.model.num_timesteps,
+            "reward": self._reward / (self._slots or math.nan),
+        }
+        self._reward, self._slots = 0.0, 0
+        if self.portable:
+            point["validation"] = self._keep_if_best() if validate else math.nan
+        self.curve.append(point)
+
+    def _keep_if_best(self) -> float:
+        weights = self._export()
+        with tempfile.TemporaryDirectory() as folder:
+            save_weights(Path(folder, "candidate.json"), weights, {})
+            score = validation_regret(Path(folder, "candidate.json"))
+        if score < json.loads(self.out.read_bytes())["about"].get("validation", math.inf):
+            about = {"seed": self.seed, "steps": self.model.num_timesteps, "validation": score}
+            save_weights(self.out, weights, about)
+        return score
+
+    def _save(self) -> None:
+        with replacing(self.checkpoint) as file:
+            self.model.save(file)
+        if self.portable and not self.out.exists():
+            save_weights(self.out, self._export(), {"seed": self.seed})
+        if self.curve:
+            write_text(self._curve_file, as_csv(self.curve), may_be_open=True)
+        self._saved = time.monotonic()
+
+    def _draw(self) -> None:
+        name = "validation" if self.portable else "reward"
+        points = [(p["steps"] / 1e6, p[name]) for p in self.curve if not math.isnan(p[name])]
+        with figures.styled():
+            figure, axes = figures.canvas(f"Learning curve: {figures.short(self.out.name)}", 2.4)
+            axes.plot(
+                [x for x, _ in points], [y for _, y in points], ".-", color=figures.COLOURS[0]
+            )
+            label = "regret on validation networks" if self.portable else "reward per user-slot"
+            axes.set(xlabel="millions of user-slots", ylabel=label)
+            figures.save(figure, self.curve_stem)
+
+
+def _environment(source: Scenario | Family, rows: int, reward: str) -> NetworkVecEnv:
+    """Return an environment with at least that many rows."""
+    if isinstance(source, Scenario):
+        return sb3_vec_env(source, math.ceil(rows / source.n_users), reward=reward)
+    # Each network keeps to one family. Otherwise all would need the rows of an overloaded one.
+    families = [source.replace(name=name) for name in source.names]
+    families *= math.ceil(rows / sum(family.most_users for family in families))
+    own = FamilyRows(families, "summary", reward)
+    return NetworkVecEnv(source, len(families), "summary", reward, rows=own)

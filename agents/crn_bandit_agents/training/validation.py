@@ -1,0 +1,25 @@
+"""Scores portable weights on random networks that training never plays."""
+
+from pathlib import Path
+
+import numpy as np
+
+from crn_bandit_agents.studies.evaluate import evaluate
+from crn_bandit_agents.training.mixture import draw_scenario
+
+_SCENARIOS, _RUNS, _SLOTS = 24, 4, 30_000  # Ten times the longest training episode.
+_SEED = 2**40  # Training seeds are below 2^31.
+_SMALL = 100.0  # Regrets below this are all but equally good.
+
+
+def validation_regret(weights: Path) -> float:
+    """Return the geometric mean, over the scenarios, of 100 plus the mean regret.
+
+    The inner mean is arithmetic, so that a run that goes badly wrong weighs fully.
+    """
+    rng = np.random.default_rng(_SEED)
+    regrets = [
+        evaluate(f"ppo(path={str(weights)!r})", draw_scenario(rng, _SLOTS), _RUNS, _SEED + i).regret
+        for i in range(_SCENARIOS)
+    ]
+    return float(np.exp(np.mean([np.log(_SMALL + regret[:, -1].mean()) for regret in regrets])))

@@ -1,0 +1,1 @@
+"""Working with numba: decorators, records, bounds checks and the cache."""

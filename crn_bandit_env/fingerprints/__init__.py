@@ -1,0 +1,1 @@
+"""Loading a user's code, and digesting all that it reaches."""

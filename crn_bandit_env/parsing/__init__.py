@@ -1,0 +1,1 @@
+"""Reading and checking the values and names that people type."""

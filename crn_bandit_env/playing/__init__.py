@@ -1,1 +1,0 @@
-"""Playing agents on a simulation from Python."""

@@ -1,0 +1,1 @@
+"""Agents as plug-ins: finding, building, calling and checking them."""

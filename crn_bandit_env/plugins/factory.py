@@ -1,0 +1,91 @@
+"""Building an agent for a stay. This is the one place that decides what an agent is given."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from crn_bandit_env.network.scenario import Scenario
+from crn_bandit_env.network.state import Networks
+from crn_bandit_env.plugins.agents import BRIEFED, AgentSpec, declared, held_by
+
+
+def is_controller(spec: AgentSpec) -> bool:
+    """Whether one instance acts for all the spec's seats."""
+    return "controller" in declared(spec.cls, "needs")
+
+
+def is_batched(spec: AgentSpec) -> bool:
+    """Whether one instance acts for the spec's seats in many runs at once."""
+    return hasattr(spec.cls, "act_batch")
+
+
+def plays_in_batches(spec: AgentSpec, scenario: Scenario) -> bool:
+    """Whether one instance can serve all rows. It is told one clock, so all must start at once."""
+    needs_own_clock = "clock" in spec.signature and not is_controller(spec)
+    return is_batched(spec) and (scenario.has_fixed_users or not needs_own_clock)
+
+
+class AgentFactory:
+    """Builds one spec's agents, and gives each only what it asks for.
+
+    Attributes:
+        knows: What those built so far asked for or declared.
+    """
+
+    def __init__(self, spec: AgentSpec, scenario: Scenario, networks: Networks) -> None:
+        self.spec, self._scenario, self._table = spec, scenario, networks.seats
+        self._channels = networks.channels
+        self.knows: set[str] = set()
+
+    def seat(self, network: int | slice, seats: list[int], seed: int, slot: int) -> Any:
+        """Return a new agent for some seats, whose stay begins at the given slot."""
+        scenario = self._scenario
+        agent = self.spec.build(
+            scenario.n_channels,
+            seed,
+            n_users=scenario.n_users,
+            horizon=scenario.max_cycles,
+            clock=slot,
+            optimum=_Optimum(self._table, network, seats),
+        )
+        knows = self.spec.knowledge(agent)
+        self.knows |= knows
+        # The sample in a collision goes only to those who declare it, where the scenario has it.
+        senses = "sensing" in knows and scenario.feedback == "sensing"
+        self._table["senses"][network, seats] = senses
+        if not knows.isdisjoint(BRIEFED):
+            self._brief(agent, network, seats)
+        return agent
+
+    def _brief(self, agent: object, network: int | slice, seats: list[int]) -> None:
+        if isinstance(network, slice):
+            raise ValueError(f"{self.spec} acts for many runs at once, so it cannot be briefed")
+        transitions = None
+        if self._scenario.markov is not None:  # In this run's order of the channels.
+            transitions = np.array(self._scenario.markov)[self._channels["source"][network]]
+        brief(agent, seat=seats if is_controller(self.spec) else seats[0], transitions=transitions)
+
+
+def brief(agent: object, **facts: Any) -> None:
+    """Tell an agent, and those that it holds, the facts that each has among its needs."""
+    for part in (agent, *held_by(agent)):
+        if wanted := {name: facts[name] for name in declared(part, "needs") if name in facts}:
+            if not hasattr(part, "brief"):
+                call = f"brief(self, {', '.join(wanted)})"
+                raise ValueError(
+                    f"given its needs, {type(part).__name__} must have a method {call}"
+                )
+            part.brief(**wanted)
+
+
+@dataclass
+class _Optimum:
+    """Gives the seats' actions in an optimal assignment. Unlike a lambda, it pickles."""
+
+    table: Any
+    network: int | slice
+    seats: list[int]
+
+    def __call__(self) -> Any:
+        return self.table["best_action"][self.network, self.seats]

@@ -1,0 +1,1 @@
+"""Files as rows of text: decoding, splitting, and reports of damage."""

@@ -1,0 +1,1 @@
+"""Stepping networks from Python, and what their users observe."""

@@ -1,0 +1,245 @@
+"""What a user observes, how it is laid out in a flat vector, and the reader that decodes it."""
+
+import functools
+import math
+import operator
+import struct
+import sys
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import NDArray
+
+from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.records import Record, Table
+from crn_bandit_env.network.state import LastSlot
+from crn_bandit_env.parsing.checks import MAX_SLOTS, allowed
+
+Vector = NDArray[np.float32]
+ObservationKind = Annotated[Literal["last", "summary"], allowed("'last' or 'summary'")]
+
+# A vector is these scalars, the last action one-hot (K + 1), and then, for "summary", K values
+# of each statistic. Every entry lies in [0, 1].
+PRESENT, FIRST, LOG_AGE, AGE_REST, REWARD, COLLIDED, SENSED, SAMPLE, ACTION = range(9)
+STATISTICS = ("mean", "uncertainty", "collision_rate", "solo_use", "staleness")
+N_STATISTICS = len(STATISTICS)
+
+# The log of the age is what a policy can learn from. Its remainder makes it exact in float32.
+_LOG_OLDEST = math.log(MAX_SLOTS + 1)
+_AGE_MODULUS = 2**20
+_LOG_YOUNG = math.log(_AGE_MODULUS / 2) / _LOG_OLDEST  # Below this the remainder is the age.
+
+_FLOAT32, _new_tuple = np.dtype(np.float32), tuple.__new__
+_READERS: dict[int, tuple[Any, dict[bytes, int], Any]] = {}
+
+_COLLISION_WEIGHT = 0.25  # Of the latest try, in a channel's collision rate.
+_SOLO_WEIGHT = 0.1  # Of the latest slot, in a channel's solo use.
+
+
+class Observation(NamedTuple):
+    """An observation by name. The last five fields are empty for the ``"last"`` kind.
+
+    Attributes:
+        present: Whether the seat has a user in the coming slot.
+        first: Whether that is the first slot of the stay. There is then no last slot to report.
+        age: The user's own clock: 1 for its first slot, 0 when absent.
+        action: The channel used in the last slot, or K for silence.
+        reward: What it earned.
+        collided: The collision flag. Always false under ``feedback="reward"``.
+        sensed: Whether ``sample`` holds a reading of the channel.
+        sample: That reading.
+        mean: For each channel, (1 + sum of readings) / (2 + n), with n readings.
+        uncertainty: 1 / sqrt(n + 1).
+        collision_rate: A moving average of the flag over the user's tries of the channel.
+        solo_use: A moving average, over all slots, of having used it without a collision.
+        staleness: The share of the user's life that has passed since it last tried it.
+    """
+
+    present: bool
+    first: bool
+    age: int
+    action: int
+    reward: float
+    collided: bool
+    sensed: bool
+    sample: float
+    mean: Vector
+    uncertainty: Vector
+    collision_rate: Vector
+    solo_use: Vector
+    staleness: Vector
+
+
+def read_observation(observation: Vector, n_channels: int) -> Observation:
+    """Decode one user's observation, of either kind.
+
+    >>> import crn_bandit_env
+    >>> env = crn_bandit_env.parallel_env(means=[1.0, 0.0], n_users=1)
+    >>> _ = env.reset(seed=0)
+    >>> seen = read_observation(env.step({"user_0": 0})[0]["user_0"], n_channels=2)
+    >>> seen.age, seen.action, seen.reward, seen.collided
+    (2, 0, 1.0, False)
+    """
+    # Agents call this in every slot. The usual vector takes this way, which has three times the
+    # speed of the plain one below, and a test holds the two equal.
+    try:
+        unpack, actions, cut = _READERS[n_channels]
+        present, first, log_age, rest, reward, collided, sensed, sample, one_hot = unpack(
+            observation.tobytes()
+        )
+        if observation.dtype is _FLOAT32 and observation.ndim == 1 and 0 < log_age < _LOG_YOUNG:
+            age, action = math.trunc(rest * _AGE_MODULUS), actions[one_hot]
+            scalars = present, first, age, action, reward, collided, sensed, sample
+            return _new_tuple(Observation, scalars + cut(observation))
+    except (LookupError, AttributeError, struct.error):
+        pass
+    return _read_plainly(observation, n_channels)
+
+
+def _read_plainly(observation: Vector, n_channels: int) -> Observation:
+    observation, end = as_vector(observation, n_channels), ACTION + n_channels + 1
+    if n_channels not in _READERS:
+        _READERS[n_channels] = _reader(n_channels)
+    statistics = observation[end:].reshape(N_STATISTICS, -1)
+    return Observation(*decode(observation[:end].tolist(), n_channels), *statistics)
+
+
+def _reader(n_channels: int) -> tuple[Any, dict[bytes, int], Any]:
+    """Return what unpacks a summary's bytes, the action of each one-hot, and what cuts the rest."""
+    flag = "3x?" if sys.byteorder == "little" else "?3x"  # The leading byte of 0.0 or 1.0.
+    one_hot, rest = 4 * (n_channels + 1), 4 * N_STATISTICS * n_channels
+    layout = struct.Struct(f"={flag}{flag}fff{flag}{flag}f{one_hot}s{rest}x")
+    actions = {row.tobytes(): k for k, row in enumerate(np.eye(n_channels + 1, dtype=np.float32))}
+    return layout.unpack, actions, operator.itemgetter(*map(columns(n_channels).get, STATISTICS))
+
+
+def as_vector(observation: Vector, n_channels: int) -> Vector:
+    """Return ``observation`` as a float32 vector, or raise if it is not one for K channels."""
+    vector = np.ascontiguousarray(observation, np.float32)
+    last, summary = vector_size("last", n_channels), vector_size("summary", n_channels)
+    if vector.shape not in ((last,), (summary,)):
+        raise ValueError(
+            f"an observation of {n_channels} channels must have shape ({last},) or ({summary},), "
+            f"not {vector.shape}: does n_channels match the scenario?"
+        )
+    return vector
+
+
+def vector_size(kind: str, n_channels: int) -> int:
+    """Return the length of an observation."""
+    return ACTION + n_channels + 1 + (N_STATISTICS * n_channels if kind == "summary" else 0)
+
+
+def observation_space(kind: str, n_channels: int) -> Any:
+    """Return the space of an observation."""
+    return Box(0.0, 1.0, (vector_size(kind, n_channels),), np.float32)
+
+
+@functools.cache
+def columns(n_channels: int) -> dict[str, slice]:
+    """Return where each named part lies in a vector, to cut up batches and tensors.
+
+    >>> columns(3)["mean"]
+    slice(12, 15, None)
+    """
+    scalars = ("present", "first", "log_age", "age_rest", "reward", "collided", "sensed", "sample")
+    widths = dict.fromkeys(scalars, 1) | {"action": n_channels + 1}
+    widths |= dict.fromkeys(STATISTICS, n_channels)
+    ends = np.cumsum(list(widths.values())).tolist()
+    return {name: slice(end - widths[name], end) for name, end in zip(widths, ends, strict=True)}
+
+
+class History(Record):
+    """A user's own experience of one channel."""
+
+    n: int
+    total: float
+    collision_rate: float
+    solo_use: float
+    last_try: int
+    mean: float  # These two follow from n and the total. They are kept because they seldom change.
+    uncertainty: float
+
+
+@compiled
+def remember(history: Table[History], last: LastSlot) -> None:
+    """Add the last slot to a user's history, which a new stay wipes."""
+    if last.age <= 1:
+        for channel in history:
+            channel.n = channel.last_try = 0
+            channel.total = channel.collision_rate = channel.solo_use = 0.0
+            _estimate(channel)
+    solo_on = len(history) if last.collided else last.action
+    for k, channel in enumerate(history):
+        channel.solo_use = _average(channel.solo_use, k == solo_on, _SOLO_WEIGHT)
+    if last.action < len(history):
+        channel = history[last.action]
+        channel.n += last.sensed
+        channel.total += last.sample
+        channel.collision_rate = _average(channel.collision_rate, last.collided, _COLLISION_WEIGHT)
+        channel.last_try = last.age - 1
+        _estimate(channel)
+
+
+@compiled
+def _estimate(channel: History) -> None:
+    channel.mean = (1 + channel.total) / (2 + channel.n)
+    channel.uncertainty = 1 / math.sqrt(channel.n + 1)
+
+
+@compiled
+def _average(average: float, latest: bool, weight: float) -> float:
+    average += weight * (latest - average)
+    return average if average > 1e-9 else 0.0  # Subnormal numbers would slow everything down.
+
+
+@compiled
+def statistics(channel: History, age: int) -> tuple[float, float, float, float, float]:
+    """Return a channel's `STATISTICS`."""
+    staleness = 1 - channel.last_try / max(age - 1, 1)
+    return channel.mean, channel.uncertainty, channel.collision_rate, channel.solo_use, staleness
+
+
+@compiled
+def log_age(age: int) -> float:
+    """Return the age on the scale of an observation: 0 at age 1, and 1 at 10^10."""
+    return math.log(max(age, 1)) / _LOG_OLDEST
+
+
+@compiled
+def encode(last: LastSlot, history: Table[History], n_channels: int, vector: Vector) -> None:
+    """Write an observation. For the ``"last"`` kind, ``history`` is empty."""
+    vector[PRESENT], vector[FIRST] = last.present, last.first
+    vector[LOG_AGE], vector[AGE_REST] = log_age(last.age), last.age % _AGE_MODULUS / _AGE_MODULUS
+    vector[REWARD], vector[COLLIDED] = last.reward, last.collided
+    vector[SENSED], vector[SAMPLE] = last.sensed, last.sample
+    for action in range(n_channels + 1):
+        vector[np.uintp(ACTION + action)] = action == last.action
+    K, age = np.uintp(n_channels), last.age  # Unsigned indices spare numba's test for negatives.
+    for k, channel in enumerate(history):
+        mean, uncertainty, collision_rate, solo_use, staleness = statistics(channel, age)
+        at = np.uintp(ACTION + 1 + k) + K
+        vector[at], vector[at + K], vector[at + K + K] = mean, uncertainty, collision_rate
+        vector[at + K + K + K], vector[at + K + K + K + K] = solo_use, staleness
+
+
+@compiled
+def _age(log_age: float, rest: float) -> int:
+    remainder, roughly = round(rest * _AGE_MODULUS), math.exp(log_age * _LOG_OLDEST)
+    return remainder + _AGE_MODULUS * round((roughly - remainder) / _AGE_MODULUS)
+
+
+@compiled
+def decode(
+    vector: Vector | Sequence[float], n_channels: int
+) -> tuple[bool, bool, int, int, float, bool, bool, float]:
+    """Return the fields of `LastSlot`, in order."""
+    action = 0
+    while action < n_channels and vector[ACTION + action] == 0:
+        action += 1
+    age = _age(float(vector[LOG_AGE]), float(vector[AGE_REST]))
+    present, first = vector[PRESENT] > 0, vector[FIRST] > 0
+    collided, sensed = vector[COLLIDED] > 0, vector[SENSED] > 0
+    return present, first, age, action, vector[REWARD], collided, sensed, vector[SAMPLE]

@@ -1,0 +1,74 @@
+import os
+
+import numba
+import numpy as np
+import pytest
+from numba.extending import overload, register_jitable
+
+from crn_bandit_agents import evaluate
+from crn_bandit_env import Scenario
+from crn_bandit_env.compiling import numba_internals
+from support import python
+
+
+def test_the_cache_is_used_until_a_callee_in_another_file_changes(tmp_path):
+    callee = "from crn_bandit_agents.kernel import compiled\n@compiled\ndef f():\n    return {}\n"
+    (tmp_path / "caller.py").write_text(
+        "from callee import f\nfrom crn_bandit_env.compiling.decorators import entry_point\n"
+        "@entry_point\ndef g():\n    return f()\n"
+    )
+    code, answers = "from caller import g; print(g(), sum(g.stats.cache_hits.values()))", []
+    for value in 1, 1, 22:
+        (tmp_path / "callee.py").write_text(callee.format(value))
+        answers.append(python(code, cwd=tmp_path))
+    assert answers == ["1 0", "1 1", "22 0"]
+
+
+def test_without_the_compiler_the_numbers_are_the_same():
+    scenario = {"n_channels": 4, "n_users": 3, "max_cycles": 80, "churn": (30, 5)}
+    agents = ["mega", "mc-top-m", "centralized", "selfish + 2*cfl"]
+    code = (
+        "from crn_bandit_agents import evaluate; from crn_bandit_env import Scenario;"
+        f"print([evaluate(a, Scenario(**{scenario}), 1).regret[0, -1].round(9) for a in {agents}])"
+    )
+    plain = python(
+        code, env=os.environ | {"NUMBA_DISABLE_JIT": "1", "PYTHONWARNINGS": "error::RuntimeWarning"}
+    )
+    assert plain == str(
+        [evaluate(a, Scenario(**scenario), 1).regret[0, -1].round(9) for a in agents]
+    )
+
+
+@pytest.mark.parametrize("harm", [lambda b: b"", lambda b: b[:999], lambda b: b[:-99] + bytes(99)])
+def test_a_damaged_cache_is_compiled_again(tmp_path, harm):
+    (tmp_path / "mine.py").write_text(
+        "from crn_bandit_env.compiling.decorators import entry_point\n"
+        "@entry_point\ndef g():\n    return 7\n"
+    )
+    code = "from mine import g; print(g(), sum(g.stats.cache_hits.values()))"
+    options = {"cwd": tmp_path, "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}}
+    assert python(code, **options) == "7 0"
+    (cached,) = tmp_path.rglob("*.nbc")
+    cached.write_bytes(harm(cached.read_bytes()))
+    assert [python(code, **options) for _ in range(2)] == ["7 0", "7 1"]
+
+
+def test_numbas_private_parts_still_do_what_we_use_them_for():
+    def allocate():
+        return len(np.zeros(3))
+
+    assert numba.njit(**numba_internals.WITH_ALLOCATION)(allocate)() == 3
+    with pytest.raises(numba.TypingError, match="zeros"):
+        numba.njit(**numba_internals.WITHOUT_ALLOCATION)(allocate)()
+    plain = numba.njit("int64()", **numba_internals.WITHOUT_C_WRAPPER)(lambda: 1)
+    assert "cfunc." not in plain.inspect_llvm(())
+    assert numba_internals.fixed_signatures(plain) == [numba.int64()]
+    assert numba_internals.fixed_signatures(numba.njit(allocate)) == []
+
+    stub, jitable = (lambda: None), register_jitable(lambda: None)
+    overload(stub)(lambda: lambda: 1)
+    assert list(map(numba_internals.has_own_overload, (stub, jitable, allocate))) == [
+        True,
+        False,
+        False,
+    ]
