@@ -133,6 +133,12 @@ def slots_played(study, out, **options):
     return asked[0]
 
 
+def by_both_routes(experiment, runs):
+    """Return some runs as the compiled engine plays them, and as the environment does."""
+    task, routes = tasks.Task(experiment, runs), (tasks.in_engine, tasks.in_python)
+    return [route(task, lambda slots: None, lambda: False).data for route in routes]
+
+
 def verdict(agent, scenario, budget=None):
     """Return why an agent fails its check, or "". By default the whole of a run is followed."""
     experiment = Experiment(scenario, Population.of(agent), seed=0)

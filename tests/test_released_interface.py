@@ -2,13 +2,15 @@
 
 import importlib
 import json
+import pkgutil
 
 import pytest
 
 import interface
+from crn_bandit_env.fingerprints.dependencies import walk
 from crn_bandit_env.network.presets import PRESETS
 from crn_bandit_env.plugins import registered
-from support import ROOT
+from support import ROOT, python
 
 RELEASES = {
     version: json.loads((ROOT / f"tests/released/{version}.json").read_text())
@@ -86,3 +88,34 @@ def test_commands_flags_agents_and_presets(version):
         assert set(old) <= set(flags[command])
     assert set(release["agents"]) <= set(registered())
     assert set(release["presets"]) <= set(PRESETS)
+
+
+@pytest.mark.parametrize("package", interface.PACKAGES)
+def test_each_old_path_leads_to_the_very_object_that_moved(package):
+    for old, new in importlib.import_module(f"{package}.legacy.paths").MOVED.items():
+        there, here = (pkgutil.resolve_name(f"{package}.{path}") for path in (old, new))
+        if there is not here:  # The old path belongs to another module now.
+            assert all(getattr(there, name) is getattr(here, name) for name in defined_in(here))
+
+
+def defined_in(module):
+    own = [n for n, v in vars(module).items() if getattr(v, "__module__", "") == module.__name__]
+    return [name for name in own if not name.startswith("_")]
+
+
+def test_old_paths_work_in_a_new_process_without_a_warning():
+    code = (
+        "import warnings; warnings.simplefilter('error', DeprecationWarning)\n"
+        "from crn_bandit_agents.benchmark.report import tables\n"
+        "import crn_bandit_env, crn_bandit_env.code.origins\n"
+        "print(tables.Table.__name__, crn_bandit_env.population.AgentError.__name__)"
+    )
+    assert python(code) == "TextTable AgentError"
+    with pytest.raises(ModuleNotFoundError):
+        importlib.import_module("crn_bandit_agents.benchmark.never_there")
+
+
+def test_our_names_have_the_digests_that_they_had():
+    """A user's agent that reaches one of them would otherwise be played again."""
+    digests = json.loads((ROOT / "tests/released/digests-0.2.0.json").read_text())
+    assert {path: walk(pkgutil.resolve_name(path)).digest for path in digests} == digests

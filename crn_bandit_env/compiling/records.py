@@ -15,6 +15,9 @@ Position = Annotated[int, np.uint32]
 class _Fields(np.record):  # type: ignore[misc]
     """One record, seen from Python. Its fields come first, even one called ``mean``."""
 
+    # Its first path. NumPy writes that into a dtype's repr, which stored digests take in.
+    __module__ = "crn_bandit_env.records"
+
     def __getattribute__(self, name: str) -> Any:
         if name in (super().__getattribute__("dtype").names or ()):
             return self[name]

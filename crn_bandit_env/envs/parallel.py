@@ -148,7 +148,7 @@ class CognitiveRadioEnv(HasHorizon, ParallelEnv[str, Vector, Any]):
             self.refuse_step()
         names, simulation = self.possible_agents, self.simulation
         chosen: Any = simulation.actions
-        try:
+        try:  # The quick way, for a whole number from every seat. Anything else is read plainly.
             struct.pack_into(self._format, chosen, 0, *self._in_order(actions))
             usual = len(actions) == len(names) > 1  # For one seat, itemgetter gives no tuple.
         except (struct.error, LookupError, TypeError):

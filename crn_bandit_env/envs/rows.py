@@ -1,6 +1,5 @@
 """Many networks with a row for each seat: the core of both vector environments."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,7 +11,6 @@ from crn_bandit_env.envs.horizon import HasHorizon
 from crn_bandit_env.envs.parallel import OutOfOrderError, next_run
 from crn_bandit_env.envs.rendering import Screen
 from crn_bandit_env.envs.rewards import RewardKind, shared
-from crn_bandit_env.network.scenario import Scenario
 from crn_bandit_env.parsing.checks import Count, check
 from crn_bandit_env.simulation.observations import (
     PRESENT,
@@ -35,92 +33,112 @@ def checked_count(n_networks: int, n_users: int, n_channels: int) -> int:
     return count
 
 
-class BaseRows(ABC):
+class Rows(HasHorizon):
     """Networks that play their runs side by side. Each has some rows, one after the other.
+
+    Here all play the simulation's scenario, and end together. `FamilyRows` draws each run's.
+
+    Args:
+        simulation: Its networks.
+        sizes: The number of rows of each.
+        observation: As the simulation has it.
+        reward: ``"own"`` or ``"team"``.
+        render_mode: ``"ansi"``, ``"rgb_array"``, ``"human"`` or None.
 
     Attributes:
         count: The number of rows.
         first_rows: Where each network's rows begin.
-        slot: How many steps there have been since `reset`.
+        slot: How many steps there have been since all networks began together.
         present: Which rows have a user in the coming slot. It is replaced, and never changed.
         turned_over: Whether the last step may have changed anyone's stay.
         scenarios: What each network is playing now.
         screen: What draws the networks, if they can be drawn.
     """
 
-    max_cycles: int
-    scenarios: list[Scenario]
-    screen: Screen | None = None
-
     def __init__(
-        self, sizes: Sequence[int], n_channels: int, observation: str, reward: str
+        self,
+        simulation: Simulation,
+        sizes: Sequence[int],
+        observation: str,
+        reward: str,
+        render_mode: str | None = None,
     ) -> None:
-        self._sizes, self.n_channels = np.array(sizes), n_channels
+        self.simulation, self._sizes = simulation, np.array(sizes)
+        self.n_channels = simulation.scenario.n_channels
         self.n_networks, self.count = len(sizes), sum(sizes)
         self.first_rows: NDArray[np.int64] = np.cumsum([0, *sizes[:-1]])
         kind = check("observation", observation, ObservationKind)
-        self.observation_space = observation_space(kind, n_channels)
-        self.action_space: Any = Discrete(n_channels + 1)
+        self.observation_space = observation_space(kind, self.n_channels)
+        self.action_space: Any = Discrete(self.n_channels + 1)
         self.slot, self.turned_over = 0, False
         self.present = np.zeros(self.count, np.bool_)
         self._is_team = check("reward", reward, RewardKind) == "team"
         self._run: tuple[int, int] | None = None
+        self.scenarios = [simulation.scenario] * self.n_networks
+        self.screen: Screen | None = Screen(simulation, render_mode)
+        self._max_cycles = simulation.scenario.max_cycles
+        # The simulation's network that stands for each of these. Only a subclass has more there.
+        self._shown: Any = slice(None)
 
     @property
-    @abstractmethod
     def slots(self) -> NDArray[np.int64]:
         """How many slots each network has played of its run."""
+        return np.array(self.simulation.networks.worlds["slot"][self._shown])
 
     @property
-    @abstractmethod
     def is_over(self) -> bool:
         """Whether any run has reached its horizon."""
+        return self.slot >= self._max_cycles
 
     @property
-    @abstractmethod
     def over(self) -> Flags:
         """Which networks' runs have reached their horizon."""
+        return np.full(self.n_networks, self.is_over)
 
     @property
-    @abstractmethod
     def own_rewards(self) -> NDArray[np.float64]:
         """What each row earned in the last slot."""
+        return self.simulation.rewards.ravel()
 
     @property
-    @abstractmethod
     def outgoing(self) -> Vector:
         """For a row whose stay has just ended, the observation that would have come next."""
+        return self.simulation.outgoing.reshape(self.count, -1)
 
     @property
-    @abstractmethod
     def state_size(self) -> int:
         """The length of a row of `state`."""
+        return self.simulation.state_size
 
-    @abstractmethod
     def state(self) -> Vector:
         """Return what no user knows, with a row for each network."""
+        return self.simulation.state()
 
-    @abstractmethod
     def metrics(self) -> Any:
         """Return a `Metrics` record for each network."""
+        return self.simulation.metrics()[self._shown]
 
-    @abstractmethod
     def reset(self, seed: int | None, options: Mapping[str, Any] | None) -> Vector:
         """Start runs 0, 1, ... of a seed, or without one the runs that come next."""
+        seed, first = next_run(self._run, seed, options)
+        self._run = seed, first - 1
+        return self.restart(np.ones(self.n_networks, np.bool_))
 
-    @abstractmethod
     def restart(self, networks: Flags) -> Vector:
         """Start the next runs in the networks that are `over`, and return all observations."""
-
-    @abstractmethod
-    def _play(self, actions: ArrayLike) -> tuple[Vector, bool]:
-        """Return new observations, and whether a stay may have changed."""
+        if networks.all():
+            self.slot = 0
+        observations = self._start_runs(networks)
+        self.present, self.turned_over = observations[:, PRESENT] > 0, True
+        return observations
 
     def step(self, actions: ArrayLike) -> tuple[Vector, NDArray[np.float64]]:
         """Play a slot, and return new observations and rewards. A refusal changes nothing."""
-        played = self.present
-        observations, self.turned_over = self._play(self.checked(actions))
+        played, turnovers = self.present, self.simulation.turnovers
+        self.simulation.actions.ravel()[:] = self.checked(actions)
+        observations = self._play()
         self.slot += 1
+        self.turned_over = self.simulation.turnovers != turnovers
         if self.turned_over:
             self.present = observations[:, PRESENT] > 0
         own = self.own_rewards
@@ -135,8 +153,10 @@ class BaseRows(ABC):
         if given.dtype.kind == "i":
             return given
         seats = np.arange(self.count) - self.by_row(self.first_rows)
-        K, rows = self.n_channels, zip(given, self.present, seats, strict=True)
-        return np.array([as_action(a, K, f"user_{seat}") if on else 0 for a, on, seat in rows])
+        whole = np.zeros(self.count, np.int64)
+        for row in np.flatnonzero(self.present):
+            whole[row] = as_action(given[row], self.n_channels, f"user_{seats[row]}")
+        return whole
 
     def by_row(self, by_network: Any) -> Any:
         """Repeat something that each network has, for each of its rows."""
@@ -162,73 +182,17 @@ class BaseRows(ABC):
         if self._run is None:
             raise OutOfOrderError(f"call reset() before {what}")
 
+    def _next_run(self) -> tuple[int, int]:
+        self._run = next_run(self._run, None, None)
+        return self._run
 
-class Rows(HasHorizon, BaseRows):
-    """Networks of one scenario, whose runs end together. Row ``i * n_users + seat`` is in i."""
-
-    screen: Screen
-
-    def __init__(
-        self,
-        scenario: Scenario,
-        n_networks: int,
-        observation: str,
-        reward: str,
-        render_mode: str | None,
-    ) -> None:
-        count = checked_count(n_networks, scenario.n_users, scenario.n_channels)
-        super().__init__([scenario.n_users] * count, scenario.n_channels, observation, reward)
-        self.scenario, self.scenarios = scenario, [scenario] * count
-        self.simulation = Simulation(scenario, observation, count)
-        self.screen = Screen(self.simulation, render_mode)
-        self._max_cycles = scenario.max_cycles
-
-    @property
-    def slots(self) -> NDArray[np.int64]:
-        return np.full(self.n_networks, self.slot)
-
-    @property
-    def is_over(self) -> bool:
-        return self.slot >= self._max_cycles
-
-    @property
-    def over(self) -> Flags:
-        return np.full(self.n_networks, self.is_over)
-
-    @property
-    def own_rewards(self) -> NDArray[np.float64]:
-        return self.simulation.rewards.ravel()
-
-    @property
-    def outgoing(self) -> Vector:
-        return self.simulation.outgoing.reshape(self.count, -1)
-
-    @property
-    def state_size(self) -> int:
-        return self.simulation.state_size
-
-    def state(self) -> Vector:
-        return self.simulation.state()
-
-    def metrics(self) -> Any:
-        return self.simulation.metrics()
-
-    def reset(self, seed: int | None, options: Mapping[str, Any] | None) -> Vector:
-        seed, first = next_run(self._run, seed, options)
-        runs = [(seed, first + i) for i in range(self.n_networks)]
-        observations = self.simulation.reset(runs).reshape(self.count, -1)
-        self._run, self.slot, self.turned_over = runs[-1], 0, True
-        self.present = observations[:, PRESENT] > 0
+    def _start_runs(self, networks: Flags) -> Vector:
+        assert self.screen
         self.screen.clear()
-        return observations
+        return self.simulation.reset([self._next_run() for _ in networks]).reshape(self.count, -1)
 
-    def restart(self, networks: Flags) -> Vector:
-        return self.reset(None, None)
-
-    def _play(self, actions: ArrayLike) -> tuple[Vector, bool]:
-        simulation, turnovers = self.simulation, self.simulation.turnovers
-        simulation.actions.ravel()[:] = actions
-        observations = simulation.step().reshape(self.count, -1)
-        if self.screen.mode is not None:
+    def _play(self) -> Vector:
+        observations = self.simulation.step().reshape(self.count, -1)
+        if self.screen and self.screen.mode is not None:
             self.screen.add_slot()
-        return observations, simulation.turnovers != turnovers
+        return observations

@@ -11,10 +11,10 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from crn_bandit_env.envs.family_rows import rows_of
+from crn_bandit_env.envs.family_rows import DrawnRows, rows_of
 from crn_bandit_env.envs.parallel import CognitiveRadioEnv
 from crn_bandit_env.envs.rendering import RenderMode
-from crn_bandit_env.envs.rows import BaseRows, Rows
+from crn_bandit_env.envs.rows import Rows
 from crn_bandit_env.families.family import Family
 from crn_bandit_env.network.regret import Metrics
 from crn_bandit_env.network.scenario import Scenario
@@ -55,12 +55,11 @@ class NetworkVecEnv(VecEnv):
         empty_episodes: bool = True,
         render_mode: str | None = None,
         *,
-        rows: BaseRows | None = None,
+        rows: Rows | None = None,
     ) -> None:
         self.rows = rows or rows_of(scenario, n_networks, observation, reward, render_mode)
         self.scenario = scenario
-        if isinstance(self.rows, Rows):
-            self.simulation = self.rows.simulation
+        self.simulation = self.rows.simulation
         self.render_mode = render_mode
         super().__init__(self.rows.count, self.rows.observation_space, self.rows.action_space)
         self.metadata = dict(CognitiveRadioEnv.metadata)
@@ -105,13 +104,15 @@ class NetworkVecEnv(VecEnv):
         dones: NDArray[np.bool_] = ended if self._empty_episodes else ended & played
         for row in dones.nonzero()[0].tolist():
             final = outgoing if turned[row] else observations
+            # SB3 resets by itself, so it reads an episode's last observation from the infos. If the
+            # episode was truncated, it adds that observation's value to the return.
             infos[row]["terminal_observation"] = final[row].copy()
             infos[row]["TimeLimit.truncated"] = bool(played[row])
             if played[row]:  # What SB3 logs: the user's own return, whatever it is trained on.
                 length = int(slots[row] - self._began[row])
                 infos[row]["episode"] = {"r": float(self._returns[row]), "l": length}
         self._returns[ended], self._began[ended] = 0, np.where(over, 0, slots)[ended]
-        if rows.is_over:  # The last moment at which it can be had.
+        if rows.is_over:  # The regret is lost when the network restarts.
             regrets = self.get_attr("regret")
             for row in over.nonzero()[0].tolist():
                 infos[row]["regret"] = regrets[row]
@@ -146,7 +147,7 @@ class NetworkVecEnv(VecEnv):
             by_row = self.rows.by_row(self.rows.metrics()[attr_name]).tolist()
         elif attr_name == "slot":
             by_row = self.rows.by_row(self.rows.slots).tolist()
-        elif attr_name == "max_cycles" and isinstance(self.rows, Rows):
+        elif attr_name == "max_cycles" and not isinstance(self.rows, DrawnRows):
             by_row = [self.rows.max_cycles] * self.num_envs
         elif attr_name in Scenario.model_fields:
             if not self.rows.scenarios:

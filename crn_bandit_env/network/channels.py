@@ -39,7 +39,7 @@ def change_means(network: Network) -> None:
     world = network.world
     if network.events[world.next_change] == world.slot:
         planned = network.planned_means[world.next_change]
-        for view in range(len(planned)):
+        for view in range(len(network.means)):
             for k, channel in enumerate(network.channels):
                 network.means[view, k] = planned[view, channel.source]
         world.next_change += 1
@@ -57,7 +57,7 @@ def sample(network: Network, channel: int, mean: float) -> float:
     world = network.world
     drawn = _bits_at(world.sample_key, world.slot, channel)
     if world.law == BERNOULLI:
-        return 1.0 * (as_uniform(drawn) < mean)
+        return 1.0 if as_uniform(drawn) < mean else 0.0
     return _sample_otherwise(network, channel, mean, drawn)
 
 
@@ -70,7 +70,7 @@ def _sample_otherwise(network: Network, channel: int, mean: float, drawn: np.uin
     if world.law in (BETA, CONSTANT):
         return mean
     if world.law == MARKOV:
-        return 1.0 * network.channels[channel].idle
+        return 1.0 if network.channels[channel].idle else 0.0
     row = (world.trace_offset + world.slot) % len(network.trace)
     column = network.channels[channel].source
     return float((network.trace[row, column // 8] >> (column % 8)) & 1)

@@ -55,7 +55,7 @@ def charge_regret(
     to_poor = min(max(n_poor * forgone - from_poor, 0.0), regret)
     to_silence = min(max(n_silent - (world.n_present - n_best), 0) * forgone, regret - to_poor)
     rest = regret - to_poor - to_silence
-    world.lost_to_collisions += rest * (rest > _ROUNDING * world.best_total)
+    world.lost_to_collisions += rest if rest > _ROUNDING * world.best_total else 0.0
     world.lost_to_poor_channels += to_poor
     world.lost_to_silence += to_silence
 

@@ -104,9 +104,11 @@ class Scenario(BaseModel):
             raise explain(error) from None
 
     def replace(self, **changed: Any) -> Self:
-        """Return a copy with some fields changed; those that followed from them follow anew."""
+        """Return a copy with some fields changed. Fields derived from those are derived again."""
         given = {name for name, value in changed.items() if value is not None}
-        outdated = {other for name in given for other in _OUTDATES.get(name, ())}
+        outdated: set[str] = set()
+        for name in given:
+            outdated.update(_OUTDATES.get(name, ()))
         kept = {name: getattr(self, name) for name in self.model_fields_set - outdated}
         # Random means and churn say nothing of the network's size, so it stays.
         if isinstance(changed.get("means"), str):
@@ -147,8 +149,8 @@ class Scenario(BaseModel):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        for rivals in (("means", "markov", "trace"), ("schedule", "churn")):
-            given = [name for name in rivals if getattr(self, name) is not None]
+        for exclusive in (("means", "markov", "trace"), ("schedule", "churn")):
+            given = [name for name in exclusive if getattr(self, name) is not None]
             if len(given) > 1:
                 raise ValueError(f"give either {given[0]} or {given[1]}, not both")
         if self.means is None and self.markov is None and self.trace is None:

@@ -3,8 +3,10 @@
 from crn_bandit_env.compiling.decorators import compiled, out_of_line
 from crn_bandit_env.network.channels import change_means, deal_channels
 from crn_bandit_env.network.optimum import assign_optimum
-from crn_bandit_env.network.state import NOBODY, LastSlot, Network, Seat
+from crn_bandit_env.network.state import NOBODY, LastSlot, Network
 from crn_bandit_env.network.streams import GOLDEN, bits, geometric, permute, scramble, uniform
+
+_BLANK = LastSlot.zeros(1)
 
 
 @out_of_line
@@ -18,7 +20,7 @@ def turn_over(network: Network) -> None:
     world.next_event = network.events[world.next_change]
     for i, seat in enumerate(network.seats):
         while seat.next_event == world.slot:
-            _join_or_leave(network, seat, network.last[i])
+            _join_or_leave(network, i)
         world.next_event = min(world.next_event, seat.next_event)
     assign_optimum(network)
 
@@ -37,18 +39,17 @@ def _draw_seeds(network: Network) -> None:
 
 
 @compiled
-def _join_or_leave(network: Network, seat: Seat, last: LastSlot) -> None:
-    world = network.world
+def _join_or_leave(network: Network, i: int) -> None:
+    world, seat, last = network.world, network.seats[i], network.last[i]
     joins = not last.present
+    network.last[i] = _BLANK[0]
     last.present = last.first = joins
     last.age = 1 if joins else 0
     last.action = len(network.channels)
-    last.collided = last.sensed = False
-    last.reward = last.sample = 0
     world.n_present += 1 if joins else -1
     if joins:
-        # No two stays of a run get one seed, since twins would collide for ever. And the seeds
-        # have no pattern, from which users could tell their ranks.
+        # No two stays of a run get one seed, since those users would collide for ever. And the
+        # seeds have no pattern from which users could tell their ranks.
         seat.seed = permute(world.seed_key, world.stays)
         seat.joined = world.slot
         seat.last_channel = NOBODY

@@ -46,7 +46,8 @@ def play_slot(network: Network) -> None:
                 share, reward = _collide(world, channel, action, reading)
                 world.collided += 1
                 flag = world.flagged
-                reading = reading if seat.senses else 0.0 if flag else reward
+                if not seat.senses:
+                    reading = 0.0 if flag else reward
             sensed = seat.senses or not flag  # Without a flag, a collision passes for a sample.
             n_switches += (action != seat.last_channel) & (seat.last_channel != NOBODY)
             seat.last_channel = action

@@ -1,5 +1,6 @@
 """The state of running networks, as plain arrays that compiled code can play on."""
 
+import itertools
 from typing import Annotated, Any, NamedTuple, get_args
 
 import numpy as np
@@ -9,6 +10,7 @@ from crn_bandit_env.compiling.decorators import by_reference, compiled
 from crn_bandit_env.compiling.records import Position, Record, Table
 from crn_bandit_env.network.scenario import Collision, RewardLaw, Scenario
 from crn_bandit_env.network.streams import Stream
+from crn_bandit_env.parsing.checks import MAX_CHANNELS, MAX_SEATS
 
 Float32 = Annotated[float, np.float32]  # As in an observation, so that the engine sees no more.
 
@@ -90,43 +92,52 @@ class World(Stream):
 
 
 class Network(NamedTuple):
-    """One network, as a view into `Networks`."""
+    """One network, as a view into `Networks`. A new array is added here, there, and in `pick`."""
 
     world: World
     seats: Table[Seat]
     channels: Table[Channel]
-    last: Table[LastSlot]
+    last: Table[LastSlot]  # One for each seat.
+    means: NDArray[np.float64]  # (1 or seats, channels)
+    planned_means: NDArray[np.float64]  # (1 + changes, 1 or seats, channels)
+    events: NDArray[np.int64]  # Slots of the planned means, then of each seat's joins and leaves.
+    trace: NDArray[np.uint8]  # `Trace.bits`
+
+
+class Networks(NamedTuple):
+    """Several networks. Each array is that of a `Network`, with a first axis for the networks.
+
+    An array that no run changes may have only one entry on that axis, which all networks share.
+    """
+
+    worlds: Any
+    seats: Any
+    channels: Any
+    last: Any
     means: NDArray[np.float64]
     planned_means: NDArray[np.float64]
     events: NDArray[np.int64]
     trace: NDArray[np.uint8]
 
 
-class Networks(NamedTuple):
-    """Several networks of one scenario."""
-
-    worlds: Any  # World, (networks,)
-    seats: Any  # Seat, (networks, seats)
-    channels: Any  # Channel, (networks, channels)
-    last: Any  # LastSlot, (networks, seats)
-    means: NDArray[np.float64]  # (networks, 1 or seats, channels)
-    planned_means: NDArray[np.float64]  # (1 + changes, 1 or seats, channels)
-    events: NDArray[np.int64]  # Slots of the planned means, then of each seat's joins and leaves.
-    trace: NDArray[np.uint8]  # `Trace.bits`
-
-
 @by_reference
-def pick(all_: Networks, i: int) -> Network:
-    """Return the i-th network."""
+def pick(
+    all_: Networks,
+    i: int,
+    n_users: int = MAX_SEATS,
+    n_channels: int = MAX_CHANNELS,
+    n_views: int = MAX_SEATS,
+) -> Network:
+    """Return the i-th network. Give its sizes if it is smaller than the arrays."""
     return Network(
         all_.worlds[i],
-        all_.seats[i],
-        all_.channels[i],
-        all_.last[i],
-        all_.means[i],
-        all_.planned_means,
-        all_.events,
-        all_.trace,
+        all_.seats[i][:n_users],
+        all_.channels[i][:n_channels],
+        all_.last[i][:n_users],
+        all_.means[i][:n_views],
+        all_.planned_means[min(i, len(all_.planned_means) - 1)],
+        all_.events[min(i, len(all_.events) - 1)],
+        all_.trace[min(i, len(all_.trace) - 1)],
     )
 
 
@@ -162,16 +173,35 @@ def allocate(scenario: Scenario, count: int) -> Networks:
     events = [0, *(slot for slot, _ in scenario.changes), NEVER]
     for seat, stays in enumerate(scenario.schedule or [[(0,)]] * scenario.n_users):
         start = len(events)
-        events += [slot for stay in stays for slot in stay] + [NEVER]
+        events += [*itertools.chain(*stays), NEVER]
         seats["next_event"][:, seat], seats["cursor"][:, seat] = events[start], start + 1
 
     now = np.zeros((count, *means[0].shape))
-    return Networks(worlds, seats, channels, last, now, np.array(means), np.array(events), trace)
+    shared = np.array([means]), np.array([events]), trace[np.newaxis]
+    return Networks(worlds, seats, channels, last, now, *shared)
+
+
+def record_arrays(networks: Networks) -> list[Any]:
+    """Return the arrays of records. Each run starts with them as `allocate` left them."""
+    return [array for array in networks if array.dtype.names]
+
+
+def with_network(networks: Networks, i: int, one: Networks) -> Networks:
+    """Put a network of any scenario in the i-th place. Arrays that lack room are enlarged."""
+    arrays = []
+    for array, own in zip(networks, one, strict=True):
+        shape = len(networks.worlds), *map(max, array.shape[1:], own.shape[1:])
+        if shape != array.shape:
+            smaller, array = array, np.zeros(shape, array.dtype)
+            array[:, *map(slice, smaller.shape[1:])] = smaller
+        array[i, *map(slice, own.shape[1:])] = own[0]
+        arrays.append(array)
+    return Networks._make(arrays)
 
 
 def restart(networks: Networks, i: int, blank: Networks, seed: int, run: int) -> None:
     """Put the i-th network before slot 0 of a run. All that is random follows from (seed, run)."""
-    for table, fresh in zip(networks[:4], blank[:4], strict=True):
+    for table, fresh in zip(record_arrays(networks), record_arrays(blank), strict=True):
         table.view(np.uint8).reshape(len(table), -1)[i] = fresh.view(np.uint8).ravel()
     sequence = np.random.SeedSequence(seed, spawn_key=(run,))
     networks.worlds["rng"][i] = sequence.generate_state(1, np.uint64)[0]

@@ -105,7 +105,9 @@ def _faults_in_batches(spec: AgentSpec, n_channels: int) -> Iterator[str]:
     except AgentError as error:
         yield f"With several runs in a batch, {error}"
         return
-    faults = [fault for inputs in batches for fault in faults_in_batch(inputs)]
+    faults: list[str] = []
+    for inputs in batches:
+        faults += faults_in_batch(inputs)
     if not faults and all(inputs.ignores_seeds() for inputs in batches):
         agent = spec.build(n_channels, 0, n_users=_USERS, horizon=_SLOTS, clock=0)
         faults += _in_lockstep(spec, agent, "the rows' seeds")
@@ -134,7 +136,7 @@ def _faults_in_replay(spec: AgentSpec, n_channels: int) -> Iterator[str]:
 
 
 def _in_lockstep(spec: AgentSpec, agent: object, seeds: str) -> Iterator[str]:
-    """That is a fault if the agent was meant to be random, and otherwise worth a warning."""
+    """Ignoring the seed is a fault in an agent that has a generator. Others get a warning."""
     lockstep = f"acts the same whatever {seeds}, so its users will move in step and collide"
     generators = (np.random.Generator, np.random.RandomState, random.Random)
     if any(isinstance(value, generators) for value in getattr(agent, "__dict__", {}).values()):

@@ -74,7 +74,10 @@ class AgentSpec:
 
     @functools.cached_property
     def files(self) -> FileUse:
-        """The files that its agents have opened so far. One that is cached is opened only once."""
+        """The files that its agents have opened so far.
+
+        They are kept here because an agent that caches a file opens it only in its first run.
+        """
         return FileUse()
 
     @functools.cached_property
@@ -191,7 +194,7 @@ def make_agent(spec: AgentLike, n_channels: int, seed: int | None = None, **fact
 
 
 def _name_of(factory: object) -> str:
-    """Name a partial function or the like. An address would differ in every process."""
+    """Name a partial function or the like, with a digest in place of its address in memory."""
     return re.sub(r" at 0x\w+", lambda _: f" {walk(factory).digest[:6]}", repr(factory))
 
 

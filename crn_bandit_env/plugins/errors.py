@@ -1,4 +1,4 @@
-"""How an agent's failure is told."""
+"""The error for an agent that fails, with its run, slot and line."""
 
 import traceback
 from pathlib import Path

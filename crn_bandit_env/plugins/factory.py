@@ -1,5 +1,6 @@
 """Building an agent for a stay. This is the one place that decides what an agent is given."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,7 +39,7 @@ class AgentFactory:
         self._channels = networks.channels
         self.knows: set[str] = set()
 
-    def seat(self, network: int | slice, seats: list[int], seed: int, slot: int) -> Any:
+    def build(self, network: int | slice, seats: list[int], seed: int, slot: int) -> Any:
         """Return a new agent for some seats, whose stay begins at the given slot."""
         scenario = self._scenario
         agent = self.spec.build(
@@ -65,6 +66,11 @@ class AgentFactory:
         if self._scenario.markov is not None:  # In this run's order of the channels.
             transitions = np.array(self._scenario.markov)[self._channels["source"][network]]
         brief(agent, seat=seats if is_controller(self.spec) else seats[0], transitions=transitions)
+
+
+def known_to(factories: Iterable[AgentFactory]) -> set[str]:
+    """Return all that the agents of some factories have asked for or declared."""
+    return set[str]().union(*(factory.knows for factory in factories))
 
 
 def brief(agent: object, **facts: Any) -> None:

@@ -1,6 +1,7 @@
 """Noting which files the agents of some specs depend on."""
 
 import contextlib
+import itertools
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -19,10 +20,15 @@ def named_files(spec: AgentSpec) -> list[str]:
     return [path for path in paths if os.path.isfile(path)]  # noqa: PTH113 (it never raises)
 
 
+def all_named_files(specs: Sequence[AgentSpec]) -> list[str]:
+    """Return the `named_files` of several specs."""
+    return list(itertools.chain.from_iterable(map(named_files, specs)))
+
+
 @contextlib.contextmanager
 def watching(specs: Sequence[AgentSpec]) -> Iterator[FileUse]:
     """Give the files that some specs' agents open meanwhile, and any that they opened before."""
-    with watching_files([path for spec in specs for path in named_files(spec)]) as use:
+    with watching_files(all_named_files(specs)) as use:
         yield use
     for spec in specs:
         files_behind(spec.snapshot).update(use.read)  # Its module may have kept what it read.

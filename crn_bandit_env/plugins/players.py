@@ -11,7 +11,13 @@ from crn_bandit_env.network.state import Networks
 from crn_bandit_env.network.streams import permute
 from crn_bandit_env.plugins.agents import AgentSpec
 from crn_bandit_env.plugins.errors import AgentError, name_runs
-from crn_bandit_env.plugins.factory import AgentFactory, is_batched, is_controller, plays_in_batches
+from crn_bandit_env.plugins.factory import (
+    AgentFactory,
+    is_batched,
+    is_controller,
+    known_to,
+    plays_in_batches,
+)
 from crn_bandit_env.plugins.population import Population
 from crn_bandit_env.simulation.observations import FIRST, PRESENT, Vector
 from crn_bandit_env.simulation.simulation import as_action
@@ -39,15 +45,15 @@ class Players:
             if plays_in_batches(spec, simulation.scenario):
                 self._teams.append((_Batch(spec, simulation, own, slice(None)), runs))
                 continue
-            way = _Controller if is_controller(spec) else _OneByOne
+            kind = _Controller if is_controller(spec) else _OneByOne
             for i in range(len(runs)):
-                self._teams.append((way(spec, simulation, own, i), runs[i : i + 1]))
+                self._teams.append((kind(spec, simulation, own, i), runs[i : i + 1]))
         self._slot = 0
 
     @property
     def knows(self) -> set[str]:
         """What the agents built so far asked for or declared."""
-        return {fact for team, _ in self._teams for fact in team.factory.knows}
+        return known_to([team.factory for team, _ in self._teams])
 
     def act(self, observations: Vector) -> None:
         """Put the agents' choices for the coming slot in ``simulation.actions``."""
@@ -136,13 +142,13 @@ class _OneByOne(_Team):
             observation = observations[self.network, seat]
             if observation[FIRST]:
                 seed = int(self.seeds(seat))
-                agent = self.factory.seat(self.network, [seat], seed, slot)
+                agent = self.factory.build(self.network, [seat], seed, slot)
                 self.agents[seat] = _OneRow(agent, seed) if is_batched(self.factory.spec) else agent
             if observation[PRESENT]:
                 self.rows.append((seat, self.agents[seat], observation))
 
     def __getstate__(self) -> dict[str, Any]:
-        # A copy of a view is no view of the copy.
+        # These are views of the simulation's arrays. A copy must take its own, in `find_users`.
         return vars(self) | {"source": None, "actions": None}
 
 
@@ -165,7 +171,7 @@ class _Controller(_Team):
             seeds = self.seeds(self.seats)[rows[:, PRESENT] > 0]
             if not len(seeds):
                 return
-            self.agents[first] = self.factory.seat(self.network, self.seats, int(seeds[0]), slot)
+            self.agents[first] = self.factory.build(self.network, self.seats, int(seeds[0]), slot)
         actions = checked_actions(self.agents[first].act(rows), self.seats, self.n_channels)
         self.simulation.actions[self.network, self.seats] = actions
 
@@ -179,14 +185,12 @@ class _Batch(_Team):
     def act(self, observations: Vector, slot: int) -> None:
         if self.agent is None:
             seed = batch_seed(self.simulation.networks.worlds, self.seats[0])
-            self.agent = self.factory.seat(self.network, self.seats, seed, slot)
+            self.agent = self.factory.build(self.network, self.seats, seed, slot)
             self.seat_of_row = self.seats * len(observations)
             self.own = slice(None) if len(self.seats) == observations.shape[1] else self.seats
         if self.turnovers != self.simulation.turnovers:
-            self.turnovers, self.row_seeds = (
-                self.simulation.turnovers,
-                self.seeds(self.seats).ravel(),
-            )
+            self.turnovers = self.simulation.turnovers
+            self.row_seeds = self.seeds(self.seats).ravel()
         rows = np.array(observations[:, self.own]).reshape(-1, observations.shape[-1])
         actions = self.agent.act_batch(rows, self.row_seeds.copy())
         actions = checked_actions(actions, self.seat_of_row, self.n_channels)

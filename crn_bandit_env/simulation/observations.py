@@ -26,7 +26,8 @@ PRESENT, FIRST, LOG_AGE, AGE_REST, REWARD, COLLIDED, SENSED, SAMPLE, ACTION = ra
 STATISTICS = ("mean", "uncertainty", "collision_rate", "solo_use", "staleness")
 N_STATISTICS = len(STATISTICS)
 
-# The log of the age is what a policy can learn from. Its remainder makes it exact in float32.
+# A policy learns best from the log of the age. That is not exact in float32, so the vector also has
+# the age modulo 2^20, and the two together give it exactly.
 _LOG_OLDEST = math.log(MAX_SLOTS + 1)
 _AGE_MODULUS = 2**20
 _LOG_YOUNG = math.log(_AGE_MODULUS / 2) / _LOG_OLDEST  # Below this the remainder is the age.
@@ -82,8 +83,8 @@ def read_observation(observation: Vector, n_channels: int) -> Observation:
     >>> seen.age, seen.action, seen.reward, seen.collided
     (2, 0, 1.0, False)
     """
-    # Agents call this in every slot. The usual vector takes this way, which has three times the
-    # speed of the plain one below, and a test holds the two equal.
+    # Agents call this in every slot. For the usual vector, unpacking its bytes is three times as
+    # fast as `_read_plainly`, so both are kept. A test holds them equal.
     try:
         unpack, actions, cut = _READERS[n_channels]
         present, first, log_age, rest, reward, collided, sensed, sample, one_hot = unpack(
@@ -243,3 +244,11 @@ def decode(
     present, first = vector[PRESENT] > 0, vector[FIRST] > 0
     collided, sensed = vector[COLLIDED] > 0, vector[SENSED] > 0
     return present, first, age, action, vector[REWARD], collided, sensed, vector[SAMPLE]
+
+
+@compiled
+def decode_into(last: LastSlot, vector: Vector, n_channels: int) -> None:
+    """Undo `encode`."""
+    fields = decode(vector, n_channels)
+    last.present, last.first, last.age, last.action = fields[:4]
+    last.reward, last.collided, last.sensed, last.sample = fields[4:]

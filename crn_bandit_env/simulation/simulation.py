@@ -7,51 +7,78 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crn_bandit_env.compiling.decorators import compiled, entry_point, machine_code
-from crn_bandit_env.network.regret import Metrics, measure
+from crn_bandit_env.compiling.decorators import machine_code
+from crn_bandit_env.network.regret import Metrics
 from crn_bandit_env.network.scenario import Scenario
-from crn_bandit_env.network.schedule import turn_over
-from crn_bandit_env.network.slot import play_slot
-from crn_bandit_env.network.state import Network, Networks, allocate, pick, restart
+from crn_bandit_env.network.state import NEVER, allocate, restart, with_network
 from crn_bandit_env.parsing.checks import check
 from crn_bandit_env.simulation.observations import (
     History,
     ObservationKind,
     Vector,
     encode,
-    log_age,
     remember,
     vector_size,
 )
-
-QUIET, TURNED_OVER = -1, -2
+from crn_bandit_env.simulation.stepping import (
+    TURNED_OVER,
+    Extent,
+    advance_all,
+    describe,
+    measure_all,
+)
 
 
 class Simulation:
-    """Several networks of one scenario, stepped together in one compiled call.
+    """Several networks, stepped together in one compiled call. Each plays as it would alone.
 
-    Arrays have the axes (networks, seats, ...).
+    `reset` starts them all on one scenario. Or `start` gives each a scenario of its own, and then
+    ``scenario`` only says how many channels and seats there is room for.
+
+    Args:
+        scenario: What `reset` plays.
+        observation: ``"last"`` or ``"summary"``.
+        count: The number of networks.
+        n_rows: Only for `start`: the seats of all networks together. The arrays below then have
+            the axes (1, rows, ...). Otherwise they have (networks, seats, ...).
 
     Attributes:
         actions: What `step` plays. Absent seats' entries are ignored.
         rewards: Those of the last slot.
+        observations: What `start`, and `step` with ``in_place``, write to. A network with fewer
+            channels than there is room for fills only the start of its rows.
         outgoing: For a seat whose stay has just ended, the observation that its user would have
             had next. Other rows are out of date.
+        extents: An `Extent` for each network.
         turnovers: It grows whenever users or means may have changed, in any network.
     """
 
-    def __init__(self, scenario: Scenario, observation: str = "summary", count: int = 1) -> None:
-        kind = check("observation", observation, ObservationKind)
-        shape, n_channels = (count, scenario.n_users), scenario.n_channels
+    def __init__(
+        self,
+        scenario: Scenario,
+        observation: str = "summary",
+        count: int = 1,
+        *,
+        n_rows: int | None = None,
+    ) -> None:
+        kind, K = check("observation", observation, ObservationKind), scenario.n_channels
+        shape = (count, scenario.n_users) if n_rows is None else (1, n_rows)
         self.scenario = scenario
         self.networks = allocate(scenario, count)
         self._blank = allocate(scenario, 1)
         self.actions = self._actions = np.zeros(shape, np.int64)
         self.rewards = np.zeros(shape)
-        self.outgoing = np.zeros((*shape, vector_size(kind, n_channels)), np.float32)
-        self._shape, self._latest = self.outgoing.shape, np.empty_like(self.outgoing)
-        self._histories = History.zeros(*shape, n_channels if kind == "summary" else 0)
+        self._shape = *shape, vector_size(kind, K)
+        self.observations = np.zeros(self._shape, np.float32)
+        self.outgoing = np.zeros(self._shape, np.float32)
+        self._histories = History.zeros(*shape, K if kind == "summary" else 0)
+        self.extents = Extent.zeros(count)
         self.turnovers = 0
+        if n_rows is None:
+            self.extents[:] = 0, scenario.n_users, K, len(self._blank.means[0]), NEVER
+            self.extents["first_row"] = np.arange(count) * scenario.n_users
+        else:
+            self.observations[:] = self._empty_seat
 
     def reset(self, runs: list[tuple[int, int]]) -> Vector:
         """Start each network on its ``(seed, run)``, and return the first observations."""
@@ -59,64 +86,119 @@ class Simulation:
             restart(self.networks, i, self._blank, seed, run)
         return self.step(play=False)
 
+    def start(self, i: int, first_row: int, scenario: Scenario, seed: int, run: int) -> None:
+        """Start a run in the i-th network, whose seats take the rows from ``first_row`` on.
+
+        It stands still at its horizon. The scenario must not have a recording.
+        """
+        self.clear(i)
+        alone = allocate(scenario, 1)
+        restart(alone, 0, alone, seed, run)
+        self.networks = with_network(self.networks, i, alone)
+        sizes = scenario.n_users, scenario.n_channels, len(alone.means[0])
+        self.extents[i] = first_row, *sizes, scenario.max_cycles
+        self._advance(False, i, i + 1, self.observations, *self._arrays())
+
+    def clear(self, i: int) -> None:
+        """Take away the run that `start` began. Its rows then look like empty seats."""
+        self.observations[0, self.rows_of(i)] = self._empty_seat
+        self.rewards[0, self.rows_of(i)] = 0
+        self.networks.last[i] = self._blank.last[0, 0]
+        self.extents[i] = 0
+        self.turnovers += 1
+
     def step(self, play: bool = True, *, in_place: bool = False) -> Vector:
         """Play ``actions`` and return new observations. A refused action changes nothing.
 
-        With ``in_place``, each call returns the same array, overwritten.
+        With ``in_place``, each call overwrites and returns ``observations``. That is needed after
+        `start`, since nothing is written for a network that stands still.
         """
         if self.actions is not self._actions:  # The machine code takes only the original's type.
             self._actions[:] = self.actions
-        new = self._latest if in_place else np.empty(self._shape, np.float32)
+        new = self.observations if in_place else np.empty(self._shape, np.float32)
+        # This is `_arrays`, spelt out: the call would cost `parallel_env` a twentieth of a step.
         outcome = self._advance(
-            play, self._actions, self.rewards, new, self.outgoing, self._histories, *self.networks
+            play,
+            0,
+            NEVER,
+            new,
+            self._actions,
+            self.rewards,
+            self.outgoing,
+            self._histories,
+            self.extents,
+            self.networks,
         )
         if outcome >= 0:
-            seat = outcome % self.scenario.n_users
-            as_action(self.actions.flat[outcome], self.scenario.n_channels, f"user_{seat}")
+            self._refuse(outcome)
         self.turnovers += outcome == TURNED_OVER
         return new
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: value
-            for name, value in vars(self).items()
-            if name not in ("_advance", "_measure")
-        }
+    def rows_of(self, i: int) -> slice:
+        """Return the rows of the i-th network, if the seats of all are counted in one list."""
+        first_row, n_users, *_ = self.extents[i].tolist()
+        return slice(first_row, first_row + n_users)
 
-    @functools.cached_property
-    def _advance(self) -> Any:
-        arrays = self._actions, self.rewards, self.outgoing, self.outgoing, self._histories
-        return machine_code(_advance, True, *arrays, *self.networks)
+    def means_of(self, i: int) -> NDArray[np.float64]:
+        """Return the means in force in the i-th network: one row, or one for each seat."""
+        extent = self.extents[i]
+        return self.networks.means[i, : extent.n_views, : extent.n_channels]
 
-    @functools.cached_property
-    def _measure(self) -> Any:
-        return machine_code(_measure, self.networks, Metrics.zeros(1))
-
-    def state(self) -> Vector:
+    def state(self, means: NDArray[np.float64] | None = None) -> Vector:
         """Return what no user knows, with a row for each network.
 
         In order: the log of the slot, the means, who is present, each seat's last action
-        divided by K, and each channel's senders in the last slot divided by the seats.
+        divided by K, and each channel's senders in the last slot divided by the seats. ``means``
+        takes the place of the networks' own.
         """
-        states = np.empty((len(self._actions), self.state_size), np.float32)
-        describe(states, self.networks.worlds, self.networks.last, self.networks.means)
+        means = self.networks.means if means is None else means
+        states = np.empty((len(means), state_size(self.scenario, means.shape[1])), np.float32)
+        describe(states, self.networks.worlds, self.networks.last, means)
         return states
 
     @property
     def state_size(self) -> int:
         """The length of a row of `state`."""
-        return (
-            1
-            + int(self.networks.means[0].size)
-            + 2 * self.scenario.n_users
-            + self.scenario.n_channels
-        )
+        return state_size(self.scenario, self.networks.means.shape[1])
 
     def metrics(self) -> Any:
         """Return a `Metrics` record for each network."""
-        metrics = Metrics.zeros(len(self.actions))
-        self._measure(self.networks, metrics)
+        metrics = Metrics.zeros(len(self.extents))
+        self._measure(self.networks, self.extents, metrics)
         return metrics
+
+    def __getstate__(self) -> dict[str, Any]:
+        machine_code = "_advance", "_measure"  # It cannot be pickled, and is looked up again.
+        return {name: value for name, value in vars(self).items() if name not in machine_code}
+
+    def _arrays(self) -> tuple[Any, ...]:
+        by_row = self._actions, self.rewards, self.outgoing, self._histories
+        return *by_row, self.extents, self.networks
+
+    def _refuse(self, row: int) -> None:
+        extent = next(each for each in self.extents if 0 <= row - each.first_row < each.n_users)
+        as_action(self.actions.flat[row], extent.n_channels, f"user_{row - extent.first_row}")
+
+    @functools.cached_property
+    def _empty_seat(self) -> Vector:
+        """The observation of a seat that has no user."""
+        vector, history = np.zeros(self._shape[-1], np.float32), self._histories[0, 0].copy()
+        remember(history, self._blank.last[0, 0])
+        encode(self._blank.last[0, 0], history, self.scenario.n_channels, vector)
+        return vector
+
+    @functools.cached_property
+    def _advance(self) -> Any:
+        return machine_code(advance_all, True, 0, 0, self.observations, *self._arrays())
+
+    @functools.cached_property
+    def _measure(self) -> Any:
+        return machine_code(measure_all, self.networks, self.extents, Metrics.zeros(1))
+
+
+def state_size(scenario: Scenario, n_views: int) -> int:
+    """Return the length of a state that has so many rows of means."""
+    return 1 + (n_views + 1) * scenario.n_channels + 2 * scenario.n_users
 
 
 def as_action(action: Any, n_channels: int, who: str) -> int:
@@ -132,106 +214,3 @@ def as_action(action: Any, n_channels: int, who: str) -> int:
         f"the action of {who} must be a whole number from 0 to {n_channels - 1} for a channel, "
         f"or {n_channels} for silence, not {reprlib.repr(action)}"
     )
-
-
-@compiled
-def advance(
-    network: Network,
-    play: bool,
-    first_row: int,
-    actions: NDArray[np.int64],
-    rewards: NDArray[np.float64],
-    observations: Vector,
-    outgoing: Vector,
-    histories: Any,
-) -> bool:
-    """Play a slot of one network, whose seats have some of the arrays' rows. Say if it turned over.
-
-    Without ``play``, only bring it to the start of slot 0.
-    """
-    seats, start = network.seats, np.uintp(first_row)
-    if play:
-        for i, seat in enumerate(seats):
-            seat.action = actions[start + np.uintp(i)]
-        play_slot(network)
-    turns_over = network.world.slot == network.world.next_event
-    if turns_over:
-        for i, seat in enumerate(seats):
-            if seat.next_event == network.world.slot:
-                _observe(network, i, histories[first_row + i], outgoing[first_row + i])
-        turn_over(network)
-    for i, seat in enumerate(seats):
-        row = start + np.uintp(i)  # Unsigned indices spare numba's test for negatives.
-        rewards[row] = seat.reward
-        _observe(network, i, histories[row], observations[row])
-    return turns_over
-
-
-@compiled
-def _observe(network: Network, seat: int, history: Any, vector: Vector) -> None:
-    if len(history) > len(network.channels):  # Seldom, and slicing costs a fifth of a step.
-        history = history[: len(network.channels)]
-    remember(history, network.last[seat])
-    encode(network.last[seat], history, len(network.channels), vector)
-
-
-@entry_point
-def _advance(
-    play: bool,
-    actions: NDArray[np.int64],
-    rewards: NDArray[np.float64],
-    observations: Vector,
-    outgoing: Vector,
-    histories: Any,
-    worlds: Any,
-    seats: Any,
-    channels: Any,
-    last: Any,
-    means: Any,
-    planned_means: Any,
-    events: Any,
-    trace: Any,
-) -> int:
-    """Play a slot in every network; or return the flat index of an action that is out of range."""
-    networks = Networks(worlds, seats, channels, last, means, planned_means, events, trace)
-    (count, n_seats), outcome = seats.shape, QUIET
-    rows = count * n_seats
-    all_actions, all_rewards = actions.reshape(rows), rewards.reshape(rows)
-    seen, leaving = observations.reshape(rows, -1), outgoing.reshape(rows, -1)
-    pasts = histories.reshape(rows, histories.shape[2])
-    for i in range(count if play else 0):
-        for seat in range(n_seats):
-            row = int(i * n_seats + seat)
-            if last[i, seat].present and not 0 <= all_actions[row] <= channels.shape[1]:
-                return row
-    for i in range(count):
-        network = pick(networks, i)
-        if advance(network, play, i * n_seats, all_actions, all_rewards, seen, leaving, pasts):
-            outcome = TURNED_OVER
-    return outcome
-
-
-@entry_point
-def _measure(networks: Networks, metrics: Any) -> None:
-    for i in range(len(metrics)):
-        measure(pick(networks, i), metrics[i])
-
-
-@entry_point
-def describe(states: Vector, worlds: Any, lasts: Any, means: NDArray[np.float64]) -> None:
-    """Write each network's `Simulation.state`."""
-    n_seats, K = lasts.shape[1], means.shape[2]
-    for i, state in enumerate(states):
-        state[0], at = log_age(worlds[i].slot + 1), 1
-        for view in means[i]:
-            for mean in view:
-                state[at], at = mean, at + 1
-        present, actions, senders = state[at:], state[at + n_seats :], state[at + 2 * n_seats :]
-        for k in range(K):
-            senders[k] = 0
-        for seat, last in enumerate(lasts[i]):
-            present[seat], actions[seat] = last.present, last.action / K
-            if last.action < K:
-                senders[last.action] += 1
-        for k in range(K):
-            senders[k] /= n_seats

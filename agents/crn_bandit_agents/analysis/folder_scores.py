@@ -49,7 +49,7 @@ def scores_of(
         elif len(played["oracle"]) == len(rows):
             scores = score(rewards_of(results), rewards_of(played["oracle"]))
             facts = knowledge_of(results), outside_of(results, networks)
-            edited = tuple(sorted({path for row in own for path in row["edited"]}))
+            edited = tuple(sorted(set[str]().union(*(row["edited"] for row in own))))
             cause = max(result.failed_check for result in results)
             spec = "" if own[0]["is_policy"] else agent
             entries.append(
@@ -63,14 +63,16 @@ def scores_of(
     for rival in shipped.scores(networks).entries:
         if rival.name not in taken:
             entries.append(rival)
-        elif not np.array_equal(taken[rival.name], rival.scores):  # A user's namesake.
+        elif not np.array_equal(
+            taken[rival.name], rival.scores
+        ):  # The user's agent has this name too.
             entries.append(rival._replace(name=f"{rival.name} (shipped)"))
     return Scores(networks, entries, notes)
 
 
 def _is_one_version(rows: Sequence[Any]) -> bool:
-    """Each network shows its newest run, and an edited agent may have played only some again."""
-    files = {item for row in rows for item in row["files"].items()}
+    """Whether all rows are of one version. After an edit, only some may have been played again."""
+    files = set[tuple[str, str]]().union(*(row["files"].items() for row in rows))
     code = {repr((row["versions"], row["parameters"])) for row in rows}
     return len(code) == 1 and len(files) == len(dict(files))
 

@@ -147,11 +147,11 @@ class Results:
 
     @cached_property
     def own_agents(self) -> list[str]:
-        """The agents with the user's code or files, and any that she added; best first."""
+        """The agents with the user's code or files, or that she added to a study; best first."""
         rows = {agent: row for (_, agent), row in self.entries.items()}
         coded = {agent for agent, row in rows.items() if _is_users(row)}
         named = {agent for agent, row in rows.items() if _is_named(agent, row["command"] or "")}
-        is_few = len(named) < len(self.knowledge) / 2  # If she named them all, none stands out.
+        is_few = len(named) < len(self.knowledge) / 2  # Else none of them stands out.
         return [agent for agent in self.ranked if agent in (coded | named if is_few else coded)]
 
     @cached_property

@@ -21,7 +21,7 @@ TABLES = ("scores", "standings", "chances", "networks")  # Each is a CSV file, a
 
 
 class LeaderboardEntry(NamedTuple):
-    """One agent's part.
+    """One agent's line of the leaderboard.
 
     Attributes:
         name: What tables call it.
@@ -88,7 +88,7 @@ class Scores:
     @property
     def ranked(self) -> list[LeaderboardEntry]:
         """All agents, group by group, and then those that failed their check."""
-        sound = [entry for peers in self.groups.values() for entry in peers]
+        sound = list(itertools.chain(*self.groups.values()))
         return sound + [entry for entry in self.entries if entry.failed_check]
 
     def rank(self, entry: LeaderboardEntry) -> int | None:
@@ -128,12 +128,12 @@ class Scores:
     def _rows(self, name: str) -> list[Cells]:
         ranked = self.ranked
         if name == "networks":
-            return [
-                {"network": str(network), "family": network.family.name, "agent": entry.name}
-                | {"score": score}
-                for entry in ranked
-                for network, score in zip(self.networks, entry.scores.tolist(), strict=True)
-            ]
+            rows = []
+            for entry in ranked:
+                for network, score in zip(self.networks, entry.scores.tolist(), strict=True):
+                    where: Cells = {"network": str(network), "family": network.family.name}
+                    rows.append(where | {"agent": entry.name, "score": score})
+            return rows
         if name == "chances":
             return [
                 {"agent": one.name, "beats": other.name}

@@ -19,8 +19,8 @@ class AgentRuns(BaseModel):
     Attributes:
         spec: What plays it. Empty for a trained model, which is not shipped.
         revision: Of its class.
-        knows: As in `LeaderboardEntry`,
-        outside: and so is this.
+        knows: As in `LeaderboardEntry`.
+        outside: As in `LeaderboardEntry`.
         rewards: What its users earned on each network.
     """
 

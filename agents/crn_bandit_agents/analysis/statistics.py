@@ -61,8 +61,9 @@ def growth_exponent(slots: NDArray[np.int64], curves: Curves) -> float:
 def bootstrap(statistic: Callable[..., float], *samples: Curves) -> Interval:
     """Return a statistic of paired samples, with an interval from resampling runs.
 
-    Percentiles of the resampled values are too close together when there are few runs. So the
-    interval also spans Student's, with the standard error that resampling gives.
+    With few runs, the percentiles of the resampled values lie too close together. So Student's
+    interval is computed too, from the standard error of those values. Each end is the outer one of
+    the two.
     """
     n = min(map(len, samples))
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -71,7 +72,7 @@ def bootstrap(statistic: Callable[..., float], *samples: Curves) -> Interval:
             return Interval(value, math.nan, math.nan)
         picks = np.random.default_rng(0).integers(n, size=(_RESAMPLES, n))
         values = [statistic(*(sample[pick] for sample in samples)) for pick in picks]
-        return _spanning(value, values, n, n - 1)
+        return _wider_interval(value, values, n, n - 1)
 
 
 def stratified_mean(strata: Curves) -> Interval:
@@ -82,9 +83,10 @@ def stratified_mean(strata: Curves) -> Interval:
     value, (count, n) = float(strata.mean()), strata.shape
     if n < 2:
         return Interval(value, math.nan, math.nan)
-    spreads = strata.var(axis=1)  # Satterthwaite: the strata that vary most decide.
+    # The degrees of freedom are Satterthwaite's, which count mostly the strata that vary most.
+    spreads = strata.var(axis=1)
     freedom = (n - 1) * (spreads.sum() ** 2 / (spreads @ spreads) if spreads @ spreads else 1)
-    return _spanning(value, _resampling(count, n) @ strata.ravel(), n, freedom)
+    return _wider_interval(value, _resampling(count, n) @ strata.ravel(), n, freedom)
 
 
 def score_interval(strata: Curves) -> Interval:
@@ -120,7 +122,7 @@ def _resampling(count: int, n: int) -> Curves:
     return picks.reshape(_RESAMPLES, -1) / (count * n)
 
 
-def _spanning(value: float, resampled: ArrayLike, n: int, freedom: float) -> Interval:
+def _wider_interval(value: float, resampled: ArrayLike, n: int, freedom: float) -> Interval:
     values = np.asarray(resampled, np.float64)
     half = stdtrit(freedom, 0.975) * values.std() * math.sqrt(n / (n - 1))
     ends = [*np.percentile(values, [2.5, 97.5]), value - half, value + half]
@@ -138,7 +140,7 @@ def geometric_interval(scenarios: Sequence[Curves]) -> Interval:
     Runs of one number share their streams across scenarios, so they are kept together.
     """
     value = geometric_mean([runs.mean() for runs in scenarios])
-    return _around(value, _pulls(scenarios, min(map(len, scenarios))))
+    return _around(value, _influences(scenarios, min(map(len, scenarios))))
 
 
 def geometric_ratio(ours: Sequence[Curves], theirs: Sequence[Curves]) -> Interval:
@@ -146,16 +148,16 @@ def geometric_ratio(ours: Sequence[Curves], theirs: Sequence[Curves]) -> Interva
     shared = [min(len(a), len(b)) for a, b in zip(ours, theirs, strict=True)]
     a, b = ([runs[:n] for runs, n in zip(each, shared, strict=True)] for each in (ours, theirs))
     value = geometric_mean([r.mean() for r in a]) / geometric_mean([r.mean() for r in b])
-    return _around(value, _pulls(a, min(shared)) - _pulls(b, min(shared)))
+    return _around(value, _influences(a, min(shared)) - _influences(b, min(shared)))
 
 
-def _pulls(scenarios: Sequence[Curves], n: int) -> Curves:
-    """Return how far each run pulls the logarithm of the geometric mean."""
-    pulls = [runs[:n] / runs.mean() if runs.mean() > 1 else np.zeros(n) for runs in scenarios]
-    return np.asarray(np.mean(pulls, axis=0))
+def _influences(scenarios: Sequence[Curves], n: int) -> Curves:
+    """Return each run's influence on the logarithm of the geometric mean."""
+    influences = [runs[:n] / runs.mean() if runs.mean() > 1 else np.zeros(n) for runs in scenarios]
+    return np.asarray(np.mean(influences, axis=0))
 
 
-def _around(value: float, pulls: Curves) -> Interval:
-    mean, _, high = mean_interval(pulls)
-    factor = math.exp(min(high - mean, 600)) if len(pulls) > 1 else math.nan
+def _around(value: float, influences: Curves) -> Interval:
+    mean, _, high = mean_interval(influences)
+    factor = math.exp(min(high - mean, 600)) if len(influences) > 1 else math.nan
     return Interval(value, value / factor, value * factor)

@@ -1,6 +1,7 @@
 """The suite's networks, their names, and what an agent scores on them."""
 
 import functools
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -66,7 +67,8 @@ def networks_of(
 ) -> list[SuiteNetwork]:
     """Return the first networks of a family, or of each of the eight in turn."""
     whole = _family(family, split, pins or {})
-    return [SuiteNetwork(whole.replace(name=name), i) for name in whole.names for i in range(count)]
+    families = [whole.replace(name=name) for name in whole.names]
+    return list(itertools.starmap(SuiteNetwork, itertools.product(families, range(count))))
 
 
 _drawn = functools.lru_cache(maxsize=1024)(Family.draw)

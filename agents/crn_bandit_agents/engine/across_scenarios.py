@@ -1,4 +1,4 @@
-"""Convoys: a batched agent's runs on different networks, played side by side.
+"""Playing a batched agent on several scenarios at once.
 
 A policy costs far less for each row when it gets hundreds at once, and one network has only a few.
 """
@@ -10,18 +10,19 @@ import numpy as np
 
 from crn_bandit_agents.engine.compiled_run import Tick
 from crn_bandit_agents.engine.experiment import Experiment, Runs
+from crn_bandit_env import Scenario
 from crn_bandit_env.network.state import allocate
 from crn_bandit_env.plugins.errors import AgentError
 from crn_bandit_env.plugins.factory import AgentFactory
 from crn_bandit_env.plugins.players import batch_seed, checked_actions
-from crn_bandit_env.simulation.fleet import Fleet
+from crn_bandit_env.simulation.simulation import Simulation
 
 MOST_ROWS = 384
 TICK_EVERY = 16  # slots
 
 
 def kind_of(experiment: Experiment) -> Hashable | None:
-    """Return what experiments must have in common to share one agent, if this one can."""
+    """Return what experiments must have in common to share one agent, or None if this one can't."""
     scenario, population = experiment.scenario, experiment.population
     if population.per_seat or not experiment.is_batched or scenario.trace is not None:
         return None
@@ -35,39 +36,47 @@ def play_together(experiments: Sequence[Experiment], ends: Sequence[int], tick: 
     """Play run 0 of each experiment up to its end. The rows of one that is over are empty seats."""
     first, (spec,) = experiments[0].scenario, experiments[0].population.specs
     sizes = [experiment.scenario.n_users for experiment in experiments]
-    fleet = Fleet(len(sizes), sum(sizes), first.n_channels, "summary")
-    due: dict[int, list[tuple[int, int]]] = defaultdict(list)  # By slot: berths and checkpoints.
+    room = Scenario(n_channels=first.n_channels, n_users=max(sizes))
+    simulation = Simulation(room, count=len(sizes), n_rows=sum(sizes))
+    due: dict[int, list[tuple[int, int]]] = defaultdict(list)  # By slot: networks and checkpoints.
     for i, experiment in enumerate(experiments):
-        fleet.start(i, sum(sizes[:i]), experiment.scenario, experiment.seed, 0)
+        simulation.start(i, sum(sizes[:i]), experiment.scenario, experiment.seed, 0)
         for checkpoint, slot in enumerate(experiment.slots[experiment.slots <= ends[i]].tolist()):
             due[slot].append((i, checkpoint))
     kept = [Runs.blank(experiment, range(1)) for experiment in experiments]
-    seats, seeds = [seat for size in sizes for seat in range(size)], fleet.seats["seed"]
-    factory, slot, under_way = AgentFactory(spec, first, allocate(first, 1)), 0, len(sizes)
+    seats = simulation.networks.seats
+    has_row = np.arange(max(sizes)) < np.array(sizes)[:, np.newaxis]  # (networks, seats)
+    seat_of_row = has_row.nonzero()[1].tolist()
 
+    factory = AgentFactory(spec, first, allocate(first, 1))
     try:
-        agent = factory.seat(slice(None), [], batch_seed(fleet.worlds, 0), 0)
+        agent = factory.build(slice(None), [], batch_seed(simulation.networks.worlds, 0), 0)
     except (Exception, SystemExit) as error:  # A plug-in may raise anything.
-        raise AgentError.at(spec, 0, slot, error) from error
-    fleet.seats["senses"] &= "sensing" in factory.knows
-    unreported = 0
-    while under_way:
+        raise AgentError.at(spec, 0, 0, error) from error
+    seats["senses"] &= "sensing" in factory.knows
+
+    slot, n_playing, unreported, turnovers = 0, len(sizes), 0, -1
+    while n_playing:
+        if turnovers != simulation.turnovers:  # There may be new stays, with new seeds.
+            turnovers, seeds = simulation.turnovers, seats["seed"][has_row]
         try:
-            actions = agent.act_batch(fleet.observations.copy(), seeds.copy())
-            fleet.actions[:] = checked_actions(actions, seats, first.n_channels)
+            actions = agent.act_batch(simulation.observations[0].copy(), seeds.copy())
+            simulation.actions[0] = checked_actions(actions, seat_of_row, first.n_channels)
         except (Exception, SystemExit) as error:
             raise AgentError.at(spec, 0, slot, error) from error
-        fleet.step()
-        slot, unreported = slot + 1, unreported + under_way
-        metrics = fleet.metrics() if slot in due else ()
+        simulation.step(in_place=True)
+        slot += 1
+        unreported += n_playing
+        metrics = simulation.metrics() if slot in due else ()
         for i, checkpoint in due.get(slot, ()):
-            data, own = kept[i], fleet.seats[fleet.rows(i)]
-            data.metrics[0, checkpoint], data.actions[0, checkpoint] = metrics[i], own["action"]
+            data, own = kept[i], seats[i, : sizes[i]]
+            data.metrics[0, checkpoint] = metrics[i]
+            data.actions[0, checkpoint] = own["action"]
             if slot == ends[i]:
-                data.keep(own[np.newaxis], fleet.means(i), factory.knows)
-                fleet.empty(i)
-                under_way -= 1
-        if slot % TICK_EVERY == 0 or not under_way:
+                data.keep(own[np.newaxis], simulation.means_of(i), factory.knows)
+                simulation.clear(i)
+                n_playing -= 1
+        if slot % TICK_EVERY == 0 or not n_playing:
             tick(unreported)
             unreported = 0
     return kept

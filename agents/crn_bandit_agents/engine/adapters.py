@@ -13,7 +13,7 @@ _MARGIN = 512  # bytes
 
 
 class KernelAdapter:
-    """One kernel's team, and its upkeep from run to run.
+    """One kernel's team, and how it is compiled, reset and saved.
 
     Attributes:
         team: What the loop plays.
@@ -22,7 +22,7 @@ class KernelAdapter:
 
     def __init__(self, fresh: Team, layout: object) -> None:
         self._fresh, self.layout = fresh, layout
-        self.team = fresh._replace(users=apart(fresh.users), tables=apart(fresh.tables))
+        self.team = fresh._replace(users=padded_copy(fresh.users), tables=padded_copy(fresh.tables))
 
     def compile(self) -> None:
         """Compile the team's function, or raise a ValueError that says why it cannot be."""
@@ -39,12 +39,12 @@ class KernelAdapter:
         """Have a stay begin with an agent that was built for it."""
         agent.join(self.team, place)
 
-    def freeze(self) -> list[Bytes]:
+    def save(self) -> list[Bytes]:
         """Return whatever it holds beyond the team's bytes."""
         return []
 
-    def thaw(self, frozen: list[Bytes]) -> None:
-        """Take back what `freeze` gave."""
+    def restore(self, saved: list[Bytes]) -> None:
+        """Take back what `save` gave."""
 
     def _explain(self, error: Exception) -> str:
         return explain(error, getattr(self.team.play, "failures", []))
@@ -78,17 +78,17 @@ class ClassAdapter(KernelAdapter):
     def join(self, agent: Any, place: int) -> None:
         self._seat(self._compiled.values(agent), place)
 
-    def freeze(self) -> list[Bytes]:
+    def save(self) -> list[Bytes]:
         from crn_bandit_agents.compiled.saved_state import freeze
 
         users = ((place, self._compiled.export(self._addresses[place])) for place in self._handles)
         return list(freeze(tuple(users)))
 
-    def thaw(self, frozen: list[Bytes]) -> None:
+    def restore(self, saved: list[Bytes]) -> None:
         from crn_bandit_agents.compiled.saved_state import thaw
 
-        self._addresses[:] = 0  # Those that were saved were another process's.
-        for place, values in thaw(*frozen):
+        self._addresses[:] = 0  # The saved addresses belong to another process.
+        for place, values in thaw(*saved):
             self._seat(values, place)
 
     def attributes(self, place: int) -> dict[str, Any] | None:
@@ -107,7 +107,7 @@ class ClassAdapter(KernelAdapter):
         return self._compiled.explain(error)
 
 
-def apart(array: Any) -> Any:
+def padded_copy(array: Any) -> Any:
     """Copy an array to where it shares no cache line with one that another thread writes."""
     padded = np.zeros(array.nbytes + 2 * _MARGIN, np.uint8)
     padded[_MARGIN:-_MARGIN] = np.frombuffer(array.tobytes(), np.uint8)

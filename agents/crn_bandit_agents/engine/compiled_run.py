@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crn_bandit_agents.compiled.attributes import is_jit
-from crn_bandit_agents.engine.adapters import ClassAdapter, KernelAdapter, apart
+from crn_bandit_agents.engine.adapters import ClassAdapter, KernelAdapter, padded_copy
 from crn_bandit_agents.engine.experiment import KNOWLEDGE, Experiment, Runs, is_shipped
 from crn_bandit_agents.engine.loop import Log, compiled_loop
 from crn_bandit_agents.kernel.teams import Bytes
 from crn_bandit_env.fingerprints.data_files import digest_of
-from crn_bandit_env.network.state import Networks, allocate, restart
+from crn_bandit_env.network.state import Networks, allocate, record_arrays, restart
 from crn_bandit_env.plugins.agents import BRIEFED, AgentSpec
 from crn_bandit_env.plugins.errors import AgentError
-from crn_bandit_env.plugins.factory import AgentFactory, is_controller
+from crn_bandit_env.plugins.factory import AgentFactory, is_controller, known_to
 from crn_bandit_env.simulation.observations import History
 
 # Called every tenth of a second or so with the slots played since. It may raise, to stop.
@@ -35,7 +35,7 @@ class Paused(NamedTuple):
     layout: str  # Names the records in `memory`. A release with other ones starts the run again.
     memory: Bytes
     so_far: Runs
-    objects: dict[str, Bytes]  # What its adapters hold beyond that memory, by "CREW-PART".
+    objects: dict[str, Bytes]  # What its adapters hold beyond that memory, by "ADAPTER-PART".
 
 
 class CompiledRun:
@@ -51,18 +51,18 @@ class CompiledRun:
         self.experiment, self.run = experiment, 0
         self._blank = allocate(scenario, 1)
         self.networks = Networks._make(
-            array if array is self._blank.trace else apart(array) for array in self._blank
+            array if array is self._blank.trace else padded_copy(array) for array in self._blank
         )
-        self._acting = apart(np.zeros(1, np.int64))
+        self._acting = padded_copy(np.zeros(1, np.int64))
 
         self._factories: list[AgentFactory] = []
         self._adapters: list[KernelAdapter] = []
         for spec, seats in experiment.population.teams(range(scenario.n_users)):
-            self._factories.append(AgentFactory(spec, scenario, self.networks))
-            with self._blaming(spec, slot=0):
-                self._adapters.append(
-                    self._adapter(self._factories[-1].seat(0, seats, 0, 0), spec, seats)
-                )
+            factory = AgentFactory(spec, scenario, self.networks)
+            self._factories.append(factory)
+            with self._naming_failures(spec, slot=0):
+                agent = factory.build(0, seats, seed=0, slot=0)
+                self._adapters.append(self._adapter(agent, spec, seats))
         self._blank.seats["senses"] = self.networks.seats["senses"]
         self._teams = tuple(adapter.team for adapter in self._adapters)
         self._has_controller = np.zeros(len(self._adapters), np.bool_)
@@ -117,8 +117,7 @@ class CompiledRun:
             tick(end - slot)
             if is_due():
                 break
-        knows = {fact for factory in self._factories for fact in factory.knows}
-        self._data.keep_totals(self.networks, knows)
+        self._data.keep_totals(self.networks, known_to(self._factories))
 
     def begin_slot(self) -> None:
         """Let in the users who join in the coming slot."""
@@ -142,10 +141,9 @@ class CompiledRun:
 
     def pause(self) -> Paused:
         """Return the run as it stands."""
-        memory, adapters = np.concatenate(self._memory()), enumerate(self._adapters)
-        objects = {
-            f"{i}-{j}": part for i, adapter in adapters for j, part in enumerate(adapter.freeze())
-        }
+        memory, objects = np.concatenate(self._memory()), {}
+        for i, adapter in enumerate(self._adapters):
+            objects |= {f"{i}-{j}": part for j, part in enumerate(adapter.save())}
         return Paused(self.run, self.slot, self._layout, memory, self._data, objects)
 
     def _place_of(self, seat: int) -> tuple[KernelAdapter, int]:
@@ -172,22 +170,21 @@ class CompiledRun:
 
     def _seat_newcomers(self) -> None:
         seeds, joining = self.networks.seats["seed"][0], self.networks.last["first"][0]
-        for number, (factory, adapter) in enumerate(
-            zip(self._factories, self._adapters, strict=True)
-        ):
+        for number, factory in enumerate(self._factories):
+            adapter = self._adapters[number]
             if _is_built_once(factory):
                 continue
             seats, controls = adapter.team.seats.tolist(), is_controller(factory.spec)
-            with self._blaming(factory.spec, self.slot):
+            with self._naming_failures(factory.spec, self.slot):
                 for place, seat in enumerate(seats):
                     if joining[seat] and not self._has_controller[number]:
                         own = seats if controls else [seat]
-                        agent = factory.seat(0, own, int(seeds[seat]), self.slot)
+                        agent = factory.build(0, own, int(seeds[seat]), self.slot)
                         adapter.join(agent, 0 if controls else place)
                         self._has_controller[number] = controls  # It is built for its first user.
 
     @contextlib.contextmanager
-    def _blaming(self, spec: AgentSpec, slot: int) -> Iterator[None]:
+    def _naming_failures(self, spec: AgentSpec, slot: int) -> Iterator[None]:
         try:
             yield
         except (Exception, SystemExit) as error:  # A plug-in may raise anything.
@@ -197,11 +194,11 @@ class CompiledRun:
 
     def _memory(self) -> list[Bytes]:
         """Return views of all the bytes that a run changes."""
-        networks = self.networks
-        arrays = [networks.worlds, networks.seats, networks.channels, networks.last]
-        arrays += [networks.means, networks.planned_means[0]]  # Random means are drawn into that.
-        arrays += [self._has_controller]
-        arrays += [array for team in self._teams for array in (team.users, team.tables)]
+        arrays = [*record_arrays(self.networks), self.networks.means]
+        arrays.append(self.networks.planned_means[0, 0])  # Random means are drawn into that.
+        arrays.append(self._has_controller)
+        for team in self._teams:
+            arrays += team.users, team.tables
         return [array.view(np.uint8).ravel() for array in arrays]
 
     def _restore(self, paused: Paused) -> None:
@@ -210,9 +207,8 @@ class CompiledRun:
             part[:] = paused.memory[start : start + len(part)]
             start += len(part)
         for i, adapter in enumerate(self._adapters):
-            adapter.thaw(
-                [part for key, part in sorted(paused.objects.items()) if key.startswith(f"{i}-")]
-            )
+            keys = [key for key in sorted(paused.objects) if key.startswith(f"{i}-")]
+            adapter.restore([paused.objects[key] for key in keys])
         self._data.metrics[:], self._data.actions[:] = paused.so_far.metrics, paused.so_far.actions
         self._factories[0].knows.update(np.array(KNOWLEDGE)[paused.so_far.knows[0]].tolist())
 

@@ -50,7 +50,7 @@ def is_shipped(spec: AgentSpec) -> bool:
 
 
 def _assumed_by(spec: AgentSpec) -> set[str]:
-    """A class's ``relaxed_by`` names, for a parameter, the assumption that setting it lifts."""
+    """Return a spec's assumptions. A class's ``relaxed_by`` says which parameter lifts which."""
     relaxed_by = getattr(spec.cls, "relaxed_by", {})
     lifted = {relaxed_by[key] for key in relaxed_by if spec.parameters.get(key) is not None}
     return set(declared(spec.cls, "assumes")) - lifted
@@ -59,8 +59,9 @@ def _assumed_by(spec: AgentSpec) -> set[str]:
 def checkpoints(scenario: Scenario) -> NDArray[np.int64]:
     """Return 200 evenly spaced slots, 40 log-spaced ones, and the scenario's first 60 events."""
     horizon = scenario.max_cycles
-    events = {slot for stays in scenario.schedule or () for stay in stays for slot in stay}
-    events |= {slot for slot, _ in scenario.changes}
+    events = {slot for slot, _ in scenario.changes}
+    for stays in scenario.schedule or ():
+        events.update(*stays)
     slots = np.linspace(0, horizon, 201), np.geomspace(1, horizon, 40), sorted(events)[:60]
     return np.unique(np.concatenate(slots).round().clip(1, horizon).astype(np.int64))
 
@@ -93,7 +94,7 @@ class Runs(NamedTuple):
         return Runs._make(array[start:stop] for array in self)
 
     def keep_totals(self, networks: Networks, knows: Collection[str]) -> None:
-        """Write down how the networks stand, one for each run."""
+        """Keep the totals of some networks, one for each run."""
         self.keep(networks.seats, networks.means[0], knows)
 
     def keep(self, seats: Any, means: Curves, knows: Collection[str]) -> None:
@@ -106,19 +107,20 @@ class Runs(NamedTuple):
     @classmethod
     def join(cls, parts: Iterable["Runs"], n_runs: int) -> "Runs":
         """Put parts end to end, up to ``n_runs``. Only one part is held at a time."""
-        whole, start = None, 0
+        by_run, whole, start = ("metrics", "seat_reward", "seat_slots", "knows"), None, 0
         for part in parts:
             if whole is None:  # The first part has all there is of run 0's actions and means.
-                room = {
-                    n: getattr(part, n) for n in ("metrics", "seat_reward", "seat_slots", "knows")
-                }
-                room = {n: np.zeros((n_runs, *a.shape[1:]), a.dtype) for n, a in room.items()}
-                whole = part._replace(**room)
-            for name, array in room.items():
-                array[start : start + len(part.metrics)] = getattr(part, name)[: n_runs - start]
+                whole = part._replace(**{n: _room(getattr(part, n), n_runs) for n in by_run})
+            for name in by_run:
+                rows = getattr(part, name)[: n_runs - start]
+                getattr(whole, name)[start : start + len(rows)] = rows
             start += len(part.metrics)
         assert whole is not None
         return whole
+
+
+def _room(like: Any, n_runs: int) -> Any:
+    return np.zeros((n_runs, *like.shape[1:]), like.dtype)
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,25 +162,25 @@ class Experiment:
             return contextlib.nullcontext(FileUse())
         return watching(self.specs)
 
-    def specimen(self, spec: AgentSpec, seed: int = 0) -> Any:
-        """Build an agent as for slot 0, only to look at."""
+    def sample_agent(self, spec: AgentSpec, seed: int = 0) -> Any:
+        """Build an agent as for slot 0, to check its parameters or read its attributes."""
         facts = {"n_users": self.scenario.n_users, "horizon": self.scenario.max_cycles}
         return spec.build(self.scenario.n_channels, seed, clock=0, optimum=list, **facts)
 
     def _is_plain_kernel(self, spec: AgentSpec) -> bool:
-        """A subclass is not, if it has an ``act`` or an optimum of its own."""
+        """Whether an agent is a kernel that has not replaced ``act`` or the optimum."""
         if getattr(spec.cls, "act", None) not in (CompiledAgent.act, CompiledController.act):
             return False
         try:
             with self.watching():
-                own = {} if is_shipped(spec) else vars(self.specimen(spec))
+                own = {} if is_shipped(spec) else vars(self.sample_agent(spec))
         except (Exception, SystemExit):  # It is raised again, and reported, when the agent plays.
             return True
         return "act" not in own and own.get("_optimum", list) in (list, None)
 
     def unmet_assumptions(self) -> tuple[str, ...]:
         """Return the conditions that the agents were made for and the scenario breaks."""
-        assumed = {a for spec in self.specs for a in _assumed_by(spec)}
+        assumed = set[str]().union(*map(_assumed_by, self.specs))
         refuse_unknown(f"assumption of {self.population}", sorted(assumed), ASSUMPTIONS)
         return tuple(
             a for a, holds in ASSUMPTIONS.items() if a in assumed and not holds(self.scenario)

@@ -1,4 +1,4 @@
-"""Plays runs: kernels in one compiled loop, Python plug-ins through the environment."""
+"""A task is some runs of an experiment. This plays one, by whichever route suits its agents."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -16,13 +16,11 @@ from crn_bandit_env.plugins.players import Players
 from crn_bandit_env.plugins.twins import Budget, Copies, with_copies
 from crn_bandit_env.simulation.simulation import Simulation
 
-__all__ = ["Played", "Task", "Tick", "perform", "play", "prepare"]
-
 _MOST_BATCHED_ENTRIES = 2**20  # runs x seats x channels that are played side by side
 
 
-class Companion(NamedTuple):
-    """Another network on which a task's batched agent plays run 0 at the same time."""
+class OtherScenario(NamedTuple):
+    """Another scenario on which a task's batched agent plays run 0 at the same time."""
 
     scenario: Scenario
     seed: int
@@ -37,7 +35,7 @@ class Task(NamedTuple):
         runs: The runs.
         paused: Where the first of them was left, if it has been begun.
         until: A checkpoint at which to end each run. By default the horizon.
-        convoy: Its companions.
+        others: Other scenarios that are played in the same batch.
         check: If given, no run is kept: the agents are checked on run 0, within this budget.
     """
 
@@ -45,7 +43,7 @@ class Task(NamedTuple):
     runs: range
     paused: Paused | None = None
     until: int | None = None
-    convoy: tuple[Companion, ...] = ()
+    others: tuple[OtherScenario, ...] = ()
     check: Budget | None = None
 
     @property
@@ -59,7 +57,7 @@ class Task(NamedTuple):
         if self.check:
             return 0
         own = len(self.runs) * self.end - (self.paused.slot if self.paused else 0)
-        return own + sum(companion.end for companion in self.convoy)
+        return own + sum(other.end for other in self.others)
 
     def after(self, played: "Played") -> "Task | None":
         """Return what is left once a part has been played, if anything."""
@@ -75,7 +73,7 @@ class Played(NamedTuple):
         data: What is kept of them.
         paused: The next one, if it was stopped in the middle.
         files: The files that the agents opened.
-        convoy: What is kept of each companion's run.
+        others: What is kept of the run on each of the task's other scenarios.
         failed_check: What a check found, if anything.
     """
 
@@ -83,7 +81,7 @@ class Played(NamedTuple):
     data: Runs
     paused: Paused | None
     files: FileUse
-    convoy: tuple[Runs, ...] = ()
+    others: tuple[Runs, ...] = ()
     failed_check: str = ""
 
 
@@ -106,8 +104,8 @@ def perform(task: Task, tick: Tick, is_due: Callable[[], bool] = lambda: False) 
     """
     if task.check:
         route = _check
-    elif task.convoy:
-        route = in_convoy
+    elif task.others:
+        route = across_scenarios
     else:
         route = in_engine if task.experiment.is_compiled else in_python
     with task.experiment.watching() as files:
@@ -143,10 +141,11 @@ def in_python(task: Task, tick: Tick, is_due: Callable[[], bool]) -> Played:
     return _played(task, data, len(runs))
 
 
-def in_convoy(task: Task, tick: Tick, is_due: Callable[[], bool]) -> Played:
-    """Like `perform`, beside the task's companions."""
-    others = (Experiment(c.scenario, task.experiment.population, c.seed) for c in task.convoy)
-    ends = [task.end, *(companion.end for companion in task.convoy)]
+def across_scenarios(task: Task, tick: Tick, is_due: Callable[[], bool]) -> Played:
+    """Like `perform`, in one batch with the task's other scenarios."""
+    population = task.experiment.population
+    others = [Experiment(other.scenario, population, other.seed) for other in task.others]
+    ends = [task.end, *(other.end for other in task.others)]
     own, *rest = play_together([task.experiment, *others], ends, tick)
     return Played(task.runs, own, None, FileUse(), tuple(rest))
 
@@ -184,12 +183,3 @@ def _simulate(task: Task, data: Runs, tick: Tick) -> None:
 
 def _played(task: Task, data: Runs, finished: int, paused: Paused | None = None) -> Played:
     return Played(task.runs[:finished], data.part(0, finished), paused, FileUse())
-
-
-def _play_compiled(experiment: Experiment, runs: range, tick: Tick) -> Runs:
-    """With the next, this lets a test hold the two routes to the same numbers."""
-    return in_engine(Task(experiment, runs), tick, lambda: False).data
-
-
-def _play_in_python(experiment: Experiment, runs: range, tick: Tick) -> Runs:
-    return in_python(Task(experiment, runs), tick, lambda: False).data

@@ -19,15 +19,18 @@ _log = logging.getLogger(__name__)
 
 
 class Forecast:
-    """Times each Python agent between the ticks of the ``lanes`` threads that play it."""
+    """Times each Python agent between the ticks of the threads that play it."""
 
-    def __init__(self, tasks: Sequence[Task], lanes: int) -> None:
-        self._work, self._lanes = Counter[str](), Counter[str]()  # By agent; work is in user-slots.
+    def __init__(self, tasks: Sequence[Task], n_threads: int) -> None:
+        self._work, self._n_threads = (
+            Counter[str](),
+            Counter[str](),
+        )  # By agent; work is in user-slots.
         self._names = {t.experiment: str(t.experiment.population) for t in tasks if _is_plain(t)}
         for task in tasks:
             if name := self._names.get(task.experiment):
                 self._work[name] += task.slots * task.experiment.scenario.n_users
-                self._lanes[name] = min(self._lanes[name] + 1, lanes)
+                self._n_threads[name] = min(self._n_threads[name] + 1, n_threads)
         self._paces = defaultdict[str, list[float]](list)  # Seconds a user-slot, between ticks.
         self._seconds = defaultdict[str, float](float)
         self._last_tick: dict[int, tuple[Task, float]] = {}
@@ -46,7 +49,7 @@ class Forecast:
         is_known = self._seconds[name] > _WATCHED and len(self._paces[name]) >= _FEWEST_TICKS
         if is_known and (work := self._work.pop(name, 0)):
             # The median, since a worker may have had to compile between two ticks.
-            seconds = statistics.median(self._paces[name]) * work / self._lanes[name]
+            seconds = statistics.median(self._paces[name]) * work / self._n_threads[name]
             if seconds > _LONG:
                 _log.info(_ADVICE, name, _duration(seconds))
 

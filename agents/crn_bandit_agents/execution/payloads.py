@@ -42,13 +42,13 @@ class NotSentError(Exception):
 
 
 class Payload(NamedTuple):
-    """One agent, on its way."""
+    """One agent, as it is sent to a worker."""
 
     token: str  # New for each command, so that a worker that stays up imports the agent anew.
     name: str
     snapshot: Snapshot
     pickled: bytes  # The class and its parameters.
-    digest: str  # What they must come out as.
+    digest: str  # What the worker must find when it walks them.
 
 
 class Packer:
@@ -56,7 +56,7 @@ class Packer:
 
     def __init__(self) -> None:
         self._payloads: dict[tuple[int, bool], Payload] = {}
-        self.as_objects: set[Experiment] = set()  # Those for which a name was not enough.
+        self.as_objects: set[Experiment] = set()  # Their agents could not be sent by name.
 
     def pack(self, task: Task, seconds: float) -> bytes:
         """Serialise a task, for `perform_packed` to play for about that long."""
@@ -86,10 +86,8 @@ def perform_packed(packed: bytes, tick: Tick = lambda slots: None) -> Played:
             stack.enter_context(importing_from(payload.snapshot))  # A function may import late.
             specs.append(_open(payload))
         population = Population(tuple(specs[i] for i in seating), per_seat)
-        task, due = (
-            Task(Experiment(scenario, population, seed), *details),
-            time.monotonic() + seconds,
-        )
+        task = Task(Experiment(scenario, population, seed), *details)
+        due = time.monotonic() + seconds
         stack.enter_context(reporting_compilation(tick))
         return perform(task, tick, lambda: time.monotonic() > due)
 

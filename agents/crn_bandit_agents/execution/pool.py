@@ -12,7 +12,7 @@ from crn_bandit_agents.engine.experiment import Experiment, Runs, is_shipped
 from crn_bandit_agents.engine.tasks import Played, Task, Tick, perform, prepare
 from crn_bandit_agents.execution.compile_watch import reporting_compilation
 from crn_bandit_agents.execution.forecast import Forecast
-from crn_bandit_agents.execution.grouping import Convoys
+from crn_bandit_agents.execution.grouping import JoinedTasks, Outcome
 from crn_bandit_agents.execution.payloads import NotSentError, Packer, perform_packed
 from crn_bandit_agents.execution.processes import DiedError, Processes
 from crn_bandit_agents.execution.scheduler import Scheduler
@@ -22,14 +22,14 @@ from crn_bandit_env.compiling.numba_internals import JIT_DISABLED
 from crn_bandit_env.fingerprints.data_files import FileUse
 from crn_bandit_env.plugins.errors import AgentError, name_runs
 
-Outcomes = Generator[tuple[Task, Played | Exception], None, None]
+Outcomes = Generator[Outcome, None, None]
 
 _LITTLE_WORK = 200_000  # User-slots of a Python agent that do not repay starting processes.
 _CHANGED = "{} changed while it was played, or is not the same on every worker. Run it again"
 
 
 @dataclass
-class _Shift:
+class _PlayState:
     """What the tasks of one `Pool.play` share."""
 
     watchdog: Watchdog
@@ -63,7 +63,7 @@ class Pool:
     def __init__(self, jobs: int, client: Any = None, *, isolate: bool = False) -> None:
         self._jobs, self._isolate = jobs, isolate
         self._scheduler = None if client is None else Scheduler(client)
-        self.lanes = self._scheduler.lanes if self._scheduler else jobs  # Tasks at a time.
+        self.n_threads = self._scheduler.n_threads if self._scheduler else jobs
         self._processes, self._packer = Processes(), Packer()
         self._one_at_a_time = threading.Lock()
         self._prepared: dict[int, Experiment] = {}  # By the ids of their populations.
@@ -96,17 +96,16 @@ class Pool:
             spread: Whether Python agents go to worker processes. By default, if that pays.
         """
         files = {} if files is None else files
-        with Watchdog(
-            tick, self._scheduler.hindrance if self._scheduler else lambda: None
-        ) as watchdog:
-            shift = _Shift(watchdog, Forecast(tasks, self.lanes), seconds, spread)
+        obstacle = self._scheduler.obstacle if self._scheduler else lambda: None
+        with Watchdog(tick, obstacle) as watchdog:
+            state = _PlayState(watchdog, Forecast(tasks, self.n_threads), seconds, spread)
             route = self._on_cluster if self._scheduler else self._locally
-            convoys = Convoys(tasks)
-            with contextlib.closing(route(convoys.tasks, shift)) as outcomes:
-                for task, outcome in (part for each in outcomes for part in convoys.parts(*each)):
+            joined = JoinedTasks(tasks)
+            with contextlib.closing(route(joined.tasks, state)) as outcomes:
+                for task, outcome in joined.parted(outcomes):
                     known = files.setdefault(task.experiment, FileUse())
                     if isinstance(outcome, Played) and (changed := known.add(outcome.files)):
-                        shift.failed.add(task.experiment)
+                        state.failed.add(task.experiment)
                         outcome = _failure(task, _CHANGED.format(changed[0]))
                     yield task, outcome
 
@@ -126,40 +125,42 @@ class Pool:
         size = sum(task.slots * task.experiment.scenario.n_users for task in python)
         return self._jobs > 1 and len(python) > 1 and size > _LITTLE_WORK
 
-    def _on_cluster(self, tasks: Sequence[Task], shift: _Shift) -> Outcomes:
+    def _on_cluster(self, tasks: Sequence[Task], state: _PlayState) -> Outcomes:
         scheduler = self._scheduler
         assert scheduler
 
-        def on_a_worker(task: Task, shift: _Shift) -> Played:
+        def call(packed: bytes) -> Any:
+            return scheduler.call(perform_packed, packed, state.stop)
+
+        def on_a_worker(task: Task, state: _PlayState) -> Played:
             try:
-                played = self._send(
-                    task, shift, lambda p: scheduler.call(perform_packed, p, shift.stop)
-                )
+                played = self._send(task, state, call)
             except NotSentError as error:
                 raise _failure(task, str(error)) from None
             rest = task.after(played)
-            shift.tick_of(task)(task.slots - (rest.slots if rest else 0))
+            state.tick_of(task)(task.slots - (rest.slots if rest else 0))
             return played
 
-        work = [_see_through(task, shift, on_a_worker) for task in tasks]
-        yield from in_threads(work, scheduler.lanes, shift.stop, scheduler.check)
+        work = [_parts_of(task, state, on_a_worker) for task in tasks]
+        yield from in_threads(work, scheduler.n_threads, state.stop, scheduler.check)
 
-    def _locally(self, tasks: Sequence[Task], shift: _Shift) -> Outcomes:
-        for experiment, task in {task.experiment: task for task in reversed(tasks)}.items():
+    def _locally(self, tasks: Sequence[Task], state: _PlayState) -> Outcomes:
+        first_tasks = {task.experiment: task for task in reversed(tasks)}
+        for experiment, task in first_tasks.items():
             if error := self._prepare(experiment):
-                shift.failed.add(experiment)
+                state.failed.add(experiment)
                 yield task, error
-        is_worth_spreading = self.spreads(tasks) if shift.spread is None else shift.spread
+        is_worth_spreading = self.spreads(tasks) if state.spread is None else state.spread
         in_parallel, in_this_thread = list[Outcomes](), list[Outcomes]()
         for task in tasks:
             is_python = not task.experiment.is_compiled
             if self._must_isolate(task.experiment) or (is_python and is_worth_spreading):
-                in_parallel.append(_see_through(task, shift, self._in_a_process))
+                in_parallel.append(_parts_of(task, state, self._in_a_process))
             elif is_python:
-                in_this_thread.append(_see_through(task, shift, _here))
+                in_this_thread.append(_parts_of(task, state, _here))
             else:
-                in_parallel.append(_see_through(task, shift, _here))
-        yield from in_threads(in_parallel, self._jobs, shift.stop, lambda: None)
+                in_parallel.append(_parts_of(task, state, _here))
+        yield from in_threads(in_parallel, self._jobs, state.stop, lambda: None)
         for outcomes in in_this_thread:
             yield from outcomes
 
@@ -179,43 +180,45 @@ class Pool:
         named = (spec.address and not is_shipped(spec) for spec in experiment.specs)
         return self._isolate and not is_debugged and any(named)
 
-    def _in_a_process(self, task: Task, shift: _Shift) -> Played:
+    def _in_a_process(self, task: Task, state: _PlayState) -> Played:
         def call(packed: bytes) -> Any:
-            return self._processes.call(perform_packed, packed, shift.tick_of(task), shift.stop)
+            return self._processes.call(perform_packed, packed, state.tick_of(task), state.stop)
 
         try:
-            return self._send(task, shift, call)
+            return self._send(task, state, call)
         except DiedError as error:
             raise _failure(task, f"its process died: {error}") from None
         except NotSentError:  # It cannot be pickled, so it can be played only here.
             with self._one_at_a_time:
-                return _here(task, shift)
+                return _here(task, state)
 
-    def _send(self, task: Task, shift: _Shift, call: Callable[[bytes], Played]) -> Played:
+    def _send(self, task: Task, state: _PlayState, call: Callable[[bytes], Played]) -> Played:
         try:
-            return call(self._packer.pack(task, shift.seconds))
+            return call(self._packer.pack(task, state.seconds))
         except NotSentError:
             self._packer.as_objects.add(task.experiment)
-            return call(self._packer.pack(task, shift.seconds))
+            return call(self._packer.pack(task, state.seconds))
 
 
-def _here(task: Task, shift: _Shift) -> Played:
-    due = time.monotonic() + shift.seconds
-    tick = shift.tick_of(task)
+def _here(task: Task, state: _PlayState) -> Played:
+    due = time.monotonic() + state.seconds
+    tick = state.tick_of(task)
     with reporting_compilation(tick):
-        return perform(task, tick, lambda: shift.stop.is_set() or time.monotonic() > due)
+        return perform(task, tick, lambda: state.stop.is_set() or time.monotonic() > due)
 
 
-def _see_through(first: Task, shift: _Shift, play: Callable[[Task, _Shift], Played]) -> Outcomes:
+def _parts_of(
+    first: Task, state: _PlayState, play: Callable[[Task, _PlayState], Played]
+) -> Outcomes:
     """Yield each part of a task, until it is finished, fails, or is stopped."""
     task: Task | None = first
-    while task and task.experiment not in shift.failed and not shift.stop.is_set():
+    while task and task.experiment not in state.failed and not state.stop.is_set():
         try:
-            with shift.watchdog.awaiting(task):
-                played = play(task, shift)
+            with state.watchdog.awaiting(task):
+                played = play(task, state)
         except Exception as error:  # Handed to the caller, who raises or reports it.
-            shift.failed.add(task.experiment)
-            if not shift.stop.is_set():
+            state.failed.add(task.experiment)
+            if not state.stop.is_set():
                 yield task, error
             return
         yield task, played

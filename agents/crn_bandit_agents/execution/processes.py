@@ -1,6 +1,6 @@
 """Worker processes. Each does one call at a time, so one that dies takes no other work with it.
 
-This module imports nothing heavy: a new worker is deaf to Ctrl-C only once it has imported it.
+This module imports nothing heavy: a new worker must import it before it can ignore Ctrl-C.
 """
 
 import contextlib

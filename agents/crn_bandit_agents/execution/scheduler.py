@@ -11,7 +11,7 @@ from crn_bandit_env.extras import require
 
 _PATIENCE = 4  # seconds
 _POLL = 0.2  # seconds
-_MOST_LANES = 512
+_MOST_THREADS = 512
 
 
 class Scheduler:
@@ -19,7 +19,7 @@ class Scheduler:
 
     def __init__(self, client: Any) -> None:
         self._client, self._executor = client, client.get_executor(pure=False)
-        self.lanes = min(4 * max(2, sum(client.nthreads().values())), _MOST_LANES)
+        self.n_threads = min(4 * max(2, sum(client.nthreads().values())), _MOST_THREADS)
 
     def call(self, function: Callable[[bytes], Any], packed: bytes, stop: threading.Event) -> Any:
         """Return ``function(packed)`` from a worker."""
@@ -35,7 +35,7 @@ class Scheduler:
         if self._client.status != "running":
             raise ConnectionError("the Dask scheduler was lost; the same command resumes")
 
-    def hindrance(self) -> str | None:
+    def obstacle(self) -> str | None:
         """Say so if the cluster has no worker."""
         try:
             if self._client.nthreads():

@@ -1,4 +1,4 @@
-"""Lanes: threads that each see one piece of work through at a time."""
+"""Worker threads, each of which runs one iterator to its end before it takes the next."""
 
 import queue
 import threading
@@ -8,7 +8,7 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
-_GRACE = 0.7  # seconds: how long the lanes get to stop.
+_GRACE = 0.7  # seconds: how long the threads get to stop.
 _POLL = 0.2  # seconds
 
 
@@ -22,7 +22,7 @@ def in_threads(
     """
     waiting, done = iter(work), queue.SimpleQueue[T | None]()
 
-    def lane() -> None:
+    def worker() -> None:
         try:
             for items in waiting:
                 for item in items:
@@ -30,18 +30,18 @@ def in_threads(
         finally:
             done.put(None)
 
-    # Nothing can end a kernel in the middle of a slot, so a lane must not hold up the exit.
-    lanes = [threading.Thread(target=lane, daemon=True) for _ in range(min(count, len(work)))]
+    # Nothing can end a kernel in the middle of a slot, so a thread must not hold up the exit.
+    threads = [threading.Thread(target=worker, daemon=True) for _ in range(min(count, len(work)))]
     try:
-        for thread in lanes:
+        for thread in threads:
             thread.start()
-        for _ in lanes:  # Each says None once, when it ends.
+        for _ in threads:  # Each says None once, when it ends.
             while (item := _next(done, watch)) is not None:
                 yield item
     except BaseException as cause:
         stop.set()
         deadline = time.monotonic() + _GRACE
-        for thread in filter(threading.Thread.is_alive, lanes):
+        for thread in filter(threading.Thread.is_alive, threads):
             thread.join(max(0, deadline - time.monotonic()))
         while isinstance(cause, KeyboardInterrupt) and not done.empty():
             if (item := done.get()) is not None:

@@ -21,11 +21,11 @@ class Watchdog:
 
     Args:
         tick: Gets the ticks.
-        hindrance: Returns what keeps every task from being played, if it knows of anything.
+        obstacle: Returns why no task can be played, such as a cluster without workers; or None.
     """
 
-    def __init__(self, tick: Tick, hindrance: Callable[[], str | None]) -> None:
-        self._tick, self._hindrance = tick, hindrance
+    def __init__(self, tick: Tick, obstacle: Callable[[], str | None]) -> None:
+        self._tick, self._obstacle = tick, obstacle
         self._moved, self._over = False, threading.Event()
         self._running: dict[int, Task] = {}
         self._compiling: set[int] = set()  # Like `_running`, by thread.
@@ -66,7 +66,7 @@ class Watchdog:
                 if self._compiling:
                     _log.info("Still compiling, after %.0f s.", waited)
                 else:
-                    awaited = self._hindrance() or self._names()
+                    awaited = self._obstacle() or self._names()
                     _log.warning("No progress for %.0f s: waiting for %s.", waited, awaited)
 
     def _names(self) -> str:

@@ -15,7 +15,6 @@ from crn_bandit_agents.kernel.teams import (
     Team,
     all_users,
     each_user,
-    each_user_with_notes,
     place_type,
 )
 from crn_bandit_env.fingerprints.origins import is_ours
@@ -86,7 +85,7 @@ class CompiledAgent:
 
     @functools.cached_property
     def _play(self) -> Play:
-        return self._function(each_user_with_notes if len(self.kernel) > 3 else each_user)
+        return self._function(each_user)
 
     @property
     def _notes_size(self) -> int:

@@ -10,7 +10,7 @@ from crn_bandit_env.compiling.decorators import entry_point
 from crn_bandit_env.compiling.records import Table
 from crn_bandit_env.network.state import LastSlot, Seat
 from crn_bandit_env.network.streams import below, scramble
-from crn_bandit_env.simulation.observations import Vector, decode
+from crn_bandit_env.simulation.observations import Vector, decode_into
 
 
 class PrivateSeats:
@@ -49,14 +49,14 @@ def _read(
     """Decode observations. An agent's stay begins with the first one in which it is present."""
     for i, last in enumerate(lasts):
         seat, was_present = seats[i], last.present
-        present, first, _, action, reward, collided, sensed, sample = decode(vectors[i], n_channels)
-        last.present = present
-        last.first = present and (first or not was_present)
-        last.age = 1 if last.first else last.age + 1
-        last.action = n_channels if last.first else action
-        sent = last.action < n_channels
-        last.reward, last.collided = reward * sent, collided and sent
-        last.sample, last.sensed = sample * sent, sensed and sent
+        age = last.age
+        decode_into(last, vectors[i], n_channels)
+        last.first = last.present and (last.first or not was_present)
+        last.age = 1 if last.first else age + 1
+        if last.first or last.action == n_channels:  # Nothing was sent, so nothing was heard.
+            last.action = n_channels
+            last.reward = last.sample = 0
+            last.collided = last.sensed = False
         if last.first:
             seat.joined = clock
             if stays[i] > 0:  # A later stay must not repeat the first.

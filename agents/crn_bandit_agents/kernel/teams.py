@@ -35,6 +35,12 @@ class Member(LastSlot):
     choice: int
 
 
+# A `Member` seen as the `LastSlot` that it begins with, to copy all those fields at once.
+_AS_LAST = np.dtype(
+    {"names": ["last"], "formats": [LastSlot.dtype], "itemsize": Member.dtype.itemsize}, align=True
+)
+
+
 class Team(NamedTuple):
     """A kernel with the memory for some seats, in types that are the same for all kernels.
 
@@ -67,46 +73,37 @@ def place_type(user: Any) -> np.dtype[np.void]:
     return Place.dtype
 
 
-def each_user(step: Any, user: Any, channel: type[Record], guarded: bool) -> Play:
-    """Return the `Team.play` of a kernel that is ``step(me, channels, last)``."""
-    place_dtype, channel_dtype, size = place_type(user), channel.dtype, user.dtype.itemsize
-    stride = place_dtype.itemsize
+def each_user(
+    step: Any, user: Any, channel: type[Record], note: type[Record] | None = None, *, guarded: bool
+) -> Play:
+    """Return the `Team.play` of a kernel that is ``step(me, channels, last)``.
 
+    If it keeps notes, it is ``step(me, channels, last, notes)``.
+    """
+    place_dtype, channel_dtype, size = place_type(user), channel.dtype, user.dtype.itemsize
+    stride, has_notes, note_dtype = place_dtype.itemsize, note is not None, (note or channel).dtype
+
+    # numba drops each branch that `guarded` or `has_notes` rules out, before it checks types.
     def play(users: Any, tables: Any, numbers: Any, seats: Any, lasts: Any) -> None:
-        places, channels = users.view(place_dtype), tables.view(channel_dtype)
+        notes_at = len(numbers) * stride
+        places, channels = users[:notes_at].view(place_dtype), tables.view(channel_dtype)
         for i, number in enumerate(numbers):
+            if has_notes:
+                notes_size = (len(users) - notes_at) // len(numbers)
+                notes = users[notes_at + i * notes_size : notes_at + (i + 1) * notes_size]
             if lasts[number].first:
                 _begin(places[i], users, i * stride, size, seats[number])
                 _clear(tables[i])
+                if has_notes:
+                    _clear(notes)
             if lasts[number].present:
                 if guarded:
                     places[i].last = lasts[number]
                 last = places[i].last if guarded else lasts[number]
-                choose(seats[number], step(places[i].me, channels[i], last), channels.shape[1])
-
-    return guarded_entry_point(play) if guarded else entry_point(play)
-
-
-def each_user_with_notes(
-    step: Any, user: Any, channel: type[Record], note: type[Record], guarded: bool
-) -> Play:
-    """Return the `Team.play` of a kernel that is ``step(me, channels, last, notes)``."""
-    place_dtype, channel_dtype, size = place_type(user), channel.dtype, user.dtype.itemsize
-    stride, note_dtype = place_dtype.itemsize, note.dtype
-
-    def play(users: Any, tables: Any, numbers: Any, seats: Any, lasts: Any) -> None:
-        notes_at = len(numbers) * stride
-        places, channels = users[:notes_at].view(place_dtype), tables.view(channel_dtype)
-        each = (len(users) - notes_at) // len(numbers)
-        for i, number in enumerate(numbers):
-            own = users[notes_at + i * each : notes_at + (i + 1) * each]
-            if lasts[number].first:
-                _begin(places[i], users, i * stride, size, seats[number])
-                _clear(tables[i])
-                _clear(own)
-            if lasts[number].present:
-                places[i].last = lasts[number]
-                action = step(places[i].me, channels[i], places[i].last, own.view(note_dtype))
+                if has_notes:
+                    action = step(places[i].me, channels[i], last, notes.view(note_dtype))
+                else:
+                    action = step(places[i].me, channels[i], last)
                 choose(seats[number], action, channels.shape[1])
 
     return guarded_entry_point(play) if guarded else entry_point(play)
@@ -122,8 +119,9 @@ def all_users(
     def play(users: Any, tables: Any, numbers: Any, seats: Any, lasts: Any) -> None:
         place, channels = users[:members_at].view(place_dtype)[0], tables.view(channel_dtype)
         members = users[members_at:].view(member_dtype)
+        members_lasts = users[members_at:].view(_AS_LAST)
         for i, number in enumerate(numbers):
-            _tell(members[i], lasts[number])
+            members_lasts[i].last = lasts[number]
             if knows_means:
                 members[i].best_action = seats[number].best_action
             if lasts[number].first and not place.has_begun:
@@ -141,8 +139,8 @@ def all_users(
 
 @compiled
 def _begin(place: Any, users: Bytes, at: int, size: int, seat: Seat) -> None:
-    """Begin a stay. A ``start`` that serves every stay takes the seat's seed and clock."""
-    # place.me = place.start, which numba would unroll at any size.
+    """Begin a stay. Unless an agent was built for it, it takes the seat's seed and clock."""
+    # This is place.me = place.start. numba would unroll that, however large the record.
     for byte in range(at, at + size):
         users[byte] = users[byte + size]
     place.me.rng = scramble(np.uint64(place.seed if place.is_own_start else seat.seed))
@@ -154,13 +152,6 @@ def _begin(place: Any, users: Bytes, at: int, size: int, seat: Seat) -> None:
 def _clear(memory: Bytes) -> None:
     for byte in range(len(memory)):
         memory[byte] = 0
-
-
-@compiled
-def _tell(member: Member, last: LastSlot) -> None:
-    member.present, member.first, member.age = last.present, last.first, last.age
-    member.action, member.reward, member.collided = last.action, last.reward, last.collided
-    member.sensed, member.sample = last.sensed, last.sample
 
 
 @compiled

@@ -178,11 +178,11 @@ def _unzip(content: bytes) -> dict[str, Any]:
 
 
 def _as_array(content: bytes) -> Any:
-    """Read a .npy file. NumPy spends most of that on the header, and thousands are the same."""
+    """Read a .npy file. Headers are cached: they take most of the time, and thousands are equal."""
     end = content.index(b"\n", 12) + 1
     shape, is_by_column, dtype = _header(content[:end])
-    array = np.frombuffer(content, dtype, offset=end).reshape(shape, order="CF"[is_by_column])  # type: ignore[call-overload]
-    return array.copy()
+    array = np.frombuffer(content, dtype, offset=end)
+    return array.reshape(shape, order="F" if is_by_column else "C").copy()
 
 
 @functools.lru_cache(maxsize=1024)

@@ -37,14 +37,14 @@ class Row(BaseModel):
         numbers: The revision of the random streams and the rules.
         versions: For each class that plays, its revision or a digest of its code and data.
         parameters: A digest of each spec's parameters.
-        edition: Counts rows with one key, which differ in a file or did not replay. None for a
-            row of format 1, which has no key.
+        edition: Tells apart rows with the same `key`. A new one is made when a file has changed,
+            or the stored runs do not replay. None for a row of format 1, which has no key.
         files: A digest of each file that the agent read or was given, such as its weights.
         written: The files that it wrote.
         edited: Those of its files that had changed when a later command showed it.
-        command: The last command that asked for it,
-        turn: the number of that command,
-        place: and the row's place in it.
+        command: The last command that asked for it.
+        turn: The index of that command, from 1. Folders store it under this name.
+        place: The row's place among that command's rows.
         failed_check: Why the agent failed its check; "" if it passed; None if it was not checked.
         is_policy: The agent was a policy or a model in memory, so its name finds nothing.
     """
@@ -75,7 +75,7 @@ class Row(BaseModel):
 
     @property
     def key(self) -> str:
-        """Name all that its numbers depend on, as far as that shows before it is played."""
+        """A digest of all that its numbers depend on, and that is known before it is played."""
         setting = [self.network, self.slots, self.seed, self.numbers]
         return name_of([*setting, self.agent, self.versions, self.parameters])
 
@@ -96,11 +96,11 @@ class Manifest(BaseModel):
     Attributes:
         format: Tells it from other programs' files.
         version: Of the format.
-        title: The last command's title,
-        seed: its seed,
-        numbers: its revision of the random streams,
-        choose_on: its number of runs on which to choose an agent,
-        turn: and its number.
+        title: That of the last command, as are the next four.
+        seed: From which its runs follow.
+        numbers: The revision of the random streams.
+        choose_on: The number of runs on which to choose an agent.
+        turn: The command's index, from 1.
         commands: Every command so far.
         libraries: Every set of library versions so far.
         networks: The fields of every scenario, by their digest.
@@ -129,12 +129,13 @@ class Manifest(BaseModel):
     def only(self, rows: list[Row]) -> "Manifest":
         """Return the manifest of some rows that have one id, as if the folder held no others."""
         row = rows[0]
-        own = {"seed": row.seed, "numbers": row.numbers, "turn": row.turn}
+        commands = [row.command] if row.command else []
+        if row.edition is None and not commands:  # Format 1 did not say which command it was.
+            commands = self.commands
+        own = {"seed": row.seed, "numbers": row.numbers, "turn": row.turn, "commands": commands}
         networks = {row.network: self.networks[row.network]}
-        commands = [row.command] if row.command else self.commands if row.edition is None else []
         return self.model_copy(
-            update=own
-            | {"commands": commands, "networks": networks, "entries": rows, "set_aside": []}
+            update=own | {"networks": networks, "entries": rows, "set_aside": []}
         )
 
     def as_dict(self) -> dict[str, Any]:

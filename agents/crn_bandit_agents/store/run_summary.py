@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from crn_bandit_agents.store.manifest import Manifest, Row
 from crn_bandit_agents.store.showing import why_set_aside
-from crn_bandit_agents.store.store import Store
+from crn_bandit_agents.store.store import Store, first_few
 from crn_bandit_env.fingerprints.data_files import file_digest
 
 _MOST_REASONS = 3
@@ -22,7 +22,7 @@ class RunSummary:
             for row in sorted(self._aside, key=lambda row: row.turn)
         }
         self._reused, self._played = 0, Counter[str]()
-        # By id: runs that were there once, and why not.
+        # By a row's id: how many of its runs were stored before, and why they are played again.
         self._lost: dict[str, tuple[int, str]] = {}
 
     def begin(self, row: Row, missing: list[range], damaged: list[range]) -> None:
@@ -60,6 +60,5 @@ def _change(old: Row, new: Row) -> str:
 
 
 def _listed(reasons: Iterable[str]) -> str:
-    distinct = list(dict.fromkeys(reasons))
-    shown = distinct[:_MOST_REASONS] + ["..."] * (len(distinct) > _MOST_REASONS)
-    return f" ({'; '.join(shown)})" if shown else ""
+    listed = first_few(list(dict.fromkeys(reasons)), _MOST_REASONS, "; ")
+    return f" ({listed})" if listed else ""

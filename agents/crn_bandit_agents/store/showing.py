@@ -16,7 +16,9 @@ def arrange(
     scenario with the same seed and streams. If that version failed, or is known to have been
     replaced, no older one takes its place.
     """
-    versions = {name: code for row in asked for name, code in row.versions.items()}
+    versions: dict[str, str] = {}
+    for row in asked:
+        versions |= row.versions
     revision = functools.cache(shipped_revision)
 
     def is_current(row: Row) -> bool:

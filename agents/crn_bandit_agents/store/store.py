@@ -23,7 +23,7 @@ from crn_bandit_agents.store.showing import arrange
 from crn_bandit_env.fingerprints.data_files import digest_of
 
 _MANIFEST, _BACKUP, _LOCK = "manifest.json", "row.json", ".lock"
-_LITTER = {_LOCK, _MANIFEST + UNFINISHED, ".DS_Store", "Thumbs.db", "desktop.ini"}
+_IGNORED = {_LOCK, _MANIFEST + UNFINISHED, ".DS_Store", "Thumbs.db", "desktop.ini"}
 _OPENING = f'{{"format":"{FORMAT}"'.encode()
 
 _log = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ class Store:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._kept_as: str | None = None  # Where the manifest goes, if it must not be overwritten.
+        self._kept_as: str | None = None  # A name under which to keep a copy of the old manifest.
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
@@ -67,7 +67,7 @@ class Store:
         if faults and not manifest.rows and not ids and not self._was_a_manifest():
             if not may_be_new:
                 raise ValueError(f"{self.path} is not a results folder: it has no {_MANIFEST}")
-            if {path.name for path in self.path.glob("*")} - _LITTER:
+            if {path.name for path in self.path.glob("*")} - _IGNORED:
                 raise ValueError(f"{self.path} is not a results folder: it has other files")
             return Manifest()
 
@@ -78,7 +78,7 @@ class Store:
         notes = [f"{self.path / _MANIFEST} is damaged: {faults[0]}."] if faults else []
         notes += [f"{len(manifest.rows):,} rows are recovered."] if faults and manifest.rows else []
         if strays := sorted(ids - {row.id for row in manifest.rows}):
-            places = ", ".join(f"runs/{id_}" for id_ in strays[:5]) + ", ..." * (len(strays) > 5)
+            places = first_few([f"runs/{id_}" for id_ in strays], 5, ", ")
             notes.append(f"Nothing says whose runs are in {places}; they are kept.")
         if faults and not manifest.rows and not may_be_new:
             raise ValueError(" ".join(notes))
@@ -138,7 +138,7 @@ class Store:
         if not (self.path / _MANIFEST).is_file():
             return False
         start = b"".join((self.path / _MANIFEST).read_bytes()[:100].split())[: len(_OPENING)]
-        is_alone = not {path.name for path in self.path.glob("*")} - _LITTER - {_MANIFEST}
+        is_alone = not {path.name for path in self.path.glob("*")} - _IGNORED - {_MANIFEST}
         return start == _OPENING or (is_alone and _OPENING.startswith(start))
 
     def _row_folders(self) -> set[str]:
@@ -155,15 +155,23 @@ class Store:
     def _rebuilt(self, sound: Manifest, backups: list[Manifest]) -> Manifest:
         """Add the rows of backups. The tables are again those of the last command."""
         backups.sort(key=lambda backup: backup.turn)
-        parts, known = [*backups, sound], {row.id for row in sound.rows}
-        rows = sound.rows + [row for part in backups for row in part.rows if row.id not in known]
+        known, rows = {row.id for row in sound.rows}, list(sound.rows)
+        for backup in backups:
+            rows += [row for row in backup.rows if row.id not in known]
         rows.sort(key=lambda row: row.place)
         turn = max((row.turn for row in rows), default=0)
         entries, set_aside = arrange([row for row in rows if row.turn == turn], rows, self.has_runs)
-        settings = {key: getattr(part, key) for part in parts for key in part.model_fields_set}
-        return Manifest.model_validate(
-            settings
-            | {"turn": turn, "entries": entries, "set_aside": set_aside}
-            | {"networks": {name: f for part in parts for name, f in part.networks.items()}}
-            | {"commands": list(dict.fromkeys(c for part in parts for c in part.commands))}
-        )
+
+        settings, networks, commands = {}, {}, []
+        for part in (*backups, sound):  # The latest prevails.
+            settings |= {key: getattr(part, key) for key in part.model_fields_set}
+            networks |= part.networks
+            commands += part.commands
+        settings |= {"turn": turn, "entries": entries, "set_aside": set_aside}
+        settings |= {"networks": networks, "commands": list(dict.fromkeys(commands))}
+        return Manifest.model_validate(settings)
+
+
+def first_few(texts: list[str], most: int, separator: str) -> str:
+    """Join the first texts, with dots for any others."""
+    return separator.join(texts if len(texts) <= most else [*texts[:most], "..."])

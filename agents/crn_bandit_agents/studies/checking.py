@@ -32,8 +32,8 @@ def run_checks(
     Args:
         runs: How many runs each experiment has.
         pool: Where to play.
-        files: As for `Pool.play`,
-        spread: and so is this. A check should run where the runs will.
+        files: As for `Pool.play`.
+        spread: As for `Pool.play`. A check should run where the runs will.
 
     Returns:
         By each agent's spec, why it failed its check, or "" if it passed. An agent that raised is
@@ -45,7 +45,7 @@ def run_checks(
     tasks = []
     for experiments in by_agent.values():
         work = sum(runs[e] * e.scenario.max_cycles * e.scenario.n_users for e in experiments)
-        budget = Budget(_SECONDS / len(by_agent), _SHARE * work / pool.lanes, _LIMIT)
+        budget = Budget(_SECONDS / len(by_agent), _SHARE * work / pool.n_threads, _LIMIT)
         chosen = _sample(experiments, budget)
         tasks += [Task(e, range(1), check=budget.part(1 / len(chosen))) for e in chosen]
 

@@ -29,11 +29,11 @@ def paper_study(seed: int = 0, runs: int | None = None) -> Study:
         )
     plan.append((DEPARTURES, as_scenario(DEPARTURES), 20, ["mega"]))
     plan.append((LONG, as_scenario(FEW, max_cycles=10**6), 10, [f"mega(beta={b})" for b in BETAS]))
-    entries = [
-        Entry(name, Experiment(scenario, Population.of(agent), seed), runs or count)
-        for name, scenario, count, agents in plan
-        for agent in agents
-    ]
+    entries = []
+    for name, scenario, count, agents in plan:
+        for agent in agents:
+            experiment = Experiment(scenario, Population.of(agent), seed)
+            entries.append(Entry(name, experiment, runs or count))
     return Study(TITLE, seed, entries)
 
 

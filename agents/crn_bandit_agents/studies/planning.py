@@ -19,7 +19,7 @@ from crn_bandit_agents.studies.study import Study
 from crn_bandit_env.fingerprints.data_files import digest_of, file_digest
 from crn_bandit_env.fingerprints.loading import files_behind
 from crn_bandit_env.plugins.agents import AgentSpec
-from crn_bandit_env.plugins.files import named_files
+from crn_bandit_env.plugins.files import all_named_files
 
 _KEPT = {"id", "edition", "files", "written", "failed_check"}  # Of a stored row that is reused.
 _LIBRARIES = (
@@ -45,7 +45,9 @@ def plan(store: Store, stored: Manifest, study: Study, command: str | None, pool
     for row in entries[len(asked) :]:
         known = row.sources | row.files
         row.edited = [path for path in known if file_digest(path) not in (None, known[path])]
-    libraries = _library_versions()
+    libraries = list(stored.libraries)
+    if _library_versions() not in libraries:
+        libraries.append(_library_versions())
     return Manifest(
         title=study.title,
         seed=study.seed,
@@ -53,7 +55,7 @@ def plan(store: Store, stored: Manifest, study: Study, command: str | None, pool
         choose_on=study.choose_on,
         turn=stored.turn + 1,
         commands=list(dict.fromkeys(filter(None, [*stored.commands, command]))),
-        libraries=stored.libraries + [libraries] * (libraries not in stored.libraries),
+        libraries=libraries,
         networks=stored.networks | networks,
         entries=entries,
         set_aside=set_aside,
@@ -75,14 +77,16 @@ def _describe(study: Study, command: str | None, turn: int) -> tuple[list[Row], 
             if id(spec) not in versions:
                 versions[id(spec)] = version_of(spec)
         own = [versions[id(spec)] for spec in experiment.specs]
-        paths = [path for spec in experiment.specs for path in named_files(spec)]
+        paths, sources = all_named_files(experiment.specs), {}
+        for version in own:
+            sources |= _sources(version)
         row = Row(
             scenario=entry.scenario,
             agent=entry.agent,
             id=digest_of(b""),
             runs=entry.runs,
             unmet=list(experiment.unmet_assumptions()),
-            sources={path: digest for v in own for path, digest in _sources(v).items()},
+            sources=sources,
             error=None,
             seats=[str(spec) for spec in population.specs] if population.per_seat else [],
             slots=experiment.slots.tolist(),
@@ -128,7 +132,9 @@ def _choose(
 
     samples, unused, n_rows = [], set(), Counter(row.agent for row in wanted.values())
     for key, row in wanted.items():
-        for old in editions[key] if _needs_checking(experiments[key], row) else ():
+        if not _needs_replay(experiments[key], row):
+            continue
+        for old in editions[key]:
             sample = sample_of(experiments[key], old, store.blocks(old), n_rows[row.agent])
             if sample is None:
                 unused.add(old.id)
@@ -141,8 +147,8 @@ def _choose(
         if match := next((old for old in editions[key] if old.id in valid), None):
             chosen[key] = match.model_dump(include=_KEPT)
             continue
-        edition = 0  # For a shipped agent the key says all, so whatever is there is valid.
-        if _needs_checking(experiments[key], row):
+        edition = 0  # A shipped agent's key covers all that its runs depend on.
+        if _needs_replay(experiments[key], row):
             edition = next(
                 n
                 for n in itertools.count()
@@ -152,7 +158,7 @@ def _choose(
     return chosen
 
 
-def _needs_checking(experiment: Experiment, row: Row) -> bool:
+def _needs_replay(experiment: Experiment, row: Row) -> bool:
     return bool(row.files) or not all(map(is_shipped, experiment.specs))
 
 

@@ -19,8 +19,9 @@ def preflight(experiments: Iterable[Experiment], pool: Pool) -> None:
     for experiment in experiments:
         is_ours = all(map(is_shipped, experiment.specs)) and not experiment.is_batched
         key = str(experiment.population), experiment.scenario.n_channels
+        # Prefer fixed users: with churn, slot 0 may call no agent.
         if not is_ours and (key not in trials or experiment.scenario.has_fixed_users):
-            trials[key] = Task(experiment, range(1), until=1)  # Under churn, nobody may be there.
+            trials[key] = Task(experiment, range(1), until=1)
     with contextlib.closing(pool.play(list(trials.values()), lambda slots: None)) as outcomes:
         for task, outcome in outcomes:
             if isinstance(outcome, Exception):

@@ -34,7 +34,7 @@ class Sample(NamedTuple):
 
 
 def sample_of(experiment: Experiment, row: Row, blocks: Blocks, n_rows: int = 1) -> Sample | None:
-    """Return a row's first stored run, if it has any. A batched agent's has its whole batch."""
+    """Return a row's first stored run, or for a batched agent its first block; or else None."""
     reached = experiment.scenario.max_cycles
     if first := next(blocks.sound(), None):
         runs, stored = first

@@ -1,5 +1,6 @@
 """The agents whose scores ship with the package, and the ranges in which they are tuned."""
 
+import itertools
 import json
 from pathlib import Path
 
@@ -51,7 +52,8 @@ RANGES = {
 ALGORITHMS = ("ppo", "mlp-ppo", "dqn", "recurrent-ppo")
 SEEDS = (0, 1, 2)
 LEARNED = {
-    f"trained {name}, seed {seed}": f"{name}-{seed}" for name in ALGORITHMS for seed in SEEDS
+    f"trained {name}, seed {seed}": f"{name}-{seed}"
+    for name, seed in itertools.product(ALGORITHMS, SEEDS)
 }
 
 

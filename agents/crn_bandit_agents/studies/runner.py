@@ -69,26 +69,26 @@ def run_study(
             _check_agents(study)
             stack.enter_context(store.locked())
             manifest = plan(store, store.read(may_be_new=True), study, command, pool)
-            work = _Work(store, manifest, study)
-            tasks = work.begin(jobs)
+            writer = _Writer(store, manifest, study)
+            tasks = writer.begin(jobs)
             with progress(sum(task.slots for task in tasks)) as tick:
-                work.check_agents(pool, pool.spreads(tasks))
-                outcomes = pool.play(tasks, tick, work.files, _SAVE_EVERY)
-                with contextlib.closing(outcomes), contextlib.closing(work):
+                writer.check_agents(pool, pool.spreads(tasks))
+                outcomes = pool.play(tasks, tick, writer.files, _SAVE_EVERY)
+                with contextlib.closing(outcomes), contextlib.closing(writer):
                     for task, outcome in outcomes:
-                        work.keep(task, outcome)
-        results = dataclasses.replace(Results.of(store, manifest), account=str(work.account))
+                        writer.keep(task, outcome)
+        results = dataclasses.replace(Results.of(store, manifest), account=str(writer.summary))
         results.write_summary()
         then(results)
         return results
 
 
-class _Work:
+class _Writer:
     """One command's writing to the store."""
 
     def __init__(self, store: Store, manifest: Manifest, study: Study) -> None:
         self.store, self.manifest = store, manifest
-        self.account = RunSummary(store, manifest)
+        self.summary = RunSummary(store, manifest)
         # Scenarios that differ only in their names share their runs, which are played once.
         players: dict[str, Experiment] = {}
         self.rows: dict[Experiment, list[Row]] = {}
@@ -100,7 +100,7 @@ class _Work:
         self._saved_at = -_SAVE_EVERY
 
     def begin(self, jobs: int) -> list[Task]:
-        """Write the plan down, and return what is to be played."""
+        """Save the manifest, and return what is to be played."""
         self.store.save(self.manifest, itertools.chain(*self.rows.values()))
         self.store.save_traces(self.rows)
         damaged = {
@@ -113,7 +113,7 @@ class _Work:
             row = max(rows, key=lambda row: row.runs)
             blocks = self.store.blocks(row)
             missing, paused = blocks.missing(row.runs), blocks.paused()
-            self.account.begin(row, missing, damaged[row.id])
+            self.summary.begin(row, missing, damaged[row.id])
             for gap in missing:
                 cuts = [gap.start, *sorted(run for run in paused if run in gap[1:]), gap.stop]
                 for start, stop in itertools.pairwise(cuts):  # A paused run must begin a task.
@@ -153,16 +153,20 @@ class _Work:
             blocks.save(outcome.runs, outcome.data)
         if outcome.paused:
             blocks.save_paused(outcome.paused)
-        return self.account.add(rows[0], outcome.runs)
+        return self.summary.add(rows[0], outcome.runs)
 
     def close(self) -> None:
-        """Write down the failures that are not yet."""
+        """Save the failures that are still unsaved."""
         if self._unsaved:
             self.store.save(self.manifest, self._unsaved)
             self._unsaved, self._saved_at = [], time.monotonic()
 
     def _note_files(self, reader: Experiment) -> None:
-        """The agent's rows that have no runs yet will report these files too, so tell all now."""
+        """Record the files that an experiment has read.
+
+        The same agent's rows that have no runs yet will read them too. Recording that now spares
+        one writing of the manifest for each.
+        """
         changed = []
         for experiment, rows in self.rows.items():
             is_alike = experiment.population is reader.population
@@ -192,6 +196,6 @@ def _check_agents(study: Study) -> None:
         experiment.unmet_assumptions()
         for spec in filter(is_shipped, experiment.specs):
             try:
-                experiment.specimen(spec)
+                experiment.sample_agent(spec)
             except ValueError as error:
                 raise ValueError(f"{spec}: {error}") from None

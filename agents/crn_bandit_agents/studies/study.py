@@ -18,7 +18,7 @@ from crn_bandit_env.network.presets import PRESETS
 from crn_bandit_env.parsing.checks import Index, RunCount, check, refuse_unknown
 from crn_bandit_env.parsing.spelling import as_known, with_known_keys
 from crn_bandit_env.parsing.values import as_path
-from crn_bandit_env.plugins.agents import resolve
+from crn_bandit_env.plugins.agents import AgentSpec, resolve
 from crn_bandit_env.plugins.population import Population, PopulationLike
 from crn_bandit_env.reading.scenarios import KEYS, as_scenario, from_table, names_a_file
 from crn_bandit_env.reading.toml_files import read_toml
@@ -110,20 +110,12 @@ class Study:
         if choose_on >= runs:
             raise ValueError(f"runs must be more than choose_on, {choose_on}, not {runs}")
         scenarios = {name: as_scenario(s, **fields or {}) for name, s in plan.scenarios.items()}
-        entries = [
-            Entry(name, Experiment(scenario, population, plan.seed_of(name, seed)), runs)
-            for name, scenario in scenarios.items()
-            for population in populations.values()
-        ]
-        names = [
-            s[0].partition("(")[0]
-            if isinstance(s, tuple)
-            else str(s)
-            if s in plan.networks
-            else Path(s).stem
-            for s in sources
-        ]
-        names = list(dict.fromkeys(names))
+        entries = []
+        for name, scenario in scenarios.items():
+            for population in populations.values():
+                experiment = Experiment(scenario, population, plan.seed_of(name, seed))
+                entries.append(Entry(name, experiment, runs))
+        names = list(dict.fromkeys(map(plan.title_of, sources)))
         title = " ".join(names) if len(names) <= 12 else f"{len(plan.scenarios):,} scenarios"
         return cls(title, seed, entries, choose_on)
 
@@ -149,7 +141,8 @@ class Study:
         kinds = networks_of(family or "all", split or "test", 1, SUITES[suite] | dict(pins))
         _limit(len(kinds) * count * len(populations))
         seed, entries = check("seed", seed, Index), []
-        for network in (SuiteNetwork(kind.family, i) for kind in kinds for i in range(count)):
+        for kind, number in itertools.product(kinds, range(count)):
+            network = SuiteNetwork(kind.family, number)
             scenario, own_seed = network.scenario(), network.seed(seed)
             experiments = (Experiment(scenario, p, own_seed) for p in populations.values())
             entries += [Entry(str(network), experiment, 1) for experiment in experiments]
@@ -157,12 +150,11 @@ class Study:
 
     def refreshed(self) -> "Study":
         """Return the study with the code that its agents' names stand for now, after any edits."""
-        specs = {id(s): s for entry in self.entries for s in entry.experiment.population.specs}
+        olds = {id(e.experiment.population): e.experiment.population for e in self.entries}
+        specs = {id(spec): spec for spec in _specs_of(olds.values())}
         fresh = {key: spec.refreshed() for key, spec in specs.items()}
         for spec in fresh.values():
             clear_caches(spec)
-
-        olds = {id(e.experiment.population): e.experiment.population for e in self.entries}
         news = {
             key: Population(tuple(fresh[id(spec)] for spec in old.specs), old.per_seat)
             for key, old in olds.items()
@@ -185,6 +177,11 @@ class _Plan:
 
     def seed_of(self, scenario: str, seed: int) -> int:
         return self.networks[scenario].seed(seed) if scenario in self.networks else seed
+
+    def title_of(self, source: Source) -> str:
+        if isinstance(source, tuple):
+            return source[0].partition("(")[0]
+        return str(source) if source in self.networks else Path(source).stem
 
     def add_source(self, source: str) -> None:
         if source.startswith("suite/") and not names_a_file(source):
@@ -250,8 +247,12 @@ def _as_spelt_here(source: Source) -> Source:
     return source
 
 
+def _specs_of(populations: Iterable[Population]) -> list[AgentSpec]:
+    return list(itertools.chain.from_iterable(population.specs for population in populations))
+
+
 def _by_name(populations: Sequence[Population]) -> dict[str, Population]:
-    specs = [spec for population in populations for spec in population.specs]
+    specs = _specs_of(populations)
     if len({id(spec.cls) for spec in specs}) > len({spec.name for spec in specs}):
         raise ValueError("two different agents have the same name; rename one")
     return {str(population): population for population in populations}

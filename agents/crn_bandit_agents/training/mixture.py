@@ -4,14 +4,15 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from crn_bandit_env import Scenario
-from crn_bandit_env.envs.family_rows import FleetRows
+from crn_bandit_env.envs.family_rows import DrawnRows
 from crn_bandit_env.envs.rows import Flags
 from crn_bandit_env.envs.vec_env import NetworkVecEnv
 from crn_bandit_env.simulation.observations import COLLIDED, PRESENT, Vector, columns, vector_size
+from crn_bandit_env.simulation.simulation import Simulation
 
 MOST_CHANNELS = 12
 _ROWS, _PARTS = 24, 16  # Each part has this many rows, so its N divides them.
@@ -25,9 +26,8 @@ def draw_scenario(rng: np.random.Generator, slots: int) -> Scenario:
     scenario = Scenario(means="random", n_channels=n_channels, n_users=n_users, max_cycles=slots)
     kind = rng.choice(["fixed", "phases", "churn"], p=[0.6, 0.25, 0.15])
     if kind == "phases":
-        joins, leaves = rng.integers(slots // 2, size=(2, n_users)) * (
-            rng.random((2, n_users)) < 0.6
-        )
+        offsets = rng.integers(slots // 2, size=(2, n_users))
+        joins, leaves = np.where(rng.random((2, n_users)) < 0.6, offsets, 0)
         return scenario.replace(
             schedule=[[stay] for stay in zip(joins, slots - leaves, strict=True)]
         )
@@ -48,21 +48,23 @@ class Mixture(NetworkVecEnv):
         return observations, rewards, dones, infos
 
 
-class _Parts(FleetRows):
+class _Parts(DrawnRows):
     """Each part's rows are filled with networks of one scenario, which is drawn for each episode.
 
     Attributes:
         seen: The last observations.
-        K: The number of channels in each row's network,
-        berth: and where that network is in the fleet: at the number of its first row.
+        K: The number of channels in each row's network.
+        network_of: Each row's network in the simulation, which is numbered by its first row.
     """
 
     def __init__(self, seed: int) -> None:
         count = _PARTS * _ROWS
-        super().__init__([_ROWS] * _PARTS, MOST_CHANNELS, "summary", "own", n_berths=count)
+        room = Scenario(n_channels=MOST_CHANNELS, n_users=1)  # It grows with the networks.
+        simulation = Simulation(room, "summary", count, n_rows=count)
+        super().__init__(simulation, [_ROWS] * _PARTS, "summary", "own")
         self._rng, self._run = np.random.default_rng(seed), (seed, 0)
-        self._leads = self.first_rows
-        self.K, self.berth = np.zeros((2, count), np.int64)
+        self._shown = self.first_rows
+        self.K, self.network_of = np.zeros((2, count), np.int64)
 
     @property
     def outgoing(self) -> Vector:
@@ -79,17 +81,18 @@ class _Parts(FleetRows):
     def _start(self, i: int) -> Scenario:
         scenario = draw_scenario(self._rng, int(200 * 15 ** self._rng.random()))  # 200 to 3,000
         seed, first, N = int(self._rng.integers(2**31)), i * _ROWS, scenario.n_users
-        for berth in np.unique(self.berth[first : first + _ROWS].clip(min=first)):
-            self._fleet.empty(berth)
+        for network in np.unique(self.network_of[first : first + _ROWS].clip(min=first)):
+            self.simulation.clear(network)
         for run, row in enumerate(range(first, first + _ROWS, N)):
-            self._fleet.start(row, row, scenario, seed, run)
-            self.K[row : row + N], self.berth[row : row + N] = scenario.n_channels, row
+            self.simulation.start(row, row, scenario, seed, run)
+            self.K[row : row + N], self.network_of[row : row + N] = scenario.n_channels, row
         return scenario
 
-    def _play(self, actions: ArrayLike) -> tuple[Vector, bool]:
-        observations, turned_over = super()._play(np.minimum(actions, self.K))
-        self.seen = self._padded(observations)
-        return self.seen, turned_over
+    def _play(self) -> Vector:
+        actions = self.simulation.actions
+        np.minimum(actions, self.K, out=actions)  # Beyond a network's own K, all is silence.
+        self.seen = self._padded(super()._play())
+        return self.seen
 
     def _padded(self, observations: Vector) -> Vector:
         sources = _SOURCES[self.K]
@@ -110,7 +113,7 @@ def _shaped_rewards(parts: _Parts, actions: NDArray[np.int64]) -> Vector:
     names = "mean", "uncertainty", "staleness", "solo_use", "action"
     mean, uncertainty, staleness, held, stays = (seen[:, where[n]][rows, channel] for n in names)
     sends = (seen[:, PRESENT] > 0) & (actions < K)
-    cells = parts.berth * MOST_CHANNELS + channel
+    cells = parts.network_of * MOST_CHANNELS + channel
     alone = np.bincount(cells, sends)[cells] == 1
     worth = np.where(alone, np.minimum(1, mean + 1.5 * uncertainty), -0.8 * (1 - held))
     restless = (1 - stays) * (1 - seen[:, COLLIDED])
@@ -120,7 +123,10 @@ def _shaped_rewards(parts: _Parts, actions: NDArray[np.int64]) -> Vector:
 def _sources(n_channels: int) -> NDArray[np.int64]:
     """Return which entry of an observation goes to each place of a padded one, or -1."""
     narrow, wide = columns(n_channels), columns(MOST_CHANNELS)
-    places = np.concatenate([np.r_[wide[name]][: len(np.r_[narrow[name]])] for name in narrow])
+    parts = []
+    for name, part in narrow.items():
+        parts.append(wide[name].start + np.arange(part.stop - part.start))
+    places = np.concatenate(parts)
     places[narrow["action"].stop - 1] = wide["action"].stop - 1  # Silence stays last.
     sources = np.full(vector_size("summary", MOST_CHANNELS), -1)
     sources[places] = np.arange(len(places))

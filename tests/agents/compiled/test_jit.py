@@ -246,12 +246,12 @@ def test_a_notebook_and_a_cluster(here, tmp_path_factory):
     ids=["slow", "quick", "quick but for compiling"],
 )
 def test_a_slow_python_agent_is_told_how_long_it_will_take(monkeypatch, caplog, gaps, told):
-    """200,000 slots in two lanes, at 100 slots between two ticks."""
+    """200,000 slots in two threads, at 100 slots between two ticks."""
     clock = iter(np.cumsum(gaps))
     monkeypatch.setattr(forecast, "time", SimpleNamespace(monotonic=lambda: next(clock)))
     experiment = Experiment(Scenario(), Population.of(Mine), seed=0)
     tasks = [Task(experiment, range(run, run + 1)) for run in range(20)]
-    watcher = forecast.Forecast(tasks, lanes=2)
+    watcher = forecast.Forecast(tasks, n_threads=2)
     with caplog.at_level("INFO"):
         for _ in gaps:
             watcher.note(tasks[0], 100)

@@ -8,7 +8,6 @@ from numba.extending import overload, register_jitable
 
 from crn_bandit_agents import MEGA, AgentError, check_agent, evaluate, kernel
 from crn_bandit_agents.engine.experiment import Experiment
-from crn_bandit_agents.engine.tasks import _play_compiled, _play_in_python
 from crn_bandit_agents.kernel import (
     CompiledAgent,
     CompiledController,
@@ -21,7 +20,7 @@ from crn_bandit_agents.kernel import (
 from crn_bandit_agents.scripted import availability
 from crn_bandit_env import Scenario
 from crn_bandit_env.plugins.population import Population
-from support import ROOT, python
+from support import ROOT, by_both_routes, python
 
 ONE = Scenario(means=[0.1, 0.9], n_users=1, max_cycles=100)
 LATE = Scenario(means=[0.1, 0.9, 0.5], schedule=[[(7, 60), (71, 90)], [(20, 100)]], max_cycles=100)
@@ -34,9 +33,7 @@ def agent_of(step, user=Memory, channel=Estimate, base=CompiledAgent):
 def on_both_routes(agent, scenario):
     experiment = Experiment(scenario, Population.of(agent), seed=1)
     assert experiment.is_compiled
-    routes = [
-        play(experiment, range(3), lambda _: None) for play in (_play_compiled, _play_in_python)
-    ]
+    routes = by_both_routes(experiment, range(3))
     np.testing.assert_equal(*routes)
     return routes[0].metrics["regret"][:, -1]
 

@@ -11,12 +11,21 @@ from hypothesis import given
 
 from crn_bandit_agents import evaluate, make_agent
 from crn_bandit_agents.engine.experiment import NUMBERS, Experiment
-from crn_bandit_agents.engine.tasks import _play_compiled, _play_in_python
 from crn_bandit_env import Scenario
 from crn_bandit_env.compiling.decorators import compiled, entry_point
 from crn_bandit_env.plugins.agents import resolve
 from crn_bandit_env.plugins.population import Population
-from support import CONFIGURATIONS, KERNELS, ROOT, USERS, scenario_of, scenarios, started, verdict
+from support import (
+    CONFIGURATIONS,
+    KERNELS,
+    ROOT,
+    USERS,
+    by_both_routes,
+    scenario_of,
+    scenarios,
+    started,
+    verdict,
+)
 
 # So that short runs reach every stage.
 HURRIED = {
@@ -36,9 +45,7 @@ def test_the_engine_and_the_env_give_the_same_numbers(agent):
     for name in "sensing", "stays", "beta, share", "views", "changes", "markov":
         scenario = scenario_of(CONFIGURATIONS[name], max_cycles=300)
         experiment = Experiment(scenario, Population.of(HURRIED.get(agent, agent)), seed=4)
-        routes = (
-            play(experiment, range(2), lambda _: None) for play in (_play_compiled, _play_in_python)
-        )
+        routes = by_both_routes(experiment, range(2))
         np.testing.assert_equal(*routes)
 
 

@@ -75,12 +75,12 @@ def test_one_call_serves_many_networks_unless_the_agent_asks_for_what_differs(tm
 
     networks = networks_of(count=2, pins={"n_channels": 9} | SHORT)
     sizes = [network.scenario().n_users for network in networks]
-    for agent, convoys in (Batched, 1), (Told, len(set(sizes))):
+    for agent, batches in (Batched, 1), (Told, len(set(sizes))):
         population = Population.of(agent)
         calls.clear()
         with Pool(1) as pool:
             play_once([network.experiment(population) for network in networks], pool)
-        assert (len(calls), sum(calls)) == (40 * convoys, 40 * sum(sizes))
+        assert (len(calls), sum(calls)) == (40 * batches, 40 * sum(sizes))
 
 
 def test_the_command_places_an_agent_and_its_worst_network_replays(here):

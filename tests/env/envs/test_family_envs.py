@@ -8,11 +8,10 @@ from gymnasium.vector import AutoresetMode
 from hypothesis import given
 from hypothesis import strategies as st
 
-from crn_bandit_env import Family, read_observation, sb3_vec_env, vector_env
+from crn_bandit_env import Family, Scenario, read_observation, sb3_vec_env, vector_env
 from crn_bandit_env.envs.family_rows import FamilyRows
 from crn_bandit_env.envs.vec_env import NetworkVecEnv
 from crn_bandit_env.families import laws
-from crn_bandit_env.simulation.fleet import Fleet
 from crn_bandit_env.simulation.simulation import Simulation
 from support import CONFIGURATIONS, scenario_of, scenarios
 
@@ -26,23 +25,24 @@ def short_horizons(monkeypatch):
 
 
 @given(st.lists(scenarios() | st.sampled_from(TABLE), min_size=1, max_size=4))
-def test_a_fleets_networks_play_as_they_would_alone(networks):
+def test_networks_of_different_scenarios_play_as_they_would_alone(networks):
     networks = [s.replace(max_cycles=60 - 9 * i) for i, s in enumerate(networks)]
     sizes, rng = [s.n_users for s in networks], np.random.default_rng(0)
-    fleet, alone = Fleet(len(sizes), sum(sizes), 9, "summary"), list(map(Simulation, networks))
+    together = Simulation(Scenario(n_users=1), count=len(sizes), n_rows=sum(sizes))
+    alone = list(map(Simulation, networks))
     for i, scenario in enumerate(networks):
-        fleet.start(i, sum(sizes[:i]), scenario, 7, i)
+        together.start(i, sum(sizes[:i]), scenario, 7, i)
     seen = [simulation.reset([(7, i)])[0] for i, simulation in enumerate(alone)]
     for slot in range(60):
         for i, simulation in enumerate(alone):
-            own = fleet.observations[fleet.rows(i), : seen[i].shape[1]]
+            own = together.observations[0, together.rows_of(i), : seen[i].shape[1]]
             np.testing.assert_equal(own, seen[i])
             actions = rng.integers(networks[i].n_channels + 1, size=sizes[i])
-            fleet.actions[fleet.rows(i)] = simulation.actions[0] = actions
+            together.actions[0, together.rows_of(i)] = simulation.actions[0] = actions
             if slot < networks[i].max_cycles:
                 seen[i] = simulation.step()[0]
-        fleet.step()
-    np.testing.assert_equal(fleet.metrics(), np.concatenate([s.metrics() for s in alone]))
+        together.step(in_place=True)
+    np.testing.assert_equal(together.metrics(), np.concatenate([s.metrics() for s in alone]))
 
 
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])

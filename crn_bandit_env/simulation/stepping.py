@@ -1,0 +1,139 @@
+"""The compiled half of a `Simulation`: one slot of many networks, with the observations."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crn_bandit_env.compiling.decorators import by_reference, compiled, entry_point
+from crn_bandit_env.compiling.records import Record
+from crn_bandit_env.network.regret import measure
+from crn_bandit_env.network.schedule import turn_over
+from crn_bandit_env.network.slot import play_slot
+from crn_bandit_env.network.state import Network, Networks, pick
+from crn_bandit_env.simulation.observations import Vector, encode, log_age, remember
+
+QUIET, TURNED_OVER = -1, -2  # Whether users or means may have changed in a step.
+
+
+class Extent(Record):
+    """Which rows a network has, and how much of the arrays it fills. All is 0 if it has no run."""
+
+    first_row: int
+    n_users: int
+    n_channels: int
+    n_views: int  # Rows of means: 1, or one for each seat.
+    horizon: int
+
+
+@entry_point
+def advance_all(
+    play: bool,
+    begin: int,
+    stop: int,
+    observations: Vector,
+    actions: NDArray[np.int64],
+    rewards: NDArray[np.float64],
+    outgoing: Vector,
+    histories: Any,
+    extents: Any,
+    networks: Networks,
+) -> int:
+    """Play a slot in the networks from ``begin`` to before ``stop``.
+
+    Without ``play``, only bring them to the start of slot 0. Return `QUIET` or `TURNED_OVER`; or,
+    with nothing played, the row of an action that is out of range.
+    """
+    n_rows, stop = actions.size, min(stop, len(extents))
+    all_actions, all_rewards = actions.reshape(n_rows), rewards.reshape(n_rows)
+    seen, leaving = observations.reshape(n_rows, -1), outgoing.reshape(n_rows, -1)
+    pasts = histories.reshape(n_rows, histories.shape[2])
+    for i in range(begin, stop):
+        extent = extents[i]
+        if play and networks.worlds[i].slot < extent.horizon:
+            for seat in range(extent.n_users):
+                action = all_actions[np.uintp(extent.first_row + seat)]
+                if not 0 <= action <= extent.n_channels and networks.last[i, seat].present:
+                    return int(extent.first_row + seat)
+    outcome = QUIET
+    for i in range(begin, stop):
+        extent = extents[i]
+        if networks.worlds[i].slot >= extent.horizon:
+            for row in range(extent.first_row, extent.first_row + extent.n_users):
+                all_rewards[row] = 0.0
+            continue
+        network = _network(networks, extents, i)
+        if advance(network, play, extent.first_row, all_actions, all_rewards, seen, leaving, pasts):
+            outcome = TURNED_OVER
+    return outcome
+
+
+@by_reference
+def _network(networks: Networks, extents: Any, i: int) -> Network:
+    return pick(networks, i, extents[i].n_users, extents[i].n_channels, extents[i].n_views)
+
+
+@compiled
+def advance(
+    network: Network,
+    play: bool,
+    first_row: int,
+    actions: NDArray[np.int64],
+    rewards: NDArray[np.float64],
+    observations: Vector,
+    outgoing: Vector,
+    histories: Any,
+) -> bool:
+    """Play a slot of one network, and return whether users or means may have changed."""
+    seats, start = network.seats, np.uintp(first_row)
+    if play:
+        for i, seat in enumerate(seats):
+            seat.action = actions[start + np.uintp(i)]
+        play_slot(network)
+    turns_over = network.world.slot == network.world.next_event
+    if turns_over:
+        for i, seat in enumerate(seats):
+            if seat.next_event == network.world.slot:
+                _observe(network, i, histories[first_row + i], outgoing[first_row + i])
+        turn_over(network)
+    for i, seat in enumerate(seats):
+        row = start + np.uintp(i)  # Unsigned indices spare numba's test for negatives.
+        rewards[row] = seat.reward
+        _observe(network, i, histories[row], observations[row])
+    return turns_over
+
+
+@compiled
+def _observe(network: Network, seat: int, history: Any, vector: Vector) -> None:
+    if len(history) > len(network.channels):  # Slicing always would cost a fifth of a step.
+        history = history[: len(network.channels)]
+    remember(history, network.last[seat])
+    encode(network.last[seat], history, len(network.channels), vector)
+
+
+@entry_point
+def measure_all(networks: Networks, extents: Any, metrics: Any) -> None:
+    """Write the `Metrics` of each network that has a run."""
+    for i in range(len(extents)):
+        if extents[i].horizon > 0:
+            measure(_network(networks, extents, i), metrics[i])
+
+
+@entry_point
+def describe(states: Vector, worlds: Any, lasts: Any, means: NDArray[np.float64]) -> None:
+    """Write each network's `Simulation.state`."""
+    n_seats, K = lasts.shape[1], means.shape[2]
+    for i, state in enumerate(states):
+        state[0], at = log_age(worlds[i].slot + 1), 1
+        for view in means[i]:
+            for mean in view:
+                state[at], at = mean, at + 1
+        present, actions, senders = state[at:], state[at + n_seats :], state[at + 2 * n_seats :]
+        for k in range(K):
+            senders[k] = 0
+        for seat, last in enumerate(lasts[i]):
+            present[seat], actions[seat] = last.present, last.action / K
+            if last.action < K:
+                senders[last.action] += 1
+        for k in range(K):
+            senders[k] /= n_seats
