@@ -36,7 +36,7 @@ def best(me: Stream, channels: Table[Any]) -> int:
         choice = k if higher else choice
         ties = 1 if higher else ties + (channel.score == top)
         top = channel.score if higher else top
-    if ties > 1 and top > EXCLUDED:
+    if ties > 1 and top > EXCLUDED:  # Skip a random number of the tied channels.
         for _ in range(below(me, ties)):
             choice += 1
             while channels[choice].score != top:

@@ -18,7 +18,7 @@ from crn_bandit_env.parsing.checks import allowed
 
 IndexName = Annotated[Literal["ucb1", "kl-ucb"], allowed("'ucb1' or 'kl-ucb'")]
 
-_OUTDATED = -1.0
+_OUTDATED = -1.0  # As a channel's `low`: its samples have changed, so its bounds must be redone.
 _MARGIN = 1e-9  # Widens closed-form bounds by more than the solver's error.
 
 
@@ -58,7 +58,7 @@ def kl_ucb(mean: float, n: int, level: float) -> float:
     if mean <= 0:
         return -math.expm1(-budget)
     q = _kl_bounds(mean, budget)[1]
-    if q > 0.95:  # Near the pole this other upper bound is the closer start.
+    if q > 0.95:  # kl has a pole at q = 1. Near it, this other upper bound is a closer start.
         q = min(q, 1 - (1 - mean) * math.exp((mean * math.log(mean) - budget) / (1 - mean)))
     step = 1.0
     while step > 1e-10 and q < 1:  # kl is convex, so Newton's method descends to the root.
@@ -103,7 +103,7 @@ def add_sample(me: Ranker, channel: Indexed, sample: float) -> None:
 def remove_sample(me: Ranker, channel: Indexed, sample: float) -> None:
     """Take a sample out of a channel again. Left with none, it counts as untried."""
     channel.n -= 1
-    channel.total = min(max(channel.total - sample, 0.0), channel.n)  # Whatever the rounding.
+    channel.total = min(max(channel.total - sample, 0.0), channel.n)  # Clip rounding errors.
     channel.mean = channel.total / max(channel.n, 1)
     channel.low = _OUTDATED if channel.n > 0 else math.inf
     if not me.uses_kl:
@@ -135,13 +135,14 @@ def set_time(me: Ranker, channels: Table[Any], t: int) -> None:
             low, high = _kl_bounds(channel.mean, level / channel.n)
             channel.low = max(low - _MARGIN, channel.mean)
             channel.growth = (min(high + _MARGIN, 1.0) - channel.mean) / level
-        # An index rises with ln t, and is concave in it: old bounds extend along this line.
+        # An index is rising and concave in ln t. So an old lower bound still holds, and the line
+        # from the mean through an old upper bound stays above the index.
         channel.high = max(channel.low, channel.mean + channel.growth * level)
 
 
 @compiled
 def solve(me: Ranker, channel: Indexed) -> float:
-    """Close a channel's bounds on its index, and return it."""
+    """Return a channel's exact index, and set both of its bounds to that."""
     if channel.low < channel.high:
         channel.low = channel.high = kl_ucb(channel.mean, channel.n, me.level)
         channel.growth = (channel.high - channel.mean) / me.level
@@ -170,9 +171,10 @@ def _settle(me: Ranker, channels: Table[Any], rank: int) -> tuple[int, int]:
     in_doubt = True
     while in_doubt:
         _sort(channels)
-        in_doubt, k = False, channels[rank].ranked
+        in_doubt = False
+        k = channels[rank].ranked
         mine = channels[k]
-        for other in range(len(channels) if me.uses_kl else 0):
+        for other in range(len(channels) if me.uses_kl else 0):  # UCB1's bounds are exact.
             rival = channels[other]
             overlaps = (rival.low <= mine.high) & (mine.low <= rival.high) & (other != k)
             if overlaps and (rival.low < rival.high or mine.low < mine.high):
@@ -198,6 +200,7 @@ def at_rank(me: Ranker, channels: Table[Any], rank: int) -> int:
 def rank_top(me: Ranker, channels: Table[Any], n: int) -> None:
     """Put the n channels of largest index, in any order, at the head of ``ranked``."""
     first, end = _settle(me, channels, n - 1)
+    # If a tie reaches past the n-th place, draw which of the tied channels get in.
     for i in range(first, n if end > n else first):
         j = i + below(me, end - i)
         channels[i].ranked, channels[j].ranked = channels[j].ranked, channels[i].ranked

@@ -1,1 +1,1 @@
-"""The scripted agents, one algorithm a file. `choices` and `indices` hold what they share."""
+"""The scripted agents, one algorithm a file. The `kernel` package holds what they share."""

@@ -10,7 +10,7 @@ from crn_bandit_env.parsing.checks import Probability, checked
 
 
 class User(Memory):
-    """The parameter."""
+    """The probability p of transmitting."""
 
     p: float
 

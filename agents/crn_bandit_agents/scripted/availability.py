@@ -13,17 +13,17 @@ class Channel(Record):
 
     n: int
     total: float
-    mean: float  # The leader's is worked out only for a search, to spare a division a slot.
+    mean: float  # Out of date for the leader until the next search, which saves a division a slot.
     t_next: int
     score: float
 
 
 class Chooser(Memory):
-    """A user who remembers its last search, which mostly still holds a slot later."""
+    """A user who caches its last search for the best channel, since the answer seldom changes."""
 
-    leader: Position
-    runner_up: float  # No other available channel has a higher mean,
-    next_release: int  # and none becomes available before this time.
+    leader: Position  # The channel that the search found.
+    runner_up: float  # An upper bound on the means of the other available channels.
+    next_release: int  # The earliest time at which a taken channel becomes available.
 
 
 @compiled
@@ -53,7 +53,7 @@ def best_available(me: Chooser, channels: Table[Channel], t: int) -> int:
     """Return an available channel of best mean, 0 if untried; or K if there is none."""
     leader = channels[me.leader]
     if leader.t_next <= t < me.next_release and leader.total > (me.runner_up + 1e-12) * leader.n:
-        return me.leader
+        return me.leader  # The last search still holds.
     leader.mean = leader.total / max(leader.n, 1)
     choice, top, second, next_release = len(channels), EXCLUDED, EXCLUDED, NEVER
     for k, channel in enumerate(channels):
@@ -62,7 +62,7 @@ def best_available(me: Chooser, channels: Table[Channel], t: int) -> int:
         next_release = min(next_release, t_next if taken else NEVER)
         choice = k if score > top else choice
         top, second = max(top, score), max(second, min(top, score))
-    if top == second:
+    if top == second:  # Break the tie at random.
         choice = best(me, channels)
     if choice < len(channels):
         me.leader, me.runner_up, me.next_release = choice, max(second, 0.0), next_release

@@ -43,19 +43,22 @@ class User(Memory):
     N: int
     rank: int
     batch: int  # The length of this epoch's batch. A follower learns it when it is over.
-    most: int  # No pair has more samples.
+    most: int  # An upper bound on any user's number of samples of any channel.
     news: int  # Channels in each follower's report: all in the first epoch, and then its home.
-    report_bits: int  # For one difference: a sign, and its size.
-    channel_bits: int
+    report_bits: int  # The bits in which a change of estimate is sent: its sign and its size.
+    channel_bits: int  # The bits in which a channel's number is sent.
 
 
 class Channel(Record):
-    """The user's samples of a channel. The last three columns are not by channel."""
+    """The user's samples of a channel.
+
+    The last three columns only borrow the table's K rows: their index is not a channel.
+    """
 
     n: int
     total: float
     estimate: float  # The mean of the first 2^p samples, where p = floor(log2 n).
-    sent: float  # The leader's copy of it.
+    sent: float  # The estimate as the leader knows it.
     home: int  # By rank. A follower knows only the leader's and its own.
     next_home: int  # By rank.
     reward: float  # By tick, modulo K: rewards that may yet turn out to come after the batch.
@@ -94,6 +97,7 @@ def step(me: User, channels: Table[Channel], last: LastSlot, pairs: Table[Pair])
 
 @compiled
 def _length(me: User) -> int:
+    """Return the number of slots in the current stage."""
     if me.stage == SEATING:
         return 1 + me.K
     if me.stage == RANKING:
@@ -161,13 +165,15 @@ def _difference(channel: Channel) -> int:
 
 @compiled
 def _decode(difference: int, n: int) -> float:
+    """Return the change of estimate that `_difference` encoded."""
     return (difference >> 1) * (-1 if difference & 1 else 1) / (1 << _places(n))
 
 
 @compiled
 def _add_sample(channel: Channel, reward: float) -> None:
-    channel.n, channel.total = channel.n + 1, channel.total + reward
-    if channel.n & (channel.n - 1) == 0:
+    channel.n = channel.n + 1
+    channel.total = channel.total + reward
+    if channel.n & (channel.n - 1) == 0:  # n is a power of two.
         channel.estimate = channel.total / channel.n
 
 
@@ -188,7 +194,8 @@ def _listen(me: User, channels: Table[Channel], last: LastSlot, pairs: Table[Pai
         receiver, about, bit = _assignment(me)
         channels[about].next_home ^= (last.collided and receiver == me.rank) << bit
     elif me.stage == PLAYING:
-        # The leader's stop reaches me this much after the batch, so I count each reward that late.
+        # The leader's stop signal reaches me `late` slots after the batch has ended. So I hold each
+        # reward back for that long, and count only those that fell within the batch.
         late = max(me.rank - 1, 0)
         if last.collided and me.rank != LEADER:
             me.stage, me.batch, me.tick = STOPPING, max(me.tick - late, 0), late
@@ -204,7 +211,8 @@ def _next_stage(me: User, channels: Table[Channel], pairs: Table[Pair], t: int) 
         me.crowded = False
         return
     if me.stage == OPENING:
-        me.most, me.news = me.n0, me.K
+        me.most = me.n0
+        me.news = me.K
         for rank, channel in enumerate(channels):
             channel.home = channel.next_home = rank
         for i in range(me.N * me.K):
@@ -214,10 +222,12 @@ def _next_stage(me: User, channels: Table[Channel], pairs: Table[Pair], t: int) 
             channel.sent += _decode(_difference(channel), channel.n)
         me.batch = _plan(me, channels, pairs, t) if me.rank == LEADER else NEVER
     elif me.stage == ASSIGNING:
-        for channel in channels:  # Only a stranger's collision could spell a channel beyond K.
+        # A collision with a user outside the protocol can garble a channel's number, hence `% K`.
+        for channel in channels:
             channel.home = channel.next_home = channel.next_home % me.K
     elif me.stage == STOPPING:
-        me.most, me.news = me.most + me.batch, 1
+        me.most = me.most + me.batch
+        me.news = 1
         for rank in range(me.N):
             pairs[rank * me.K + channels[rank].home].n += me.batch
     me.stage = REPORTING if me.stage == STOPPING else me.stage + 1
@@ -231,10 +241,11 @@ def _plan(me: User, channels: Table[Channel], pairs: Any, t: int) -> int:
     for rank in range(me.N):
         for k in range(me.K):
             pair = pairs[rank * me.K + k]
-            pair.estimate, pair.heard = pair.estimate + _decode(pair.heard, pair.n), 0
+            pair.estimate = pair.estimate + _decode(pair.heard, pair.n)
+            pair.heard = 0
             estimate = channels[k].estimate if rank == LEADER else pair.estimate
             bonus = math.sqrt(3 * math.log(t) / (2 << _power(pair.n)))
-            indices[rank, k] = estimate + bonus + 1e-9 * uniform(me)  # That breaks ties.
+            indices[rank, k] = estimate + bonus + 1e-9 * uniform(me)  # The noise breaks ties.
     batch = NEVER
     for k, rank in enumerate(best_matching(indices)):
         if rank != NOBODY:

@@ -30,7 +30,9 @@ class Channel(Indexed):
 @compiled
 def step(me: Controller, tables: Any, members: Table[Member]) -> None:
     """Give out the N largest indices."""
-    channels, K, N = tables[0], tables.shape[1], 0
+    channels = tables[0]
+    K = tables.shape[1]
+    N = 0
     if me.t == 0:
         start(channels)
     for member in members:
@@ -52,13 +54,15 @@ def give_out(channels: Table[Any], members: Table[Member]) -> None:
     for member in members:
         member.choice = K
         if member.action < K and channels[member.action].free:
-            member.choice, channels[member.action].free = member.action, False
+            member.choice = member.action
+            channels[member.action].free = False
     k = 0
     for member in members:
         if member.present and member.choice == K:
             while k < K and not channels[k].free:
                 k += 1
-            member.choice, k = k, min(k + 1, K)
+            member.choice = k
+            k = min(k + 1, K)
 
 
 class Centralized(CompiledController):

@@ -9,7 +9,7 @@ from crn_bandit_env.parsing.checks import Fraction, checked
 
 
 class User(Memory):
-    """The parameter."""
+    """The share b of the weight that a collision moves."""
 
     b: float
 

@@ -34,7 +34,7 @@ class Channel(Estimate):
     """A channel. The first N entries of the ``listed`` column are the shared list."""
 
     listed: int
-    promising: bool
+    promising: bool  # It is not listed, and its index reaches the weakest listed mean.
 
 
 @compiled
@@ -91,19 +91,23 @@ def _listen(me: User, channels: Table[Channel], last: LastSlot) -> None:
 
 @compiled
 def _due(me: User, channels: Table[Channel], rank: int) -> int:
+    """Return the channel of the list that the rotation gives to a rank in this slot."""
     return channels[(me.tick + rank) % me.N].listed
 
 
 @compiled
 def _change_if_due(me: User, channels: Table[Channel]) -> None:
+    """Put the newcomer on the list, once every follower has been told."""
     if me.changing and me.tick >= me.announced_at + (me.N - 1) * (me.N + len(channels) + 1):
-        channels[me.place].listed, me.changing = me.newcomer, False
+        channels[me.place].listed = me.newcomer
+        me.changing = False
         for channel in channels:
             channel.promising = False
 
 
 @compiled
 def _lead(me: User, channels: Table[Channel], t: int) -> int:
+    """Choose for the leader: announce a change, try a promising channel, or follow the list."""
     if me.tick % me.N == 0 and not me.changing:
         _review(me, channels, t)
         _change_if_due(me, channels)  # At once, if there is nobody to tell.
@@ -126,7 +130,8 @@ def _review(me: User, channels: Table[Channel], t: int) -> None:
     for i, channel in enumerate(channels):
         channel.score = -channels[channel.listed].mean if i < me.N else EXCLUDED
     me.place = best(me, channels)
-    weakest, level = channels[channels[me.place].listed].mean, math.log(t)
+    weakest = channels[channels[me.place].listed].mean
+    level = math.log(t)
     for channel in channels:
         channel.score = channel.mean
     for i in range(me.N):

@@ -14,8 +14,9 @@ from crn_bandit_env.network.state import NOBODY
 from crn_bandit_env.network.streams import below
 from crn_bandit_env.parsing.checks import Fraction, checked
 
-# In a large network a price war can take minutes. After this many bids the best matching, which
-# the auction only comes near, is worked out directly. With N > K a war is certain.
+# In a large network, users can outbid each other in tiny steps for minutes. After this many bids
+# the auction is abandoned, and the best matching, which it approximates, is computed exactly.
+# With N > K such a long auction is certain, so none is held.
 _MOST_BIDS = 20_000
 
 
@@ -29,7 +30,10 @@ class Controller(Memory):
 
 
 class Channel(Estimate):
-    """A user's mean and index (``score``) of a channel. The first user's row holds the market."""
+    """A user's mean and index (``score``) of a channel.
+
+    The auction's ``price`` and ``holder`` are common to all, and are kept in the first user's row.
+    """
 
     price: float
     holder: int
@@ -38,11 +42,13 @@ class Channel(Estimate):
 @compiled
 def step(me: Controller, tables: Any, members: Table[Member]) -> None:
     """Keep the matching, except that an auction is held when the counter is a power of two."""
-    K, N, newcomer = tables.shape[1], 0, False
+    K = tables.shape[1]
+    N = 0
+    newcomer = False
     for i, member in enumerate(members):
         N += member.present
         newcomer |= member.first
-        for channel in tables[i, : K if member.first else 0]:
+        for channel in tables[i, : K if member.first else 0]:  # Clear a newcomer's row.
             channel.n, channel.total, channel.mean = 0, 0.0, 0.0
         if member.sensed:
             learn(tables[i, member.action], member.sample)
@@ -79,7 +85,9 @@ def _match(me: Controller, tables: Any, members: Table[Member]) -> None:
 @compiled
 def _auction(me: Controller, tables: Any, members: Table[Member]) -> bool:
     """Hold Bertsekas' auction, and return whether it ended. Silence has a profit of 0."""
-    K, market, bids = tables.shape[1], tables[0], 0
+    K = tables.shape[1]
+    market = tables[0]
+    bids = 0
     for channel in market:
         channel.price, channel.holder = 0.0, NOBODY
     for i, member in enumerate(members):
@@ -100,7 +108,7 @@ def _auction(me: Controller, tables: Any, members: Table[Member]) -> bool:
             if choice == K:
                 break
             market[choice].price += top - second + me.epsilon / me.N
-            market[choice].holder, bidder = bidder, market[choice].holder
+            market[choice].holder, bidder = bidder, market[choice].holder  # The loser bids next.
     return True
 
 

@@ -28,7 +28,7 @@ class Channel(musical_chairs.Channel):
 def step(me: User, channels: Table[Any], last: LastSlot) -> int:
     """Play Musical Chairs afresh in each epoch of the common clock."""
     t = (me.clock + last.age - 1) % me.t1 + 1
-    if t > last.age:
+    if t > last.age:  # It joined during this epoch.
         return _wait(me, channels, last)
     if t == 1:
         me.collisions, me.seated = 0, False
@@ -39,7 +39,10 @@ def step(me: User, channels: Table[Any], last: LastSlot) -> int:
 
 @compiled
 def _wait(me: User, channels: Table[Channel], last: LastSlot) -> int:
-    """Draw by mean reward times share of collision-free tries. Both start at 1."""
+    """Draw a channel, weighted by its mean reward times its share of collision-free tries.
+
+    An untried channel has weight 1.
+    """
     for channel in channels:
         channel.score = 1.0 if last.first else channel.score
     if last.action != len(channels):

@@ -63,6 +63,7 @@ def step(me: User, channels: Table[Estimate], last: LastSlot) -> int:
 
 @compiled
 def _update_mood(me: User, u: float, action: int) -> None:
+    """Stay content if the baseline paid. Otherwise draw a new mood, given the utility u."""
     if not (me.content and action == me.baseline and u > 0):
         me.baseline = action
         me.content = u > 0 and uniform(me) < u / me.u_max * me.epsilon ** (me.u_max - u)
@@ -77,9 +78,11 @@ def _next_phase(me: User, channels: Table[Estimate]) -> None:
         me.phase_end += math.ceil(me.c1 * me.epoch**me.delta)
     elif me.phase == GAMING:
         me.phase_end += math.ceil(me.c2 * me.epoch**me.delta)
-        me.content, me.u_max = me.epoch > 1, 0.0  # It resumes from what it last exploited.
+        me.content = me.epoch > 1  # It resumes from the channel that it last exploited.
+        me.u_max = 0.0
         for channel in channels:
-            channel.score, me.u_max = 0.0, max(me.u_max, channel.mean)
+            channel.score = 0.0
+            me.u_max = max(me.u_max, channel.mean)
     else:
         me.phase_end += me.c3 << me.epoch
         me.baseline = best(me, channels)

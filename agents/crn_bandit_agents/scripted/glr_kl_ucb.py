@@ -70,8 +70,9 @@ def step(me: User, channels: Table[Channel], last: LastSlot, splits: Any) -> int
 def _has_changed(me: User, channel: Channel, splits: Table[Split]) -> bool:
     """Ask the Bernoulli likelihood ratio whether two means fit the samples far better than one."""
     n, mean = channel.n, channel.mean
-    # Every split is kept for twice as long as the largest power of two that divides its number.
-    # So recent ones lie close together, and old ones far apart.
+    # A split is a place in the samples at which the mean may have changed. Splits are numbered, and
+    # those whose numbers have the same count of factors 2 overwrite each other in two places of the
+    # table. So the recent splits that remain lie close together, and the old ones far apart.
     number, doublings = n // STRIDE, 0
     while number % 2 == 0:
         number, doublings = number // 2, doublings + 1
@@ -92,7 +93,11 @@ def _has_changed(me: User, channel: Channel, splits: Table[Split]) -> bool:
 
 @compiled
 def _largest_index(me: User, channels: Table[Channel], t: int, favourite: int) -> int:
-    """Solve the favourite's index first. One divergence then rules out most of the others."""
+    """Return a channel of largest index, solving for as few indices as possible.
+
+    The favourite, which is likely to win, is solved first. For most other channels, one call of
+    `kl` then shows that their index is lower.
+    """
     top = EXCLUDED
     for i in range(len(channels)):
         channel = channels[(favourite + i) % len(channels)]

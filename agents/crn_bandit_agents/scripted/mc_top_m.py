@@ -26,7 +26,7 @@ def step(me: User, channels: Table[Indexed], last: LastSlot) -> int:
 
 @compiled
 def move(me: User, channels: Table[Indexed], last: LastSlot) -> int:
-    """Choose, with the indices up to date."""
+    """Choose the next channel. The caller must have brought the indices up to date."""
     if last.age <= len(channels):
         return at_rank(me, channels, 0)
     stays = in_top(me, channels, last.action)

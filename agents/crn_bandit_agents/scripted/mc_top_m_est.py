@@ -8,7 +8,7 @@ from crn_bandit_agents.scripted import mc_top_m
 from crn_bandit_agents.scripted.rho_est import Channel, Threshold, estimate, usual_threshold
 from crn_bandit_env.parsing.checks import checked
 
-LEAST_GUESS = 1000  # Of the horizon.
+LEAST_GUESS = 1000  # The smallest guess of the horizon, in slots.
 
 
 class User(mc_top_m.User):
@@ -24,10 +24,12 @@ def step(me: User, channels: Table[Channel], last: LastSlot) -> int:
     observe(me, channels, last)
     if not last.first:
         me.count += 1 if last.collided else 2
-    if me.seated:  # It ignores the collision, and sees whether the new top set has its channel.
+    # Counting a collision may raise N, so the order matters. A seated user counts first, and checks
+    # its channel against the new top set. An unseated user moves first, within the old top set.
+    if me.seated:
         _count_collision(me, channels, last)
         return mc_top_m.move(me, channels, last)
-    choice = mc_top_m.move(me, channels, last)  # It is pushed off within the old top set.
+    choice = mc_top_m.move(me, channels, last)
     _count_collision(me, channels, last)
     return choice
 

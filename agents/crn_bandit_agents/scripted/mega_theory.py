@@ -1,6 +1,6 @@
 """The bounds of Avner and Mannor (2014) on MEGA's expected regret, and the centralized limit.
 
-Each comes with the conditions that its proof needs and the arguments do not meet.
+Each bound lists the conditions of its proof that the given arguments do not meet.
 """
 
 import math
@@ -50,7 +50,8 @@ class MegaTheory:
             raise ValueError("the theory needs n_channels to be at least 2, and at least n_users")
         self.K, self.N = n_channels, n_users
         self.c, self.d, self.p0, self.alpha, self.beta = c, d, p0, alpha, beta
-        self.epsilon, self.delta = d if math.isnan(epsilon) else epsilon, delta
+        self.epsilon = d if math.isnan(epsilon) else epsilon
+        self.delta = delta
         self.m = c * self.K**2 / (d**2 * (self.K - 1))  # Until this age a user only explores.
 
     def learning_time(self) -> Bound:
@@ -82,16 +83,17 @@ class MegaTheory:
         The proof prints d in C3 where its own step gives d^2, which is used here.
         """
         T, unmet = self.learning_time()
-        unmet += () if t > T else (f"t > {T:,.0f}",)
-        unmet += () if self.beta > 2 / 3 else ("beta > 2/3",)
+        if not t > T:
+            unmet += (f"t > {T:,.0f}",)
+        if self.beta <= 2 / 3:
+            unmet += ("beta > 2/3",)
         c3 = 1 + 8 * (2 * self.m + (7 - 3 * self.alpha) / (1 - self.alpha))
         return Bound(self.N * self.K * (T + c3 * t**self.beta), unmet)
 
     def exploration_regret(self, t: float) -> Bound:
         """Lemma 4: N m + N m ln t. It needs t > m."""
-        return Bound(
-            self.N * self.m * (1 + math.log(t)), () if t > self.m else (f"t > {self.m:,.0f}",)
-        )
+        unmet = () if t > self.m else (f"t > {self.m:,.0f}",)
+        return Bound(self.N * self.m * (1 + math.log(t)), unmet)
 
     def regret(self, t: float) -> Bound:
         """Theorem 1: the sum of the three, with all their conditions."""
@@ -130,4 +132,6 @@ def centralized_lower_bound(means: Sequence[float], n_users: int) -> float:
     weakest = ranked[n_users - 1]
     if weakest == ranked[n_users]:
         raise ValueError("means must have a gap between the N-th and the (N + 1)-th best")
-    return 0.0 if weakest == 1 else sum((weakest - m) / kl(m, weakest) for m in ranked[n_users:])
+    if weakest == 1:
+        return 0.0
+    return sum((weakest - m) / kl(m, weakest) for m in ranked[n_users:])

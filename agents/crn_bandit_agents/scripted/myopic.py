@@ -39,7 +39,8 @@ class Channel(Record):
 @compiled
 def step(me: Controller, tables: Any, members: Table[Member]) -> None:
     """Give out the N channels that are most likely to be idle."""
-    channels, N = tables[0], 0
+    channels = tables[0]
+    N = 0
     for member in members:
         N += member.present
         member.choice = member.best_action

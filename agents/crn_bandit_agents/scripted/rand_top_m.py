@@ -61,10 +61,12 @@ def any_of_top(me: User, channels: Table[Indexed]) -> int:
 @compiled
 def overtaker(me: User, channels: Table[Indexed], last: LastSlot) -> int:
     """Return a uniform channel of the top set whose index a slot ago was no larger than mine."""
-    choice, found = any_of_top(me, channels), 0
+    choice = any_of_top(me, channels)
+    found = 0
     if last.action == len(channels):
         return choice
-    level, left = math.log(last.age - 1), channels[last.action]
+    level = math.log(last.age - 1)
+    left = channels[last.action]  # The channel that I am leaving.
     mine = index(me, left.total - last.sample, left.n - last.sensed, level)
     for i in range(me.N):
         rival = channels[channels[i].ranked]
@@ -78,7 +80,7 @@ def overtaker(me: User, channels: Table[Indexed], last: LastSlot) -> int:
 
 @compiled
 def _was_no_larger(me: User, rival: Indexed, level: float, mine: float) -> bool:
-    """Compare an index with mine. One divergence decides, unless they are all but tied."""
+    """Whether a rival's index was at most mine. Unless they nearly tie, one `kl` decides."""
     if me.uses_kl and rival.n > 0 and rival.mean < mine < 0.999:
         excess = rival.n * kl(rival.mean, mine) - level
         if abs(excess) > 1e-3:

@@ -14,10 +14,11 @@ from crn_bandit_env.network.streams import LARGEST_GAUSSIAN, gaussian
 def step(me: Ranker, channels: Table[Indexed], last: LastSlot) -> int:
     """Take the largest index, after adding noise of deviation 1 / t to each."""
     observe_reward(me, channels, last)
-    t, leader, contenders = last.age, 0, 0
+    t = last.age
+    leader, contenders = 0, 0
     for k, channel in enumerate(channels):
         leader = k if channel.low > channels[leader].low else leader
-    # No noise could lift a channel from below this, so none is drawn for it.
+    # A channel whose index is below this cannot win with any noise, so none is drawn for it.
     hopeless = channels[leader].low - 2 * LARGEST_GAUSSIAN / t
     for channel in channels:
         contenders += channel.high >= hopeless

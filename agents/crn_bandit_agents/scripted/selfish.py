@@ -55,7 +55,8 @@ def step_in_window(
     me: Ranker, channels: Table[Indexed], last: LastSlot, window: Table[PastSlot]
 ) -> int:
     """Take the largest index of the last slots' samples (Garivier and Moulines, 2011)."""
-    K, played = len(channels), last.age - 1
+    K = len(channels)
+    played = last.age - 1
     if last.first:
         start(channels)
     oldest = window[played % len(window)]
@@ -94,5 +95,6 @@ class Selfish(CompiledAgent):
         window: Window = None,
     ) -> None:
         if window is not None:
-            self.kernel, self.n_notes = (step_in_window, Ranker, Indexed, PastSlot), window
+            self.kernel = step_in_window, Ranker, Indexed, PastSlot
+            self.n_notes = window
         super().__init__(n_channels, seed, uses_kl=index == "kl-ucb")

@@ -2,6 +2,8 @@
 
 A channel's quality is learned from collision-free slots only. Whether it is taken is kept apart
 from that, so a good channel is not written off because someone else is on it.
+
+A user's *home* is the free channel that it holds. A *probe* is a try of an unknown or taken one.
 """
 
 import math
@@ -38,8 +40,8 @@ class User(Memory):
     misses: int  # Channels given up since the last slot without a collision.
     stake: float  # What it would lose by moving to its next best channel.
     review_at: int  # It stays put until then, unless it collides.
-    failed_at: int  # When it last gave a channel up,
-    rest_draw: float  # and the luck of the rest that follows.
+    failed_at: int  # When it last gave a channel up.
+    rest_draw: float  # A random factor in the pause after giving up.
     probed_at: int  # When it last held its channel against an intruder.
 
 
@@ -49,7 +51,7 @@ class Channel(Estimate):
     tenure: float  # Recent slots alone on it.
     tried_at: int
     fails: int  # Times given up in a row.
-    wait_draw: float
+    wait_draw: float  # A random factor in the wait before the next probe.
 
 
 @compiled
@@ -73,15 +75,17 @@ def step(me: User, channels: Table[Channel], last: LastSlot) -> int:
 
 @compiled
 def _persists(me: User, channel: Channel, t: int) -> bool:
-    """Each collision halves the will to stay, which comes from tenure and from what is at stake."""
+    """Decide whether to stay after a collision. The chance grows with tenure and with the stake."""
     channel.tenure /= 2
     if me.grip * channel.tenure * (0.15 + me.stake) > uniform(me):
         me.probed_at = t
         return True
     # While everybody is still looking, a collision on an unknown channel says little.
     channel.fails += channel.n > 0 or not me.homeless
-    channel.tenure, channel.wait_draw = 0.0, 0.75 + uniform(me) / 2
-    me.failed_at, me.rest_draw = t, 2 * uniform(me)
+    channel.tenure = 0.0
+    channel.wait_draw = 0.75 + uniform(me) / 2
+    me.failed_at = t
+    me.rest_draw = 2 * uniform(me)
     me.misses += 1
     return False
 
@@ -97,20 +101,26 @@ def _hope(me: User, channel: Channel, t: int) -> float:
 @compiled
 def _choose(me: User, channels: Table[Channel], t: int) -> int:
     """Probe a better channel if one is due. Otherwise go home: to the most hopeful free one."""
-    K, n_free, n_taken = len(channels), 0, 0
+    K = len(channels)
+    n_free, n_taken = 0, 0
     for channel in channels:
         free = channel.n > 0 and channel.fails == 0
-        n_free, n_taken = n_free + free, n_taken + (channel.fails > 0)
+        n_free = n_free + free
+        n_taken = n_taken + (channel.fails > 0)
         channel.score = _hope(me, channel, t) if free else EXCLUDED
-    me.homeless, me.review_at, me.stake = n_free == 0, 0, 0.0
+    me.homeless = n_free == 0
+    me.review_at = 0
+    me.stake = 0.0
     if me.homeless:
         return _search(me, channels, t)
 
     home = best(me, channels)
     mine = (channels[home].total + 1) / (channels[home].n + 2)
-    to_beat, fallback = max(mine, channels[home].score), 0.0
+    to_beat = max(mine, channels[home].score)
+    fallback = 0.0  # The best mean among the other free channels.
     for k, channel in enumerate(channels):
-        free, channel.score = channel.score != EXCLUDED, EXCLUDED
+        free = channel.score != EXCLUDED
+        channel.score = EXCLUDED
         if free:
             fallback = max(fallback, channel.mean if k != home else 0.0)
             continue
@@ -139,9 +149,11 @@ def _urgency(
     wait = min(me.first_wait * 5.0 ** min(channel.fails - 1, 20), me.longest_wait * age_scale)
     wait *= channel.wait_draw * crowding**me.crowd_power / gain**me.gain_power
     surely_taken = channel.tried_at > 5 * K and (channel.n == 0 or channel.fails > 1)
-    if n_taken == K - 1 and surely_taken:  # A full network: leave it to the poorest.
+    # In a full network, leave the probing to the user who has the most to gain.
+    if n_taken == K - 1 and surely_taken:
         wait *= (2 / gain) ** (me.full_power * min(n_taken, 11))
-    if t - me.probed_at < wait:  # Whoever probes me is poorer, and will probe it too.
+    # A user who probes my channel has a worse one, and will probe this one too. Let it go first.
+    if t - me.probed_at < wait:
         wait *= 1 + me.deference
     return (t - channel.tried_at) / wait if t - channel.tried_at >= wait else EXCLUDED
 
@@ -167,12 +179,13 @@ class Settler(CompiledAgent):
         optimism: Scales the exploration level, ln(t / n).
         grip: How firmly tenure holds a channel through collisions.
         rest: The pause after giving up, before any other probe.
-        first_wait: The wait before a channel is probed again. It grows fivefold with each failure,
-        longest_wait: up to this times t^(1/3) + t / 10,000.
-        crowd_power: Waits are multiplied by (taken + 1) / free channels, to this power,
-        gain_power: and divided by the hoped-for gain to this power.
-        deference: They grow by this share while the user is itself being probed,
-        full_power: and steeply, the more so the richer the user, if all other channels are taken.
+        first_wait: The wait before a channel is probed again. It grows fivefold with each failure.
+        longest_wait: That growth stops at this times (t^(1/3) + t / 10,000).
+        crowd_power: Waits are multiplied by (taken + 1) / free channels, to this power.
+        gain_power: Waits are divided by the hoped-for gain, to this power.
+        deference: Waits grow by this share while the user is itself being probed.
+        full_power: How steeply waits grow if all other channels are taken. They grow most for a
+            user who has little to gain.
     """
 
     kernel = step, User, Channel

@@ -65,6 +65,7 @@ def step(me: User, channels: Table[Channel], last: LastSlot) -> int:
 
 @compiled
 def _length(me: User) -> int:
+    """Return the number of slots in the current stage."""
     if me.stage == SEATING:
         return math.ceil(math.e * me.K * me.log_horizon)
     if me.stage == COUNTING:
@@ -116,14 +117,21 @@ def _next_stage(me: User, channels: Table[Channel]) -> None:
 @compiled
 def _decide(me: User, channels: Table[Channel]) -> int:
     """Accept and reject channels. The last ranks take the accepted ones. Return the next stage."""
-    clear_lead = 2 * math.sqrt(2 * me.log_horizon * me.pooled_n)  # Two radii, in rewards.
+    # Twice the confidence radius, as a sum of rewards and not as a mean.
+    clear_lead = 2 * math.sqrt(2 * me.log_horizon * me.pooled_n)
     for i in range(me.K):
-        channel, beats, beaten_by = channels[channels[i].active], 0, 0
+        channel = channels[channels[i].active]
+        beats, beaten_by = 0, 0
         for j in range(me.K):
             lead = channel.pooled - channels[channels[j].active].pooled
             beats += lead >= clear_lead
             beaten_by += -lead >= clear_lead
-        channel.verdict = 1 if beats >= me.K - me.N else -1 if beaten_by >= me.N else 0
+        if beats >= me.K - me.N:
+            channel.verdict = 1
+        elif beaten_by >= me.N:
+            channel.verdict = -1
+        else:
+            channel.verdict = 0
     undecided = 0
     for i in range(me.K):
         k = channels[i].active

@@ -10,7 +10,7 @@ from crn_bandit_env.parsing.checks import Flag, Index, Seats, checked
 
 
 class User(Ranker):
-    """The number of users, at most K, and this one's offset in the rota."""
+    """The number of users, at most K, and this one's offset in the round robin."""
 
     N: int
     offset: int
@@ -27,7 +27,8 @@ def step(me: User, channels: Table[Indexed], last: LastSlot) -> int:
     turn = (last.age - 1) % me.N
     me.collided_in_cycle |= last.collided
     if not me.agreed and (last.first or (turn == 0 and me.collided_in_cycle)):
-        me.offset, me.collided_in_cycle = below(me, me.N), False
+        me.offset = below(me, me.N)
+        me.collided_in_cycle = False
     return at_rank(me, channels, 0 if last.age <= len(channels) else (turn + me.offset) % me.N)
 
 
