@@ -1,4 +1,4 @@
-"""What a class and its instance hold, sorted by what compiled code can make of it."""
+"""The methods and attributes of a user's agent, and which of them compiled code can hold."""
 
 import collections
 import dis
@@ -19,9 +19,10 @@ _ADVICE = {
 
 def members_of(cls: type) -> dict[str, Any]:
     """Return the functions, static and class methods and properties that `act` might call."""
-    found = {name: inspect.getattr_static(cls, name) for name in dir(cls) if name[:2] != "__"}
+    names = [name for name in dir(cls) if not name.startswith("__")]
+    found = {name: inspect.getattr_static(cls, name) for name in names}
     kinds = FunctionType, staticmethod, classmethod, property
-    del found["faults_when_compiled"]
+    del found["faults_when_compiled"]  # `jit` added this one.
     return {name: member for name, member in found.items() if isinstance(member, kinds)}
 
 
@@ -31,7 +32,7 @@ def function_of(member: Any) -> Any:
 
 
 def attributes_of(agent: object) -> dict[str, Any]:
-    """Return an agent's data, also its class's. One that only `act` sets starts as None."""
+    """Return the data attributes of an agent and its class. One that is not set yet is None."""
     members = members_of(type(agent))
     if hidden := members.keys() & getattr(agent, "__dict__", {}).keys():
         raise ValueError(f"under jit, self.{min(hidden)} cannot take the place of a method")
@@ -40,7 +41,7 @@ def attributes_of(agent: object) -> dict[str, Any]:
         found |= dict.fromkeys(_stored_by(function.__code__))
     for name in dir(agent):
         is_computed = hasattr(inspect.getattr_static(agent, name, None), "func")  # cached_property
-        if name[:2] != "__" and name not in members and not is_computed:
+        if not name.startswith("__") and name not in members and not is_computed:
             found[name] = getattr(agent, name, None)
     ignored = {*members, "needs", "assumes", "faults_when_compiled"}
     return {name: found[name] for name in sorted(found.keys() - ignored)}
@@ -48,6 +49,7 @@ def attributes_of(agent: object) -> dict[str, Any]:
 
 @functools.lru_cache(maxsize=1024)
 def _stored_by(code: CodeType) -> list[str]:
+    """Return the names of the attributes that some code assigns to."""
     return [step.argval for step in dis.get_instructions(code) if step.opname == "STORE_ATTR"]
 
 
@@ -63,7 +65,7 @@ def can_compile(value: object) -> bool:
 
 
 def why_not(name: str, value: object) -> str:
-    """Say why compiled code lacks an attribute."""
+    """Say why compiled code cannot hold an attribute, and what to use in its place."""
     advice = (words for kinds, words in _ADVICE.items() if isinstance(value, kinds))
     usual = "It may be a number of 64 bits, an array or tuple of those, a Generator, text or None"
     return f"self.{name} is of type {type(value).__name__}. {next(advice, usual)}"

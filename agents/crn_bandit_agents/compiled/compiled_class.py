@@ -1,4 +1,4 @@
-"""The compiled form of one class: its struct, its methods, and the ways in from Python."""
+"""The compiled form of one class: its struct, its methods, and its entry points."""
 
 import functools
 import inspect
@@ -41,22 +41,26 @@ _compiled_classes: dict[str, "CompiledClass"] = {}
 
 
 def compiled_class_of(agent: object, is_controller: bool) -> "CompiledClass":
-    """Return the blueprint for an agent's class as it is now, and for attributes like its own."""
-    members, found = attributes.members_of(type(agent)), attributes.attributes_of(agent)
-    kinds = {n: field_type(numba.typeof(v)) for n, v in found.items() if attributes.can_compile(v)}
-    lacking = {name: attributes.why_not(name, found[name]) for name in found.keys() - kinds.keys()}
+    """Return the compiled form of an agent's class as it is now, for its attributes' types."""
+    members = attributes.members_of(type(agent))
+    kinds: dict[str, Any] = {}  # The numba type of each attribute that can be compiled.
+    lacking: dict[str, str] = {}  # For each of the others, the reason why it cannot.
+    for name, value in attributes.attributes_of(agent).items():
+        if attributes.can_compile(value):
+            kinds[name] = field_type(numba.typeof(value))
+        else:
+            lacking[name] = attributes.why_not(name, value)
     setting = repr([kinds, sorted(lacking.items()), is_controller, _OWN_CODE])
     package = package_of(type(agent).__module__)
     digest = code_digest(members, setting, observing.observe, decode, choose, package=package)
     if digest not in _compiled_classes:
-        _compiled_classes.setdefault(
-            digest, CompiledClass(type(agent), kinds, lacking, is_controller, digest)
-        )
+        new = CompiledClass(type(agent), kinds, lacking, is_controller, digest)
+        _compiled_classes.setdefault(digest, new)  # Another thread may have been quicker.
     return _compiled_classes[digest]
 
 
 class CompiledClass:
-    """A class, compiled on first use. On a hit in the disk's cache, none of its code is even typed.
+    """A class, compiled on first use. If it is cached on disk, numba skips even type inference.
 
     Attributes:
         play: The function for a `Team`, whose ``users`` are the addresses of structs, and whose
@@ -79,7 +83,8 @@ class CompiledClass:
         self._struct = new_struct_type(f"State_{digest}")
         self._add_methods()
         act = numba.njit(**self._copier.options)(self._copier.plain_copy(cls.act))  # type: ignore[attr-defined]
-        self._act, state_type = act, deferred(lambda: self._state_type)
+        self._act = act
+        state_type = deferred(lambda: self._state_type)
 
         def adopt(values: Any) -> Any:
             return fill(_new(state_type()), values)
@@ -182,6 +187,8 @@ class CompiledClass:
 
 
 def _for_any_types(function: Any) -> Any:
+    """Return an overload that picks ``function`` for all types, and has its signature."""
+
     def typing(*types: Any, **named_types: Any) -> Any:
         return function
 

@@ -1,8 +1,11 @@
 """NumPy's ``Generator`` in compiled code, with the calls that agents use and numba lacks.
 
 They are ``integers`` with one bound, ``choice`` of one item, and ``beta``, ``gamma`` and
-``normal`` with arrays for parameters. Each draws what NumPy would. They belong to a type of our
-own, so numba is left as it is.
+``normal`` with arrays for parameters. Each draws what NumPy would. They are methods of a numba type
+of our own, so other code that uses numba is not affected.
+
+Each method here is a numba overload: it is given the types of the arguments, and returns the
+function to compile for them. That function repeats the parameters and their defaults.
 """
 
 from typing import Any
@@ -37,6 +40,8 @@ lower_cast(_NUMBAS, RNG)(lambda context, builder, source, target, value: value)
 
 @intrinsic
 def _numbas(typing: Any, rng: Any) -> Any:
+    """View an `Rng` as numba's own type, in order to call numba's methods."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         context.nrt.incref(builder, rng, arguments[0])
         return arguments[0]
@@ -58,12 +63,12 @@ def _integers(
     endpoint: Any = False,
 ) -> Any:
     if _is_none(high):
-        return lambda rng, low, high=None, size=None, dtype=np.int64, endpoint=False: _numbas(
-            rng
-        ).integers(0, low, size, dtype, endpoint)
-    return lambda rng, low, high=None, size=None, dtype=np.int64, endpoint=False: _numbas(
-        rng
-    ).integers(low, high, size, dtype, endpoint)
+        return lambda rng, low, high=None, size=None, dtype=np.int64, endpoint=False: (
+            _numbas(rng).integers(0, low, size, dtype, endpoint)
+        )  # fmt: skip
+    return lambda rng, low, high=None, size=None, dtype=np.int64, endpoint=False: (
+        _numbas(rng).integers(low, high, size, dtype, endpoint)
+    )  # fmt: skip
 
 
 @method(Rng, "choice")
@@ -81,7 +86,7 @@ def _pick(rng: Any, n: int, p: Any) -> Any:
         return rng.integers(0, n)
     edges, total = np.empty(len(p)), 0.0
     for i, chance in enumerate(p):
-        total += chance if chance >= 0 else np.nan
+        total += chance if chance >= 0 else np.nan  # A negative one fails the test below.
         edges[i] = total
     if len(p) != n or not abs(total - 1) < 1e-3:
         raise ValueError("p must have a probability for each item, and they must add up to 1")
@@ -119,18 +124,18 @@ def _has_arrays(first: Any, second: Any, size: Any) -> bool:
 @register_jitable
 def _each(rng: Any, law: int, first: Any, second: Any) -> Any:
     """Draw for each entry in turn, as NumPy does."""
-    zeros = np.zeros((first + second).shape)
+    zeros = np.zeros((first + second).shape)  # Adding these broadcasts a parameter to full size.
     drawn, seconds = zeros + first, (zeros + second).ravel()
     entries = drawn.reshape(-1)
     for i, x in enumerate(entries):
         y = seconds[i]
-        if not (y > 0 and x > 0 if law == _BETA else y >= 0 and (x >= 0 or law == _NORMAL)):
+        is_valid = (y > 0 and x > 0) if law == _BETA else (y >= 0 and (x >= 0 or law == _NORMAL))
+        if not is_valid:
             raise ValueError("a parameter of the law is out of its range")
-        entries[i] = (
-            rng.beta(x, y)
-            if law == _BETA
-            else rng.gamma(x, y)
-            if law == _GAMMA
-            else rng.normal(x, y)
-        )
+        if law == _BETA:
+            entries[i] = rng.beta(x, y)
+        elif law == _GAMMA:
+            entries[i] = rng.gamma(x, y)
+        else:
+            entries[i] = rng.normal(x, y)
     return drawn

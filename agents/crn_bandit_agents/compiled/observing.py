@@ -1,4 +1,4 @@
-"""What a compiled class is given in each slot, and how it reads that."""
+"""Writing a compiled class's observation, and the compiled form of `read_observation`."""
 
 from typing import Any
 
@@ -38,7 +38,7 @@ def observe(history: Table[History], last: LastSlot, vector: Vector) -> None:
 def _read_observation(observation: Any, n_channels: Any) -> Any:
     def read(observation: Vector, n_channels: int) -> Observation:
         start = ACTION + n_channels + 1
-        K = n_channels if len(observation) > start else 0
+        K = n_channels if len(observation) > start else 0  # A "last" one has no statistics.
         if n_channels < 1 or len(observation) != start + N_STATISTICS * K:
             raise ValueError(
                 "the observation has another size: does n_channels match the scenario?"

@@ -21,7 +21,7 @@ def _as(result: Any, value: Any, *others: Any) -> Any:
 
 @intrinsic
 def as_python_number(typing: Any, value: Any, other: Any) -> Any:
-    """Return a Python number as NumPy takes it when it meets ``other``."""
+    """Make a Python number a float32 if the ``other`` operand is one, as NumPy does."""
     meets_float32 = getattr(other, "dtype", other) == types.float32
     is_number = value in (types.float64, types.int64)
     return _as(types.float32 if meets_float32 and is_number else value, value, other)
@@ -29,7 +29,7 @@ def as_python_number(typing: Any, value: Any, other: Any) -> Any:
 
 @intrinsic
 def as_it_is(typing: Any, value: Any, other: Any) -> Any:
-    """Return the first argument."""
+    """Return the first argument. It takes the place of `as_python_number` for a NumPy value."""
     return _as(value, value, other)
 
 
@@ -96,7 +96,10 @@ def _truth(value: Any) -> Any:
 
 
 def exponent(value: Any, base: Any) -> Any:
-    """Return an exponent. Compiled, a whole power of a whole number cannot be a fraction."""
+    """Return an exponent. Compiled, refuse a negative one if it and the base are both whole.
+
+    Python would give a fraction there, but numba would give a whole number.
+    """
     return value
 
 

@@ -1,6 +1,6 @@
 """All the usual reasons why a class cannot be compiled, read off its code.
 
-numba stops at the first. Once it has, these are listed too, so that one edit can mend them all.
+numba reports only the first. The others are listed with it, so that one edit can mend them all.
 """
 
 import inspect
@@ -21,15 +21,16 @@ def refusals_in(cls: type, lacking: Mapping[str, str]) -> list[Refusal]:
     """Scan ``act`` and all that it calls. ``lacking`` says why attributes cannot be compiled."""
     found: dict[str, Refusal] = {}
     for function in _reached(cls):
-        in_function = [*_of_attributes(function, lacking), *_of_globals(function)]
-        for refusal in sorted([*in_function, *_of_keys(function)], key=lambda each: each.line):
+        refusals = [*_of_attributes(function, lacking), *_of_globals(function), *_of_keys(function)]
+        for refusal in sorted(refusals, key=lambda each: each.line):
             found.setdefault(refusal.reason, refusal)
     return list(found.values())
 
 
 def _reached(cls: Any) -> list[FunctionType]:
+    """Return ``act`` and the user's functions that it may call, directly or not."""
     functions = [cls.act]
-    for function in functions:  # It grows as they are read.
+    for function in functions:  # The loop appends to this list.
         called = [value for _, _, value in _globals_used(function)]
         called += closure_of(function).values()
         for name in names_in(function):
@@ -44,11 +45,13 @@ def _reached(cls: Any) -> list[FunctionType]:
 
 
 def _globals_used(function: FunctionType) -> Iterator[tuple[int, str, Any]]:
-    """Yield each use's line, name and value. That of ``np.random.rand`` is the function."""
+    """Yield the line, name and value of each global used. ``np.random.rand`` counts as one name."""
     for line, (name, *rest) in global_uses(function.__code__):
         value = function.__globals__.get(name)
         while rest and (inspect.ismodule(value) or inspect.isclass(value)):
-            name, value = f"{name}.{rest[0]}", getattr(value, rest.pop(0), None)
+            attribute = rest.pop(0)
+            name = f"{name}.{attribute}"
+            value = getattr(value, attribute, None)
         yield line, name, value
 
 
@@ -65,16 +68,18 @@ def _of_globals(function: FunctionType) -> Iterator[Refusal]:
 
 
 def _of_attributes(function: FunctionType, lacking: Mapping[str, str]) -> Iterator[Refusal]:
-    """Find the attributes of a parameter, which is ``self`` as a rule."""
-    parameters, follows_one = inspect.signature(function).parameters, False
+    """Find where a ``lacking`` attribute is read from a parameter, which is usually ``self``."""
+    parameters = inspect.signature(function).parameters
+    after_parameter = False  # Whether the step before this one loaded a parameter.
     for _, line, step in steps_of(function.__code__):
-        if follows_one and step.opname in ("LOAD_ATTR", "LOAD_METHOD") and step.argval in lacking:
+        reads_attribute = step.opname in ("LOAD_ATTR", "LOAD_METHOD")
+        if after_parameter and reads_attribute and step.argval in lacking:
             yield Refusal(function.__code__, line, lacking[step.argval])
-        follows_one = False
+        after_parameter = False
         if "LOAD_FAST" in step.opname or step.opname == "LOAD_DEREF":
             # From Python 3.13 on, one step may load two variables.
             loaded = step.argval[-1] if isinstance(step.argval, tuple) else step.argval
-            follows_one = loaded in parameters
+            after_parameter = loaded in parameters
 
 
 def _of_keys(function: FunctionType) -> Iterator[Refusal]:

@@ -47,7 +47,7 @@ class Compiler(RecordingCompiler):
 class _AsInPython(FunctionPass):
     _name = "crn_bandit_as_in_python"
 
-    def __init__(self) -> None:
+    def __init__(self) -> None:  # numba declares it abstract.
         FunctionPass.__init__(self)
 
     def run_pass(self, state: Any) -> bool:
@@ -55,7 +55,10 @@ class _AsInPython(FunctionPass):
         nullable = getattr(state.func_id.func, "nullable", ())
         rewriter = _Rewriter(build_definitions(code.blocks), code.arg_names, nullable)
         for block in code.blocks.values():
-            block.body = [new for old in block.body for new in rewriter.rewrite(old, block.scope)]
+            body: list[Any] = []
+            for statement in block.body:
+                body += rewriter.rewrite(statement, block.scope)
+            block.body = body
         code._definitions = build_definitions(code.blocks)
         return True
 
@@ -142,7 +145,9 @@ class _Rewriter:
 
     def _may_be_none(self, variable: Any, met: frozenset[str] = frozenset()) -> bool:
         """Whether a value is an attribute that starts as None, or an argument that may be one."""
-        for source in () if variable.name in met else self.definitions.get(variable.name, ()):
+        if variable.name in met:
+            return False
+        for source in self.definitions.get(variable.name, ()):
             if isinstance(source, ir.Var) and self._may_be_none(source, met | {variable.name}):
                 return True
             if _is(source, "getattr") and source.attr in self.nullable:
@@ -152,17 +157,15 @@ class _Rewriter:
         return False
 
     def _meet(self, left: Any, right: Any, always: bool = False) -> list[Any]:
+        """Return two operands, converted as NumPy would convert them for an operation."""
         if not always and self._is_numpys(left) and self._is_numpys(right):
             return [left, right]
         # Both go through a call, or numba would fuse an array expression that is still needed.
-        return [
-            self._call(
-                operations.as_it_is if self._is_numpys(own) else operations.as_python_number,
-                own,
-                other,
-            )
-            for own, other in ((left, right), (right, left))
-        ]
+        return [self._operand(left, right), self._operand(right, left)]
+
+    def _operand(self, value: Any, other: Any) -> Any:
+        convert = operations.as_it_is if self._is_numpys(value) else operations.as_python_number
+        return self._call(convert, value, other)
 
     def _is_numpys(self, variable: Any, met: frozenset[str] = frozenset()) -> bool:
         """Whether a value is an array or a NumPy scalar, as far as the code shows."""
@@ -203,10 +206,11 @@ class _Rewriter:
     def _only_definition(self, variable: Any) -> Any:
         """Return what a variable holds, if that is always the same expression.
 
-        A function is passed through other variables while its arguments take a branch or a loop.
+        Copies are followed, because numba copies a function from one variable to another when
+        the arguments of its call contain a branch or a loop.
         """
         names, sources = [variable.name], []
-        for name in names:  # It grows as copies are met.
+        for name in names:  # The loop appends to this list.
             for source in self.definitions.get(name, ()):
                 if not isinstance(source, ir.Var):
                     sources.append(source)
@@ -222,10 +226,12 @@ class _Rewriter:
         return source.value if isinstance(source, ir.Global | ir.FreeVar) else None
 
     def _call(self, function: Any, *arguments: Any) -> Any:
+        """Insert a call before the current statement, and return the variable with its result."""
         callee = self._hold(ir.Global(function.__name__, function, self.place))
         return self._hold(ir.Expr.call(callee, list(arguments), (), self.place))
 
     def _hold(self, value: Any) -> Any:
+        """Assign a value to a new variable before the current statement, and return that."""
         variable = self.scope.redefine("$as_in_python", self.place)
         self.before.append(ir.Assign(value, variable, self.place))
         return variable

@@ -1,6 +1,7 @@
 """The attributes of compiled instances as plain arrays and JSON, to be saved in mid-run.
 
-Arrays that share memory, and generators that are one object, are so again when they are thawed.
+Sharing is kept: arrays that overlapped in memory overlap again after loading, and a generator
+that several attributes held is again one object.
 """
 
 import ctypes
@@ -36,14 +37,17 @@ def freeze(values: Any) -> tuple[Bytes, Bytes]:
         return list(map(describe, value)) if isinstance(value, tuple) else value
 
     described = describe(values)
-    memory, end = bytearray(), 0  # `memory` ends with the bytes that lie before this address.
+    # Copy the arrays in the order of their addresses, so that shared bytes are copied only once.
+    memory = bytearray()
+    end = 0  # The address up to which bytes have been copied.
     for array, form in sorted(arrays, key=lambda pair: byte_bounds(pair[0])):
         low, high = byte_bounds(array) if array.size else (end, end)
-        if low >= end:
+        if low >= end:  # It overlaps no earlier array. Pad, so that it keeps its alignment.
             memory += bytes((low - len(memory)) % _ALIGNMENT)
             end = low
-        memory += ctypes.string_at(end, high - end) if high > end else b""
-        end = max(end, high)
+        if high > end:
+            memory += ctypes.string_at(end, high - end)
+            end = high
         form["offset"] = len(memory) - (end - array.ctypes.data) if array.size else 0
     return np.frombuffer(json.dumps(described).encode(), np.uint8), np.frombuffer(memory, np.uint8)
 
@@ -63,11 +67,13 @@ def thaw(description: Bytes, memory: Bytes) -> Any:
             return np.ndarray(buffer=memory, **content)
         if kind == "generator":
             number, state = content[0], build(content[1])
-            bits = getattr(
-                np.random, _BIT_GENERATORS[_BIT_GENERATORS.index(state["bit_generator"])]
-            )()
+            # `index` raises for any other name, so a file cannot choose what is called.
+            known = _BIT_GENERATORS.index(state["bit_generator"])
+            bits = getattr(np.random, _BIT_GENERATORS[known])()
             bits.state = state
             return generators.setdefault(number, np.random.Generator(bits))
-        return slice(*content) if kind == "slice" else {k: build(v) for k, v in content.items()}
+        if kind == "slice":
+            return slice(*content)
+        return {key: build(item) for key, item in content.items()}
 
     return build(json.loads(description.tobytes()))

@@ -5,6 +5,9 @@ Python never sees the struct. It keeps it alive by a handle, and gives the engin
 Counting references would take half the time of a small agent. So nothing is counted that outlives
 the call anyway: the struct, the arrays and generators that Python built it with, and the
 observation of a class that never stores an array.
+
+An ``@intrinsic`` is called with the types of its arguments, as numba compiles. It returns a
+signature, and a function that generates the machine code.
 """
 
 from collections.abc import Callable, Sequence
@@ -34,6 +37,8 @@ class State(types.StructRef):
 
 
 class _Uncounted(models.StructRefModel):
+    """Tells numba that a struct holds no reference to count."""
+
     def traverse(self, builder: Any) -> list[Any]:
         return []
 
@@ -62,9 +67,11 @@ def _uncounted(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 @intrinsic
 def uncounted(typing: Any, array: Any) -> Any:
     """Return a view of an array that does not keep it alive."""
-    return array(array), lambda context, builder, _, given: _uncounted(
-        context, builder, array, given[0]
-    )
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _uncounted(context, builder, array, arguments[0])
+
+    return array(array), generate
 
 
 @intrinsic
@@ -81,37 +88,44 @@ def field_type(kind: Any) -> Any:
 
 @intrinsic
 def fitted(typing: Any, target: Any, name: Any, value: Any) -> Any:
-    """Return ``value`` as the field that it is about to be stored in. It is never cut to fit."""
+    """Cast ``value`` to the type of the field that it is about to be stored in.
+
+    If that would lose anything, compiling fails, and `State.wider` notes a type to try next.
+    """
     if not isinstance(name, types.StringLiteral):
         raise TypingError("an attribute's name must be a constant")
     field = value
     if isinstance(target, State):
-        name_, given = name.literal_value, field_type(value)
-        field = target.field_dict.get(name_)
+        attribute = name.literal_value
+        given = field_type(value)
+        field = target.field_dict.get(attribute)
         if field is None:
-            raise TypingError(f"Unknown attribute '{name_}' of type {target}")
-        if not isinstance(
-            getattr(given, "type", given), types.Number | types.Boolean | types.NoneType
-        ):
+            raise TypingError(f"Unknown attribute '{attribute}' of type {target}")
+        if not isinstance(_unless_optional(given), types.Number | types.Boolean | types.NoneType):
             type(target).stores_arrays = True
         if not _holds(typing, field, given):
             both_whole = isinstance(field, types.Integer) and isinstance(given, types.Integer)
             wider = types.int64 if both_whole else typing.unify_pairs(field, given)
             if wider not in (None, field):
-                target.wider[name_] = wider
-            raise TypingError(f"self.{name_} starts as {field}, and cannot become {given}")
+                target.wider[attribute] = wider
+            raise TypingError(f"self.{attribute} starts as {field}, and cannot become {given}")
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return new_reference(
-            context, builder, field, context.cast(builder, arguments[2], value, field)
-        )
+        cast = context.cast(builder, arguments[2], value, field)
+        return new_reference(context, builder, field, cast)
 
     return field(target, name, value), generate
 
 
+def _unless_optional(kind: Any) -> Any:
+    """Return T for numba's ``Optional(T)``, and any other type as it is."""
+    return getattr(kind, "type", kind)
+
+
 def _holds(typing: Any, field: Any, value: Any) -> bool:
+    """Whether a field of one type can hold every value of another."""
     if isinstance(field, types.Optional):
-        return value == types.none or _holds(typing, field.type, getattr(value, "type", value))
+        return value == types.none or _holds(typing, field.type, _unless_optional(value))
     if field == types.int64 and isinstance(value, types.Integer):
         return True
     exactly = Conversion.exact, Conversion.promote, Conversion.safe
@@ -125,7 +139,7 @@ def new_reference(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 
 
 def deferred(find: Callable[[], Any]) -> Any:
-    """Return a compiled function that gives a type, which is looked for only if it is compiled."""
+    """Return a compiled function that gives the type ``find()``. A cache hit never calls that."""
 
     @intrinsic
     def the_type(typing: Any) -> Any:
@@ -139,9 +153,11 @@ def fill(typing: Any, state: Any, values: Any) -> Any:
     """Set the fields of a new struct. Return the handle that keeps it alive, and its address."""
     fields: Sequence[tuple[str, Any]] = list(state.field_dict.items())
     for (name, field), value in zip(fields, values, strict=True):
-        narrows = isinstance(getattr(field, "type", field), types.Number) and value == types.int64
-        narrows |= getattr(field, "type", field) == types.float32 and value == types.float64
-        if not (narrows or _holds(typing, field, field_type(value))):  # Python widens on a pause.
+        # A paused run's numbers pass through Python, which widens them. They may be narrowed again.
+        held = _unless_optional(field)
+        narrows = isinstance(held, types.Number) and value == types.int64
+        narrows |= held == types.float32 and value == types.float64
+        if not (narrows or _holds(typing, field, field_type(value))):
             raise TypingError(f"self.{name} starts as {field} in one stay, and {value} in another")
     result = types.Tuple([_HANDLE, types.intp])
 

@@ -20,8 +20,8 @@ from crn_bandit_env.simulation.observations import (
     vector_size,
 )
 
-# A policy always gets a multiple of this many rows. Matrix products round a ragged end of a batch
-# differently, and results must not depend on how many runs are played side by side.
+# A batch is padded to a multiple of this many rows. Matrix products work in blocks, and round an
+# incomplete block differently. Results must not depend on how many runs are played side by side.
 _ROWS = 32
 
 
@@ -81,7 +81,10 @@ def from_policy(
 
 
 def users_class(name: str, members: dict[str, Any], base: type | None = None) -> type:
-    """Make a `PolicyAgent` class. It counts as the user's, so it is digested and sent whole."""
+    """Make a `PolicyAgent` class that counts as the user's code, because it is in ``__main__``.
+
+    So its attributes go into the agent's digest, and it is pickled by value for workers.
+    """
     return type(name, (base or PolicyAgent,), members | {"__module__": "__main__"})
 
 
@@ -94,10 +97,12 @@ class PolicyAgent:
     deterministic = False
 
     def __init__(self, n_channels: int, seed: int | None = None) -> None:
-        self.n_channels, self._size = n_channels, vector_size(self.observation, n_channels)
+        self.n_channels = n_channels
+        self._size = vector_size(self.observation, n_channels)
         self._seed = np.random.default_rng().integers(2**32) if seed is None else seed % 2**63
         self._slots = np.zeros(0, np.uint64)  # For each row, the slots since its stay began.
         self._state: Any = None
+        # A torch module takes tensors. For anything else it is None, until the first call shows.
         self._takes_tensors: bool | None = hasattr(self.logits_of, "forward") or None
         self._infer = Inference(self._call)
 
@@ -109,7 +114,8 @@ class PolicyAgent:
         """Return an action for each row. A row's draws come from the seed of its stay."""
         count = len(observations)
         if len(self._slots) != count:
-            self._slots, self._state = np.zeros(count, np.uint64), None
+            self._slots = np.zeros(count, np.uint64)
+            self._state = None
         flags = np.array(observations[:, [PRESENT, FIRST]], np.float32, order="C")
         rows = np.ascontiguousarray(observations[:, : self._size], np.float32)
         if padding := -count % _ROWS:
@@ -120,7 +126,8 @@ class PolicyAgent:
                 f"for {self.n_channels} channels and silence, the policy must return logits of "
                 f"shape ({len(rows)}, {self.n_channels + 1}), not {logits.shape}"
             )
-        actions, seeds = np.empty(count, np.int64), np.ascontiguousarray(seeds, np.int64)
+        actions = np.empty(count, np.int64)
+        seeds = np.ascontiguousarray(seeds, np.int64)
         _sample(logits, flags, seeds, self._slots, self.deterministic, actions)
         return actions
 
@@ -130,10 +137,13 @@ class PolicyAgent:
         else:
             state = _restarted(self._state, self.first_state, np.flatnonzero(first), len(rows))
             logits, self._state = self._infer(rows, state)
-        logits = logits.detach().float().cpu().numpy() if hasattr(logits, "detach") else logits
+        if _is_tensor(logits):
+            logits = logits.detach().float().cpu().numpy()
+        # numba would compile `_sample` again for an array that is strided or read-only.
         return np.require(logits, np.float32, ["C", "W"])
 
     def _call(self, rows: Vector, *state: Any) -> Any:
+        """Call the policy. If its first call fails on an array, try a tensor, and keep to that."""
         if self._takes_tensors:
             return self.logits_of(self._as_tensor(rows), *state)
         try:
@@ -142,9 +152,10 @@ class PolicyAgent:
             if self._takes_tensors is False or "torch" not in sys.modules:
                 raise
             try:
-                result, self._takes_tensors = self.logits_of(self._as_tensor(rows), *state), True
+                result = self.logits_of(self._as_tensor(rows), *state)
             except (TypeError, AttributeError):
                 raise on_arrays from None
+            self._takes_tensors = True
         self._takes_tensors = bool(self._takes_tensors)
         return result
 
@@ -155,20 +166,27 @@ class PolicyAgent:
         return sys.modules["torch"].from_numpy(rows).to(self._device)
 
 
+def _is_tensor(value: Any) -> bool:
+    """Whether a value is a torch tensor, found out without importing torch."""
+    return hasattr(value, "detach")
+
+
 def _restarted(state: Any, start: Any, rows: NDArray[np.int64], count: int) -> Any:
-    """Return a batch's state, with some rows put back to the start. None is a new batch."""
+    """Return a batch's state with some rows reset to ``start``, or all if ``state`` is None."""
     if isinstance(start, tuple | list):
         parts = zip([None] * len(start) if state is None else state, start, strict=True)
         return tuple(_restarted(part, first, rows, count) for part, first in parts)
-    is_tensor = hasattr(start, "detach")
-    start = start.detach() if is_tensor else start  # It may be a parameter of the model.
+    if _is_tensor(start):
+        start = start.detach()  # It may be a parameter of the model.
     if state is None:
-        return start.expand(count, *start.shape).clone() if is_tensor else np.array([start] * count)
+        if _is_tensor(start):
+            return start.expand(count, *start.shape).clone()
+        return np.array([start] * count)
     if len(rows):
-        state = state.clone() if hasattr(state, "detach") else np.array(state)
-        state[rows] = (
-            state.new_tensor(start) if hasattr(state, "detach") and not is_tensor else start
-        )
+        state = state.clone() if _is_tensor(state) else np.array(state)
+        if _is_tensor(state) and not _is_tensor(start):
+            start = state.new_tensor(start)
+        state[rows] = start
     return state
 
 
@@ -184,7 +202,8 @@ def _sample(
     """Draw from each row's softmax. The draw is a hash of the row's seed and its user's age."""
     n_actions = logits.shape[1]
     for row in range(len(actions)):
-        own, (present, first) = logits[row], (flags[row, 0] > 0, flags[row, 1] > 0)
+        own = logits[row]
+        present, first = flags[row, 0] > 0, flags[row, 1] > 0
         slots[row] = 0 if first or not present else slots[row] + np.uint64(1)
         choice = 0
         for action in range(n_actions):
@@ -192,7 +211,7 @@ def _sample(
         top, total = own[choice], 0.0
         for action in range(n_actions):
             total += math.exp(own[action] - top)
-        if present and not total >= 1:
+        if present and not total >= 1:  # The top logit alone adds 1, so the total is NaN.
             raise ValueError("the policy's logits must be numbers, and at least one of them finite")
         if present and not deterministic:
             left = total * as_uniform(

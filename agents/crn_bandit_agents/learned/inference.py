@@ -12,7 +12,7 @@ from typing import Any
 from crn_bandit_env.fingerprints.dependencies import closure_of, globals_of
 from crn_bandit_env.fingerprints.origins import is_users
 
-# Threads share a model's mode and torch's generator, so only one at a time may borrow them.
+# Threads share a model's mode and torch's generator, so only one at a time may change them.
 TORCH_LOCK = threading.RLock()
 
 
@@ -35,9 +35,11 @@ class Inference:
         return Inference, (self._policy,)  # A copy must look for its own modules.
 
     def __call__(self, *arguments: Any) -> Any:
-        is_first, self._is_first = self._is_first, False
+        is_first = self._is_first
+        self._is_first = False
         if sys.modules.get("torch"):
             return self._call_with_torch(arguments, is_repeat=False)
+        # The first call may have to be repeated, and the policy may change its arguments in place.
         result = self._policy(*(copy.deepcopy(arguments) if is_first else arguments))
         if sys.modules.get("torch"):  # The policy has just imported it.
             return self._call_with_torch(arguments, is_repeat=True)
@@ -46,7 +48,8 @@ class Inference:
     def _call_with_torch(self, arguments: tuple[Any, ...], is_repeat: bool) -> Any:
         torch = sys.modules["torch"]
         with TORCH_LOCK:
-            threads, keeps_gradients = torch.get_num_threads(), torch.is_grad_enabled()
+            threads = torch.get_num_threads()
+            keeps_gradients = torch.is_grad_enabled()
             random_state = torch.get_rng_state()
             try:
                 torch.set_grad_enabled(False)
@@ -74,7 +77,8 @@ class Inference:
 
         ``is_repeat`` says that it has just been called on these arguments, unwatched.
         """
-        torch, thread = sys.modules["torch"], threading.get_ident()
+        torch = sys.modules["torch"]
+        thread = threading.get_ident()
         self._switch_to_eval(self._modules)
         buffers = _Buffers(self._modules)
 
@@ -87,6 +91,7 @@ class Inference:
             buffers.add(new)
 
         def before_forward(module: Any, _: Any) -> None:
+            # torch calls this hook in every thread, and also while torch.compile traces a module.
             if torch.compiler.is_compiling() or threading.get_ident() != thread:
                 return
             _refuse_unbuilt(module)
@@ -99,8 +104,9 @@ class Inference:
             result = self._policy(*copy.deepcopy(arguments))  # It may change them in place.
             if not _has_drawn(random_state) and not buffers.changed():
                 return result
-            # That may be harmless: it has loaded its weights, or sampled an action that it does
-            # not return. Then a second call gives the same, and changes no buffer.
+            # The policy drew random numbers or changed a buffer. That is harmless if it only loaded
+            # its weights, or sampled an action that it does not return. In those cases a second
+            # call gives the same result, and changes no buffer.
             buffers_between = _Buffers(self._modules)
             again = self._policy(*arguments)
         if name := buffers_between.changed():
@@ -131,21 +137,21 @@ class _Buffers:
         self.add(modules)
 
     def add(self, modules: Iterable[Any]) -> None:
-        """Keep those of more modules."""
+        """Note the current values of more modules' buffers."""
         for module in modules:
             for name, buffer in module.named_buffers(recurse=False):
                 if not sys.modules["torch"].nn.parameter.is_lazy(buffer):
                     self._kept.append((module, name, buffer, buffer.clone()))
 
     def changed(self) -> str | None:
-        """Return the name of one that has another value now, if any has."""
+        """Return the name of a buffer whose value has changed, or None."""
         for module, name, _, value in self._kept:
             if not _are_equal(getattr(module, name), value):
                 return f"{type(module).__name__}.{name}"
         return None
 
     def restore(self) -> None:
-        """Give all their values back."""
+        """Set every buffer back to its noted value."""
         for module, name, buffer, value in self._kept:
             setattr(module, name, buffer.copy_(value))
 
@@ -165,7 +171,7 @@ def _modules_reached(policy: Any) -> list[Any]:
 
 def _references(value: Any) -> list[Any]:
     """Return what an object refers to, but not a library's globals, which lead everywhere."""
-    kind = type(value)  # Unlike isinstance, this runs no code of a proxy's.
+    kind = type(value)  # isinstance would read `__class__`, which runs code in a proxy object.
     if kind is FunctionType:
         used = globals_of(value) if is_users(str(value.__globals__.get("__name__"))) else {}
         return [used, closure_of(value), value.__defaults__, value.__kwdefaults__, vars(value)]
@@ -177,7 +183,7 @@ def _references(value: Any) -> list[Any]:
 
 
 def _set_mode(module: Any, training: bool) -> None:
-    """Set only the flag: ``train()`` sets the children's too, and a subclass's may do more."""
+    """Set one module's flag. ``train()`` would also set its children's, and may be overridden."""
     if "training" in vars(module):  # Going round torch's __setattr__ is many times quicker.
         vars(module)["training"] = training
     else:  # TorchScript keeps it elsewhere.

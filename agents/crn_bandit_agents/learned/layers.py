@@ -1,7 +1,8 @@
 """One layer of a small network, in vector instructions.
 
-numba does not vectorise loops this short, which would more than double the time of `ppo`. So
-the compiled form is spelt out here. It adds in the order of the plain one, to the same bits.
+numba does not vectorise loops this short, and without that `ppo` takes more than twice as long.
+So the compiled form of `relu_layer` is written here in LLVM instructions. It adds in the same
+order as the Python form, so the two give the same bits.
 """
 
 from typing import Any
@@ -33,9 +34,10 @@ def _compiled(inputs: Any, weights: Any, bias: Any, outputs: Any) -> Any:
 def _in_vectors(typing_context: Any, inputs: Any, weights: Any, bias: Any, outputs: Any) -> Any:
     n_inputs, width = weights.shape
     if (inputs.shape, bias.shape, outputs.shape) != ((n_inputs,), (width,), (width,)):
-        return None
+        return None  # This tells numba that the arguments do not fit.
     row = ir.VectorType(ir.FloatType(), width)
-    zeros, index = row([0.0] * width), ir.IntType(32)
+    zeros = row([0.0] * width)
+    index = ir.IntType(32)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         x, w, b, out = (
@@ -48,11 +50,11 @@ def _in_vectors(typing_context: Any, inputs: Any, weights: Any, bias: Any, outpu
 
         total = builder.load(row_at(b, 0), align=4)
         for i in range(n_inputs):
-            value = builder.insert_element(
-                zeros, builder.load(builder.gep(x, [index(i)])), index(0)
-            )
-            in_every_lane = builder.shuffle_vector(value, zeros, ir.VectorType(index, width)(None))
-            product = builder.fmul(in_every_lane, builder.load(row_at(w, i), align=4))
+            value = builder.load(builder.gep(x, [index(i)]))
+            # LLVM's way to broadcast: put the value first in a vector, and copy that entry to all.
+            first = builder.insert_element(zeros, value, index(0))
+            broadcast = builder.shuffle_vector(first, zeros, ir.VectorType(index, width)(None))
+            product = builder.fmul(broadcast, builder.load(row_at(w, i), align=4))
             total = builder.fadd(total, product)
         positive = builder.select(builder.fcmp_ordered(">", total, zeros), total, zeros)
         builder.store(positive, row_at(out, 0), align=4)

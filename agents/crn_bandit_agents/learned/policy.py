@@ -1,5 +1,6 @@
 """A PPO policy that applies one small network to each channel, so that it suits any K."""
 
+import itertools
 from collections.abc import Generator
 from typing import Any
 
@@ -19,8 +20,11 @@ _VALUE_SCALE = 10.0
 
 
 def _tower(*widths: int) -> nn.Sequential:
-    pairs = zip(widths, widths[1:], strict=False)  # noqa: RUF007
-    return nn.Sequential(*(layer for a, b in pairs for layer in (nn.Linear(a, b), nn.ReLU())))
+    """Return linear layers of these widths, each followed by a ReLU."""
+    layers: list[nn.Module] = []
+    for n_inputs, n_outputs in itertools.pairwise(widths):
+        layers += [nn.Linear(n_inputs, n_outputs), nn.ReLU()]
+    return nn.Sequential(*layers)
 
 
 class ChannelNetworks(nn.Module):
@@ -32,7 +36,7 @@ class ChannelNetworks(nn.Module):
     def __init__(self, n_channels: int) -> None:
         super().__init__()
         self.columns = columns(n_channels)
-        self.latent_dim_pi, self.latent_dim_vf = n_channels + 1, 64
+        self.latent_dim_pi, self.latent_dim_vf = n_channels + 1, 64  # SB3's names for the widths.
         self.actor: Any = _tower(INPUTS, HIDDEN, HIDDEN)
         self.score = nn.Linear(HIDDEN, 1, bias=False)
         self.embed = _tower(INPUTS, HIDDEN)
@@ -111,10 +115,11 @@ class PresentOnlyBuffer(RolloutBuffer):
     """A rollout buffer that never hands PPO a slot in which the seat was empty."""
 
     def get(self, batch_size: int | None = None) -> Generator[RolloutBufferSamples, None, None]:
-        next(super().get(1))  # Flattens the arrays.
+        next(super().get(1))  # SB3 flattens steps x seats into rows when it yields its first batch.
         rows = np.flatnonzero(self.observations[:, PRESENT])
         np.random.shuffle(rows)  # noqa: NPY002 (the generator that SB3 seeds)
-        for batch in np.array_split(
-            rows, max(1, round(len(rows) / (batch_size or len(rows) or 1)))
-        ):
+        n_batches = max(1, round(len(rows) / batch_size)) if batch_size else 1
+        for batch in np.array_split(rows, n_batches):
+            # PPO divides by the deviation of a batch's advantages, which takes two rows. If there
+            # are fewer, the buffer's first two stand in, whether or not their seats were empty.
             yield self._get_samples(batch if len(batch) > 1 else np.arange(2))

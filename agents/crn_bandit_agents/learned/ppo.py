@@ -76,7 +76,8 @@ def _dot(values: Any, weights: Any) -> float:
 def step(me: User, channels: Table[Any], last: LastSlot) -> int:
     """Draw a channel from the softmax of their `logit`s.
 
-    It takes all channels through one layer at a time, which the processor overlaps: a third faster.
+    It does not call `logit`, but takes all channels through one layer at a time. The processor
+    can then overlap their work, which is a third faster.
     """
     remember(channels, last)
     top = -math.inf

@@ -21,7 +21,7 @@ OTHER_WRAPPER = (
 
 
 class Statistics(NamedTuple):
-    """Those by which a ``VecNormalize`` scales observations."""
+    """The statistics by which a ``VecNormalize`` scales observations."""
 
     mean: Any
     variance: Any
@@ -61,8 +61,9 @@ class Model(NamedTuple):
 
     @classmethod
     def of(cls, data: Mapping[str, Any], weights: Any) -> "Model":
-        """Take a model's attributes, as it has them or as it saves them."""
+        """Build one from a live model's ``vars``, or from the data in a saved model."""
         names = "policy_class", "observation_space", "action_space", "policy_kwargs"
+        # SB3 keeps the last observation as the policy saw it, and as it was before VecNormalize.
         seen, original = data.get("_last_obs"), data.get("_last_original_obs")
         if original is None:
             was_normalised = False
@@ -99,19 +100,28 @@ class Model(NamedTuple):
 
     def layouts(self, n_channels: int) -> list[tuple[str, int]]:
         """Return each kind of observation, with a number of stacked frames, that it may take."""
-        shape, found = self.recipe[1].shape, []
-        for kind in ("summary", "last") if shape and len(shape) == 1 else ():
+        shape = self.recipe[1].shape
+        if not shape or len(shape) != 1:
+            return []
+        found = []
+        for kind in ("summary", "last"):
             size = vector_size(kind, n_channels)
             if shape[0] % size == 0:
                 found.append((kind, shape[0] // size))
-        if len(found) > 1 and self.last_seen is not None:  # As for K = 9: 2 x 63 is 7 x 18.
-            found = [f for f in found if _fits(self.last_seen, f[0], n_channels)] or found
-        return [layout for layout in found if layout[1] == 1] or found
+        # Both kinds can match: for K = 9, 2 frames of 63 numbers are as long as 7 frames of 18.
+        if len(found) > 1 and self.last_seen is not None:
+            fitting = [layout for layout in found if _fits(self.last_seen, layout[0], n_channels)]
+            found = fitting or found
+        unstacked = [(kind, frames) for kind, frames in found if frames == 1]
+        return unstacked or found
 
 
 @functools.lru_cache(maxsize=4)
 def load_model(path: Path, digest: str | None) -> tuple[Model, Any, Mapping[str, Any]]:
-    """Return the model in a file, its policy and its saved attributes. That runs code."""
+    """Return the model in a file, its policy and its saved attributes. Unpickling runs code.
+
+    ``digest`` is only a key for the cache, so that a file that has changed is loaded again.
+    """
     from stable_baselines3.common.save_util import load_from_zip_file
 
     try:
@@ -124,7 +134,7 @@ def load_model(path: Path, digest: str | None) -> tuple[Model, Any, Mapping[str,
 
 
 def load_vec_normalize(path: Path) -> Any:
-    """Read what ``VecNormalize.save`` wrote. That runs code."""
+    """Read what ``VecNormalize.save`` wrote. Unpickling runs code."""
     try:
         wrapper = pickle.loads(path.read_bytes())
         Statistics.of(wrapper)  # Raises for anything else.
@@ -142,14 +152,14 @@ def statistics_for(
     that in ``load(env=...)`` and ``set_env``.
 
     Args:
-        model: What was taken of it.
-        data: Its attributes, as it has them or as it saves them.
+        model: The model.
+        data: The attributes from which `Model.of` built it.
         wrapper: The ``VecNormalize`` that came with it, or None.
-        advice: How to give one.
+        advice: Tells the user how to supply a ``VecNormalize``.
     """
     statistics = Statistics.of(wrapper)
     has_forgotten = data.get("_last_obs") is None and data.get("num_timesteps", 0) > 0
-    # If it has forgotten, the wrapper is believed: it may have scaled only the rewards.
+    # Without the last observation, trust the given wrapper. It may have scaled only the rewards.
     is_vouched_for = has_forgotten and wrapper is not None
     if model.was_normalised and statistics is None and not is_vouched_for:
         raise ValueError(
@@ -182,6 +192,7 @@ def _has_replay_buffer(data: Mapping[str, Any]) -> bool:
 
 
 def _fits(seen: Vector, kind: str, n_channels: int) -> bool:
+    """Whether observations, cut into frames of one kind, have 0 or 1 wherever a flag belongs."""
     size = vector_size(kind, n_channels)
     if seen.shape[1] % size:
         return False

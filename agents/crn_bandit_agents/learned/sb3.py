@@ -67,19 +67,22 @@ class ModelAgent(PolicyAgent):
         rows = self._scaled(rows)
         if state is not None:
             earlier, hidden, cell = state
-            size, rows = rows.shape[1], np.concatenate([earlier, rows], axis=1)
-            earlier = rows[:, size:]
-            rows = self._scaled(rows) if earlier.size else rows
+            size = rows.shape[1]
+            rows = np.concatenate([earlier, rows], axis=1)
+            earlier = rows[:, size:]  # Drop the oldest frame, for the next slot.
+            if earlier.size:
+                rows = self._scaled(rows)
 
         policy, inputs = self._policy, torch.from_numpy(rows)
         if hasattr(policy, "lstm_actor"):
+            # SB3 wants an LSTM's state as (layers, rows, width), and ours has the rows first.
             memory = tuple(torch.from_numpy(m.swapaxes(0, 1).copy()) for m in (hidden, cell))
             law, memory = policy.get_distribution(inputs, memory, torch.zeros(len(rows)))
             hidden, cell = (part.numpy().swapaxes(0, 1) for part in memory)
             logits = law.distribution.logits
         elif hasattr(policy, "get_distribution"):
             logits = policy.get_distribution(inputs).distribution.logits
-        else:  # It learned values, not a distribution.
+        else:  # It learned values, as DQN does. These are the logits of epsilon-greedy.
             greedy = torch.eye(self.n_channels + 1)[policy._predict(inputs, deterministic=True)]
             logits = ((1 - self._epsilon) * greedy + self._epsilon / greedy.shape[1]).log()
         return logits if state is None else (logits, (earlier, hidden, cell))
@@ -87,11 +90,9 @@ class ModelAgent(PolicyAgent):
     def _scaled(self, rows: Vector) -> Vector:
         """Scale rows if the statistics are for their width: before stacking frames, or after."""
         statistics = self._statistics
-        return (
-            statistics.apply(rows)
-            if statistics and statistics.mean.shape == rows.shape[1:]
-            else rows
-        )
+        if statistics and statistics.mean.shape == rows.shape[1:]:
+            return statistics.apply(rows)
+        return rows
 
 
 class SB3Agent(ModelAgent):
@@ -134,7 +135,8 @@ class SB3Agent(ModelAgent):
             raise ValueError(f"the model {path} was not trained under VecNormalize")
         if not unmasked:
             refuse_masks(model, "Add unmasked=True if it was trained without any")
-        self.needs, self.deterministic = ("sensing",) if sensing else (), deterministic
+        self.needs = ("sensing",) if sensing else ()
+        self.deterministic = deterministic
         self.take(n_channels, str(path), model, policy, statistics)
         super().__init__(n_channels, seed)
 
@@ -164,15 +166,15 @@ def from_model(model: Any, name: str | None = None, *, deterministic: bool = Fal
     environment has that. Its name is by default the algorithm's.
     """
     taken = Model.of(vars(model), model.policy.state_dict())
-    wrapper, advice = model.get_vec_normalize_env(), "Give it that env with set_env"
-    statistics = statistics_for(taken, vars(model), wrapper, advice)
+    wrapper = model.get_vec_normalize_env()
+    statistics = statistics_for(taken, vars(model), wrapper, "Give it that env with set_env")
     refuse_masks(taken, "Without masks, save it and use sb3(path=..., unmasked=True)")
     members: dict[str, Any] = {
         "model": taken,
         "statistics": statistics,
         "deterministic": deterministic,
+        "needs": ("sensing",) if has_sensing(_scenario_of(model.get_env())) else (),
     }
-    members["needs"] = ("sensing",) if has_sensing(_scenario_of(model.get_env())) else ()
     return users_class(name or type(model).__name__, members, _LiveAgent)
 
 

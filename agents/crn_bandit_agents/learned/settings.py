@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from crn_bandit_env import Family, Scenario
 
-ATTRIBUTE = "crn_bandit_settings"  # Of the model. SB3 saves every attribute that a model has.
+ATTRIBUTE = "crn_bandit_settings"  # They are set on the model, since SB3 saves its attributes.
 
 
 class Settings(NamedTuple):
@@ -36,8 +36,10 @@ class Settings(NamedTuple):
             fields = {"family": dict(vars(self.scenario))}
         elif self.scenario is not None:
             fields = {name: getattr(self.scenario, name) for name in self.scenario.model_fields_set}
-            fields |= {"trace": self.scenario.trace.idle} if self.scenario.trace else {}
-            fields |= {"churn": tuple(self.scenario.churn)} if self.scenario.churn else {}
+            if self.scenario.trace:
+                fields["trace"] = self.scenario.trace.idle
+            if self.scenario.churn:
+                fields["churn"] = tuple(self.scenario.churn)
         return self._asdict() | {"scenario": fields}
 
     @classmethod

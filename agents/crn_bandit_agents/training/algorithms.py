@@ -20,7 +20,10 @@ class Recipe(NamedTuple):
     settings: dict[str, Any]
 
     def settings_for(self, rows: int) -> dict[str, Any]:
-        """Return the settings, with batches that leave no noisy scrap of a rollout over."""
+        """Return the settings, with the nearest batch size that divides a rollout evenly.
+
+        Otherwise SB3 would end each epoch with a small batch, whose gradient is noisy.
+        """
         n_steps, batch = self.settings.get("n_steps"), self.settings["batch_size"]
         if n_steps is None or n_steps * rows % batch == 0:
             return self.settings
@@ -42,7 +45,8 @@ def recipe(name: str) -> Recipe:
     if name == "ppo":
         on_policy |= {"learning_rate": falling, "rollout_buffer_class": PresentOnlyBuffer}
         return Recipe(PPO, ChannelPolicy, 384, 3_000_000, on_policy)
-    # A stock policy starts by hopping at random. A long view and an entropy bonus keep it there.
+    # SB3's own policies start by hopping at random. With a high gamma and an entropy bonus they
+    # never learn to stop.
     on_policy |= {"gamma": 0.8, "ent_coef": 0.0}
     if name == "mlp-ppo":
         on_policy |= {"learning_rate": falling, "n_epochs": 4}

@@ -16,7 +16,7 @@ class RegretCallback(BaseCallback):
         scenario: A `Scenario`, a preset's name or a scenario file.
         every: User-slots of training between two scores. The end of training is scored too.
         runs: How many runs make a score.
-        seed: From which they follow.
+        seed: The seed of those runs.
 
     Attributes:
         scores: The user-slots trained for, and the mean regret, at each score so far.
@@ -32,18 +32,16 @@ class RegretCallback(BaseCallback):
     ) -> None:
         super().__init__()
         self.scores: list[tuple[int, float]] = []
-        self._scenario, self._every, self._runs, self._seed = (
-            as_scenario(scenario),
-            every,
-            runs,
-            seed,
-        )
+        self._scenario = as_scenario(scenario)
+        self._every = every
+        self._runs = runs
+        self._seed = seed
 
     def _on_step(self) -> bool:
         before = self.num_timesteps - self.training_env.num_envs
         if self.num_timesteps // self._every > before // self._every:
             self._score()
-        return True
+        return True  # SB3 stops training on False.
 
     def _on_training_end(self) -> None:
         self._score()

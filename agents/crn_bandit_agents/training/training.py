@@ -27,11 +27,13 @@ from crn_bandit_env.envs.vec_env import LockstepWarning, NetworkVecEnv
 
 PORTABLE_STEPS = 6_000_000
 
-# Portable training lowers the entropy bonus between these, and its weights are stored with the
-# scores this much steeper: over a long horizon even rare stray moves add up.
-_ENTROPY, _SHARPENING = (0.03, 0.003), 3
+_ENTROPY = 0.03, 0.003  # Portable training lowers the entropy bonus from the first to the second.
+# Portable weights are stored with their scores multiplied by this. That makes stray moves rarer,
+# and over a long horizon even rare ones add up.
+_SHARPENING = 3
 
-_POINTS, _VALIDATIONS = 100, 10
+_POINTS = 100  # On the learning curve.
+_VALIDATIONS = 10  # In a whole training run.
 _CHECKPOINT_EVERY = 20  # seconds
 
 
@@ -65,7 +67,8 @@ class Training(BaseCallback):
     ) -> None:
         super().__init__()
         torch.set_num_threads(1)  # More are no faster for such small networks, and change rounding.
-        self.out, self.portable, self.seed = out, scenario is None, seed
+        self.out, self.seed = out, seed
+        self.portable = scenario is None
         self.checkpoint = checkpoint_of(out, self.portable)
         self.curve_stem = out.with_name(out.stem + "-curve")
         self._curve_file = out.with_name(out.stem + "-curve.csv")
@@ -85,7 +88,8 @@ class Training(BaseCallback):
             self.model = how.algorithm(how.policy, env, seed=seed, device="cpu", **settings)
         self.settings = Settings(algorithm, scenario, self.steps, seed, reward, typed)
         setattr(self.model, ATTRIBUTE, self.settings.as_data())
-        self._reward, self._slots, self._saved = 0.0, 0, time.monotonic()
+        self._reward, self._slots = 0.0, 0  # Totals since the curve's last point.
+        self._saved = time.monotonic()
 
     @property
     def remaining(self) -> int:
@@ -97,7 +101,8 @@ class Training(BaseCallback):
         self._tick = tick
         self._save()  # Shows at once if the file cannot be written.
         try:
-            with warnings.catch_warnings(action="ignore", category=LockstepWarning):  # DQN's do.
+            # DQN's users do move in lockstep, and whoever runs the command cannot change that.
+            with warnings.catch_warnings(action="ignore", category=LockstepWarning):
                 self.model.learn(self.remaining, callback=self, reset_num_timesteps=False)
             self._add_point(validate=True)
         finally:
@@ -111,10 +116,12 @@ class Training(BaseCallback):
             raise ValueError(
                 f"cannot resume from {self.checkpoint} with this algorithm and scenario: {error}"
             ) from error
-        self.model.set_random_seed((self.seed + self.model.num_timesteps) % 2**31)  # New networks.
+        # With the first seed again, it would replay the networks that it has already trained on.
+        self.model.set_random_seed((self.seed + self.model.num_timesteps) % 2**31)
         if self._curve_file.is_file():
             rows = csv.DictReader(self._curve_file.read_text(encoding="utf-8").splitlines())
-            self.curve = [{key: float(text or "nan") for key, text in row.items()} for row in rows]
+            for row in rows:
+                self.curve.append({key: float(text or "nan") for key, text in row.items()})
 
     def _export(self) -> Weights:
         weights: Weights = self.model.policy.export()
@@ -123,21 +130,25 @@ class Training(BaseCallback):
     def _on_rollout_start(self) -> None:
         if self.portable:
             first, last = _ENTROPY
-            self.model.ent_coef = first * (last / first) ** min(
-                1, self.model.num_timesteps / self.steps
-            )
+            progress = min(1, self.model.num_timesteps / self.steps)
+            self.model.ent_coef = first * (last / first) ** progress
 
     def _on_step(self) -> bool:
         env = self.model.env
         self._tick(env.num_envs)
         self._reward += float(self.locals["rewards"].sum())
         self._slots += env.n_played
-        now, before = self.model.num_timesteps, self.model.num_timesteps - env.num_envs
-        if now < self.steps and now * _POINTS // self.steps > before * _POINTS // self.steps:
-            self._add_point(now * _VALIDATIONS // self.steps > before * _VALIDATIONS // self.steps)
+        if self.model.num_timesteps < self.steps and self._is_due(_POINTS):
+            self._add_point(validate=self._is_due(_VALIDATIONS))
         if time.monotonic() - self._saved > _CHECKPOINT_EVERY:
             self._save()
-        return True
+        return True  # SB3 stops training on False.
+
+    def _is_due(self, times: int) -> bool:
+        """Whether the last step passed one of ``times`` evenly spaced marks in the training."""
+        now = self.model.num_timesteps
+        before = now - self.model.env.num_envs
+        return bool(now * times // self.steps > before * times // self.steps)
 
     def _add_point(self, validate: bool) -> None:
         point = {
@@ -170,12 +181,12 @@ class Training(BaseCallback):
 
     def _draw(self) -> None:
         name = "validation" if self.portable else "reward"
-        points = [(p["steps"] / 1e6, p[name]) for p in self.curve if not math.isnan(p[name])]
+        points = [point for point in self.curve if not math.isnan(point[name])]
+        millions = [point["steps"] / 1e6 for point in points]
+        values = [point[name] for point in points]
         with figures.styled():
             figure, axes = figures.canvas(f"Learning curve: {figures.short(self.out.name)}", 2.4)
-            axes.plot(
-                [x for x, _ in points], [y for _, y in points], ".-", color=figures.COLOURS[0]
-            )
+            axes.plot(millions, values, ".-", color=figures.COLOURS[0])
             label = "regret on validation networks" if self.portable else "reward per user-slot"
             axes.set(xlabel="millions of user-slots", ylabel=label)
             figures.save(figure, self.curve_stem)

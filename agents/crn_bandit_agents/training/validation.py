@@ -7,7 +7,8 @@ import numpy as np
 from crn_bandit_agents.studies.evaluate import evaluate
 from crn_bandit_agents.training.mixture import draw_scenario
 
-_SCENARIOS, _RUNS, _SLOTS = 24, 4, 30_000  # Ten times the longest training episode.
+_SCENARIOS, _RUNS = 24, 4
+_SLOTS = 30_000  # Ten times the longest training episode.
 _SEED = 2**40  # Training seeds are below 2^31.
 _SMALL = 100.0  # Regrets below this are all but equally good.
 
@@ -18,8 +19,9 @@ def validation_regret(weights: Path) -> float:
     The inner mean is arithmetic, so that a run that goes badly wrong weighs fully.
     """
     rng = np.random.default_rng(_SEED)
-    regrets = [
-        evaluate(f"ppo(path={str(weights)!r})", draw_scenario(rng, _SLOTS), _RUNS, _SEED + i).regret
-        for i in range(_SCENARIOS)
-    ]
-    return float(np.exp(np.mean([np.log(_SMALL + regret[:, -1].mean()) for regret in regrets])))
+    agent = f"ppo(path={str(weights)!r})"
+    logs = []
+    for i in range(_SCENARIOS):
+        result = evaluate(agent, draw_scenario(rng, _SLOTS), _RUNS, _SEED + i)
+        logs.append(np.log(_SMALL + result.regret[:, -1].mean()))
+    return float(np.exp(np.mean(logs)))
