@@ -45,7 +45,7 @@ def out_of_line(function: F) -> F:
 
 
 def allocating(function: F) -> F:
-    """Like `compiled`, for a function that creates arrays. A user's kernel can do without it."""
+    """Like `compiled`, for a function that creates arrays. A user's kernel never needs it."""
     return compiled(function, **WITH_ALLOCATION)
 
 
@@ -67,7 +67,7 @@ def entry_point(function: F, *callees: Callable[..., Any], variant: str = "") ->
     original = cast(FunctionType, function)
     copy = FunctionType(original.__code__, original.__globals__, closure=original.__closure__)
     vars(copy)["compile_options"] = _ENTRY
-    # Machine code that is loaded under a name that is already in use would never be called.
+    # numba links machine code by name. If two variants shared one, both would run the first's code.
     copy.__qualname__ = f"{original.__name__}_{variant}"
     if callees or original.__closure__:
         copy.__qualname__ += code_digest(copy, *callees)
@@ -95,16 +95,15 @@ def guarded_entry_point(function: F) -> F:
     digest = code_digest(function)
     if digest not in _guarded:
         copier = Copier(digest)
-        dispatcher: Any = cached_entry_point(
-            copier.plain_copy(cast(FunctionType, function)), digest
-        )
+        copy = copier.plain_copy(cast(FunctionType, function))
+        dispatcher: Any = cached_entry_point(copy, digest)
         dispatcher.failures = copier.failures
         _guarded.setdefault(digest, dispatcher)
     return cast(F, _guarded[digest])
 
 
 def cached_entry_point(function: F, digest: str) -> F:
-    """Compile a function with guards, as it is. ``digest`` must name all that it depends on."""
+    """Compile a function with guards, without copying it. ``digest`` must cover all it uses."""
     function.__qualname__ = f"{function.__name__}_{digest}"
     dispatcher = numba.njit(**_ENTRY | GUARDS)(function)
     cache_on_disk(dispatcher, lambda: digest)
@@ -112,7 +111,10 @@ def cached_entry_point(function: F, digest: str) -> F:
 
 
 def code_digest(*roots: object, package: str = "") -> str:
-    """Name the code that the roots reach. The user's files count whole, for their overloads."""
+    """Return a digest of the code that the roots reach, as a key for cached machine code.
+
+    The user's files count whole, because no function refers to the ``@overload``s in them.
+    """
     reach = walk(*roots, package=package, into_compiled=True)
     texts = [file_digest(file_of(module) or "") for module in sorted(reach.modules)]
     return digest_of(repr([reach.digest, reach.libraries, *texts]).encode())

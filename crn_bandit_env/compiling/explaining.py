@@ -67,7 +67,7 @@ def is_global_draw(function: object) -> bool:
 
 
 class RecordingCompiler(Compiler):
-    """Notes each failure in the function's ``failures``, before its callers bury it in theirs.
+    """Notes each error in the function's ``failures``, before numba wraps it in its callers'.
 
     If the function is marked ``must_be_seeded``, it may not draw from a global generator. That is
     told from the types of its values, so it does not matter how the call is written.
@@ -100,7 +100,7 @@ def explain(
     Args:
         error: What numba raised.
         failures: Those of the user's functions, innermost first.
-        refusals: What was found by reading the code. It is told better than numba tells it.
+        refusals: What was found by reading the code. Their wording is preferred to numba's.
         entry: The user's function whose result was at fault, if none of them failed.
     """
     if not failures:
@@ -119,7 +119,8 @@ def explain(
 
 
 def _refusal_of(function: Any, error: Any) -> Refusal:
-    code, text = function.__code__, re.sub(r"\x1b\[[\d;]*m", "", str(error))
+    code = function.__code__
+    text = re.sub(r"\x1b\[[\d;]*m", "", str(error))  # Without numba's terminal colours.
     file = re.escape(Path(code.co_filename).name)
     if getattr(getattr(error, "loc", None), "filename", None) == code.co_filename:
         line = error.loc.line
@@ -141,6 +142,7 @@ def _reason(text: str) -> str:
 
 
 def _shortened(reason: str) -> str:
+    """Put numba's names for types into plain words, and cut a long reason short."""
     reason = re.sub(r"Literal\[(\w+)\]\((.*?)\)", r"\2", reason)
     reason = re.sub(r"(?:readonly )?array\((\w+), (\d)d, \w\)", r"a \2-d \1 array", reason)
     reason = re.sub(r"list\((\w+)\)<iv=\w+>", r"a list of \1", reason).replace("array_", "")

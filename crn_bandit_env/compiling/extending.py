@@ -1,4 +1,4 @@
-"""numba's ways of teaching the compiler something new, with types that suit how they are called."""
+"""The decorators of `numba.extending`, with this project's options and with type annotations."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,12 +9,12 @@ _extending: Any = extending
 
 
 def intrinsic(definition: Callable[..., Any]) -> Any:
-    """Make a compiled function from one that takes types, and gives a signature and a generator."""
+    """Decorate a function that takes types, and returns a signature and a code generator."""
     return _extending.intrinsic(prefer_literal=True)(definition)
 
 
 def overload(function: Callable[..., Any], **options: Any) -> Callable[[Any], Any]:
-    """Decorate what takes the types of a function's arguments, and gives its compiled form."""
+    """Decorate a function that takes types, and returns the code to compile for ``function``."""
     return _extending.overload(function, strict=False, jit_options=options)  # type: ignore[no-any-return]
 
 

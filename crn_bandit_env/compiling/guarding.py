@@ -1,8 +1,8 @@
 """Copies of functions that cannot corrupt memory when compiled, for users' agents.
 
-numba sets its options function by function. So every function that a user's can reach is copied,
-this project's helpers too, and each copy calls the other copies. All check their indices, and all
-count references, which lets any of them create, pass on and return arrays.
+numba sets its options function by function. So every function that a user's code can reach is
+copied, this project's too, and each copy calls the other copies. All check their indices, and
+all count references, which lets any of them create, pass on and return arrays.
 """
 
 import dis
@@ -21,7 +21,7 @@ from crn_bandit_env.fingerprints.dependencies import closure_of, globals_of, nam
 from crn_bandit_env.fingerprints.origins import is_ours, is_users, package_of
 
 GUARDS = {"boundscheck": True, **numba_internals.WITH_ALLOCATION}
-SUPER = "super()."  # How the name of a global begins that stands for a parent's method.
+SUPER = "super()."  # The prefix of the made-up globals that stand for a parent's methods.
 
 
 class Copier:
@@ -65,10 +65,11 @@ class Copier:
         if function in self._copies:
             return self._copies[function]
         original: Any = function.py_func if is_jitted(function) else function
-        copy, recorded = self._blank(original), {"pipeline_class": RecordingCompiler}
+        copy = self._blank(original)
+        recorded = {"pipeline_class": RecordingCompiler}
         if is_jitted(function):
             options = function.targetoptions | GUARDS | recorded
-            options["parallel"] = False  # Threads would lose the errors.
+            options["parallel"] = False  # numba loses an error that is raised in a parallel loop.
             self._copies[function] = numba.jit(locals=function.locals, **options)(copy)
         elif hasattr(function, "compile_options"):
             options = function.compile_options | GUARDS | recorded
@@ -96,6 +97,7 @@ class Copier:
         return copy
 
     def _fill(self, copy: FunctionType, function: FunctionType) -> None:
+        """Give a blank copy its globals and its closure, with guarded copies for the functions."""
         for name, value in globals_of(function).items():
             copy.__globals__[name] = self._replace(value, function)
         cells = dict(zip(function.__code__.co_freevars, copy.__closure__ or (), strict=True))
@@ -110,14 +112,17 @@ class Copier:
         if isinstance(value, ModuleType | type) and self._is_namespace(value, caller):
             if (value, caller) not in self._copies:
                 stand_in = self._copies[value, caller] = ModuleType(value.__name__)
-                for name in filter(set(dir(value)).__contains__, names_in(caller)):
-                    if not name.startswith("__"):
+                members = set(dir(value))
+                for name in names_in(caller):
+                    if name in members and not name.startswith("__"):
                         setattr(stand_in, name, self._replace(getattr(value, name), caller))
             return self._copies[value, caller]
         if self._needs_guards(value):
             return self.guarded(value)
         is_overloaded = isinstance(value, FunctionType) and self._is_users(_home(value))
-        if is_overloaded or hasattr(value, "class_type"):  # Neither can be copied, nor a jitclass.
+        # An overload and a jitclass cannot be copied. So bounds checks are forced on for all that
+        # numba compiles along with the caller.
+        if is_overloaded or _is_jitclass(value):
             vars(self._latest[caller])["checks_everything"] = True
         return value
 
@@ -125,9 +130,7 @@ class Copier:
         """Whether a module or a class is used for the functions and constants that it holds."""
         if inspect.isclass(value):
             numba_knows = issubclass(value, tuple | BaseException | enum.Enum)
-            return self._is_users(value.__module__) and not (
-                numba_knows or hasattr(value, "class_type")
-            )
+            return self._is_users(value.__module__) and not (numba_knows or _is_jitclass(value))
         members: list[Any] = [vars(value).get(name) for name in names_in(caller)]
         holds_compiled = any(is_jitted(m) or _is_marked(m) for m in members)
         return holds_compiled or is_ours(value.__name__) or self._is_users(value.__name__)
@@ -143,7 +146,10 @@ class Copier:
 
 
 def _without_star(function: FunctionType) -> tuple[CodeType, tuple[Any, ...] | None]:
-    """Return a function's code and defaults, with no keyword-only parameter. numba has none."""
+    """Return a function's code and defaults, with keyword-only parameters made ordinary.
+
+    numba does not support keyword-only parameters.
+    """
     code, defaults = function.__code__, function.__defaults__ or ()
     count = code.co_argcount + code.co_kwonlyargcount
     names = code.co_varnames[code.co_argcount : count]
@@ -157,7 +163,9 @@ def _without_super(code: CodeType) -> CodeType:
     That instruction follows three loads: of ``super``, the class and ``self``. The first now loads
     the method, and the other two are dropped. The code keeps its length, and so its jumps.
     """
-    steps, names, load = bytearray(code.co_code), list(code.co_names), 0
+    steps = bytearray(code.co_code)
+    names = list(code.co_names)
+    load = 0  # The offset of the latest instruction that loads `super`.
     for step in dis.get_instructions(code):
         if step.opname == "LOAD_GLOBAL" and step.argval == "super":
             load = step.offset
@@ -169,7 +177,12 @@ def _without_super(code: CodeType) -> CodeType:
     return code.replace(co_code=bytes(steps), co_names=tuple(names))
 
 
+def _is_jitclass(value: object) -> bool:
+    return hasattr(value, "class_type")
+
+
 def _is_marked(value: object) -> bool:
+    """Whether a value is a function with `compiled` or a similar decorator of this project's."""
     return isinstance(value, FunctionType) and hasattr(value, "compile_options")
 
 

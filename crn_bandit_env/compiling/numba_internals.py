@@ -58,7 +58,10 @@ def has_own_overload(function: Callable[..., Any]) -> bool:
 
 @contextlib.contextmanager
 def checking_everything(wanted: bool) -> Iterator[None]:
-    """Within a compilation, which holds numba's lock: check bounds whatever the options say."""
+    """If ``wanted``, turn on numba's global bounds checks, which override a function's options.
+
+    Use it only within a compilation. That holds numba's lock, so no other thread is affected.
+    """
     settings = vars(numba.config)
     before = settings["BOUNDSCHECK"]
     settings["BOUNDSCHECK"] = 1 if wanted else before
@@ -87,7 +90,7 @@ class _Cache(FunctionCache):
 
 
 class _Files:
-    """A file for each key, with a checksum. Without an index, processes cannot race for one."""
+    """A file for each key, with a checksum. numba's own has an index, which processes race for."""
 
     def __init__(self, folder: Path, stem: str) -> None:
         self.folder, self.stem = folder, stem.strip("<>")
@@ -103,7 +106,8 @@ class _Files:
         return pickle.loads(data) if is_usable else None
 
     def save(self, key: str, compiled: Any) -> None:
-        data, draft = serialize.dumps(compiled), self.folder / f"{uuid.uuid4().hex}.nbc.unfinished"
+        data = serialize.dumps(compiled)
+        draft = self.folder / f"{uuid.uuid4().hex}.nbc.unfinished"
         with contextlib.suppress(OSError):  # On a full disk the work goes on without the cache.
             try:
                 draft.write_bytes(hashlib.sha256(data).digest() + data)

@@ -13,7 +13,7 @@ Position = Annotated[int, np.uint32]
 
 
 class _Fields(np.record):  # type: ignore[misc]
-    """One record, seen from Python. Its fields come first, even one called ``mean``."""
+    """One record, seen from Python. A field such as ``mean`` hides NumPy's method of that name."""
 
     # Its first path. NumPy writes that into a dtype's repr, which stored digests take in.
     __module__ = "crn_bandit_env.records"
@@ -41,11 +41,11 @@ class Record:
     dtype: ClassVar[np.dtype[np.void]]
 
     def __init_subclass__(cls) -> None:
-        fields = [
-            (name, getattr(kind, "__metadata__", [kind])[0])
-            for name, kind in get_type_hints(cls, include_extras=True).items()
-            if name != "dtype"
-        ]
+        fields = []
+        for name, kind in get_type_hints(cls, include_extras=True).items():
+            if name != "dtype":
+                is_annotated = hasattr(kind, "__metadata__")
+                fields.append((name, kind.__metadata__[0] if is_annotated else kind))
         cls.dtype = np.dtype((_Fields, np.dtype(fields, align=True)))
 
     @classmethod

@@ -65,19 +65,23 @@ class Family:
         version: int = 1,
         **pins: Any,
     ) -> None:
-        name, split = one_of("family", name, [*FAMILIES, "all"]), one_of("split", split, SPLITS)
+        name = one_of("family", name, [*FAMILIES, "all"])
+        split = one_of("split", split, SPLITS)
         refuse_unknown("pin", pins, PINS)
         fields = {"name": name, "split": split, "sensing": check("sensing", sensing, Flag)}
         fields["version"] = check("version", version, _Version)
         for pin, kind in PINS.items():
             fields[pin] = None if pins.get(pin) is None else check(pin, pins[pin], kind)
-        vars(self).update(fields)
+        vars(self).update(fields)  # A frozen dataclass refuses ordinary assignment.
         for member in self.names:
             self._check_load(member)
 
     def __repr__(self) -> str:
-        given = {"split": self.split} | ({"sensing": True} if self.sensing else {}) | self.pins
-        return f"Family({self.name!r}, {', '.join(f'{k}={v!r}' for k, v in given.items())})"
+        arguments = [repr(self.name), f"split={self.split!r}"]
+        if self.sensing:
+            arguments.append("sensing=True")
+        arguments += [f"{pin}={value!r}" for pin, value in self.pins.items()]
+        return f"Family({', '.join(arguments)})"
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -108,7 +112,8 @@ class Family:
         """Return the i-th network, counted from 0."""
         number, place = divmod(check("i", i, Index), len(self.names))
         name = self.names[place]
-        law, dice = LAWS[name], Dice(f"{name}/{self.version}/{self.split}/{number}")
+        law = LAWS[name]
+        dice = Dice(f"{name}/{self.version}/{self.split}/{number}")
         size = draw_size(dice, law.load, self.n_channels, self.n_users, self.max_cycles)
         usual = {"max_cycles": size.T, "feedback": "sensing" if self.sensing else "collision"}
         return Scenario(**usual | law.fields(dice, size))
@@ -130,7 +135,8 @@ class Family:
                     f"{name} has at most K users, so it cannot have {N} on {K} channels"
                 )
         elif N == 1 or K == MAX_SEATS or (K and N and not K < N <= MOST_LOAD * K):
-            pinned = " and ".join(f"{pin}={self.pins[pin]}" for pin in self.pins if pin[:2] == "n_")
+            sizes = [f"{pin}={value}" for pin, value in self.pins.items() if pin != "max_cycles"]
+            pinned = " and ".join(sizes)
             raise ValueError(
                 f"{name} has K < N <= 3K, and N up to 1,024, so it cannot have {pinned}"
             )

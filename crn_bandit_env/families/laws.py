@@ -13,7 +13,10 @@ MOST_LOAD = 3  # Users for each channel, in an overloaded network.
 
 
 class Dice:
-    """Draws from a text. It uses only ``random()``, whose sequence Python promises to keep."""
+    """A random generator that is seeded with a text.
+
+    It uses only ``random()``, the one method whose sequence Python promises to keep.
+    """
 
     def __init__(self, seed: str) -> None:
         self._random = random.Random(seed).random
@@ -74,16 +77,20 @@ _OVER = Load(
 def draw_size(dice: Dice, load: Load, K: int | None, N: int | None, T: int | None) -> Size:
     """Draw what is not pinned."""
     least, most = (1, MAX_CHANNELS) if N is None else load.channels(N)
+    # Clip the usual range of K to the range that suits N.
     least, most = (min(max(usual, least), most) for usual in (FEWEST_CHANNELS, MOST_CHANNELS))
-    channels, horizon = dice.log_uniform(least, most + 1), dice.log_uniform(SHORTEST, LONGEST)
-    K, centre = K or int(channels), dice.uniform(0.2, 0.8)
+    # K and T are drawn even if they are pinned, so that a pin does not shift the next draws.
+    channels = dice.log_uniform(least, most + 1)
+    horizon = dice.log_uniform(SHORTEST, LONGEST)
+    K = K or int(channels)
+    centre = dice.uniform(0.2, 0.8)
     ranges = (0.0, 1.0), (0.0, 0.4), (0.6, 1.0), (centre - 0.1, centre + 0.1)
     low, high = ranges[dice.whole(0, 3)]
     return Size(K, N or load.draw(dice, K), T or round(horizon), low, high)
 
 
 def _means(dice: Dice, size: Size) -> list[float]:
-    """Rounding hides the last digits, in which machines may differ."""
+    """Draw K means. They are rounded, because machines may differ in the last digits."""
     return [round(dice.uniform(size.low, size.high), 4) for _ in range(size.K)]
 
 
@@ -108,7 +115,8 @@ def _churn(dice: Dice, size: Size) -> dict[str, Any]:
 
 
 def _views(dice: Dice, size: Size) -> dict[str, Any]:
-    shared, weight = _means(dice, size), dice.uniform(0.1, 1)
+    shared = _means(dice, size)
+    weight = dice.uniform(0.1, 1)  # The share of a user's means that is its own.
 
     def view() -> list[float]:
         pairs = zip(shared, _means(dice, size), strict=True)
@@ -118,11 +126,13 @@ def _views(dice: Dice, size: Size) -> dict[str, Any]:
 
 
 def _changes(dice: Dice, size: Size) -> dict[str, Any]:
-    fields, changes = _fixed(dice, size), []
+    fields = _fixed(dice, size)
+    changes = []
     moments = {max(1, round(size.T * dice.uniform(0.1, 0.9))) for _ in range(dice.whole(1, 5))}
     means = fields["means"]
     for slot in sorted(moments):
-        fresh, surely = _means(dice, size), dice.whole(0, size.K - 1)
+        fresh = _means(dice, size)
+        surely = dice.whole(0, size.K - 1)  # This channel changes. Each other has an even chance.
         means = [
             fresh[k] if dice.uniform() < 0.5 or k == surely else means[k] for k in range(size.K)
         ]

@@ -15,7 +15,7 @@ import cloudpickle
 from crn_bandit_env.fingerprints.dependencies import CACHED, GLOBAL_GENERATORS
 
 _CloudPickler: Any = cloudpickle.Pickler
-# Code objects cannot change, and copies of them would not know their files.
+# Code objects are among these because they cannot change, and a copy would lose its file's name.
 _NEVER_COPIED = (CodeType, CACHED, io.IOBase, type(threading.Lock()), type(threading.RLock()))
 # Where cloudpickle's recipe for a class has its first attributes, and the id that tracks it.
 _NAMESPACE, _TRACKING_ID = 3, 4
@@ -62,7 +62,7 @@ class _Pickler(_CloudPickler):  # type: ignore[misc]
         self._caches = {id(cached) for cached in caches}
 
     def reducer_override(self, value: Any) -> Any:
-        if id(value) in self._caches:  # It would go by name, and so lose its live globals.
+        if id(value) in self._caches:  # Pickled by name, it would lose its current globals.
             return _cached, (value.__wrapped__, value.cache_parameters())
         recipe = super().reducer_override(value)
         if _makes_a_class(recipe) and "__slots__" in vars(value):

@@ -28,7 +28,7 @@ class FileUse:
 
     Attributes:
         read: A digest of each file that it only read.
-        written: Those that it wrote. A log is an outcome, and nothing depends on it.
+        written: The files that it wrote, such as logs. They do not count as its inputs.
         writable: Those that it opened for both. They count as read unless they change.
     """
 
@@ -39,8 +39,13 @@ class FileUse:
     def add(self, later: "FileUse") -> list[str]:
         """Take in a later use, and return the files that it found changed."""
         self.written |= later.written
-        self.read = {p: d for p, d in (later.read | self.read).items() if p not in self.written}
-        return [p for p, d in later.read.items() if self.read.get(p, d) != d or d == _CHANGED]
+        read = later.read | self.read  # For a file in both, the earlier digest is kept.
+        self.read = {path: digest for path, digest in read.items() if path not in self.written}
+        return [
+            path
+            for path, digest in later.read.items()
+            if self.read.get(path, digest) != digest or digest == _CHANGED
+        ]
 
 
 def digest_of(content: bytes) -> str:
@@ -60,6 +65,7 @@ def file_digest(path: str) -> str | None:
 
 @functools.lru_cache(maxsize=4096)
 def _digest(path: str, state: tuple[int, ...]) -> str:
+    """Digest a file. ``state`` is only a key for the cache, so that an edit is noticed."""
     with _watched_by(None), Path(path).open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:16]
 
@@ -86,7 +92,8 @@ def watching_files(known: Collection[str] = ()) -> Iterator[FileUse]:
 
 @contextlib.contextmanager
 def _watched_by(use: FileUse | None) -> Iterator[None]:
-    before, _thread.watch = getattr(_thread, "watch", None), use
+    before = getattr(_thread, "watch", None)
+    _thread.watch = use
     try:
         yield
     finally:
@@ -95,12 +102,14 @@ def _watched_by(use: FileUse | None) -> Iterator[None]:
 
 @functools.cache
 def _listen() -> None:
+    """Install the audit hook, only once: Python cannot remove one."""
     sys.addaudithook(_on_event)
 
 
 def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
     if event not in ("open", "os.rename") or (use := getattr(_thread, "watch", None)) is None:
         return
+    # Python passes (path, mode, flags) for "open", and (source, target, ...) for "os.rename".
     given = arguments[0] if event == "open" else arguments[1]
     if isinstance(given, int) or not _is_data(path := os.fsdecode(given)):
         return

@@ -1,8 +1,10 @@
-"""The one walker of dependencies. It names compiled code in the cache, and an agent in the store.
+"""A digest of all that some code depends on: the key of cached machine code and of stored runs.
 
 It looks at live objects and not at files, so it sees what will really run: a class that was typed
 in a notebook, an attribute that was set later, weights in a global. It follows the user's code
 wherever that leads. A library's classes and functions count by their names.
+
+Any change to what is digested, or to its order, makes users' stored runs count as out of date.
 """
 
 import dis
@@ -23,7 +25,8 @@ from crn_bandit_env.fingerprints.origins import is_ours, is_users, package_of
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
 CACHED: Any = type(functools.cache(len))
-GLOBAL_GENERATORS = id(vars(random)["_inst"]), id(vars(np.random.mtrand)["_rand"])  # Their ids.
+# The ids of the generators behind `random.random` and `np.random.rand`.
+GLOBAL_GENERATORS = id(vars(random)["_inst"]), id(vars(np.random.mtrand)["_rand"])
 _ANNOTATING = "__annotate__", "__annotate_func__"  # Python 3.14's, which cloudpickle drops.
 _MOST_OBJECTS = 5_000_000  # Past this a walk gives up, with a digest that matches nothing.
 
@@ -60,17 +63,20 @@ def walk(*roots: object, package: str = "", into_compiled: bool = False) -> Reac
     >>> walk(policy).digest == before
     False
     """
-    walker, digest = _Walker(package, into_compiled), hashlib.sha256()
+    walker = _Walker(package, into_compiled)
+    digest = hashlib.sha256()
     waiting = list(roots)
     met: dict[int, tuple[int, object]] = {}  # Holding an object keeps its id from being reused.
     while waiting and len(met) < _MOST_OBJECTS:
         value = waiting.pop()
         if type(value) in _PLAIN:
+            # Python refuses to write a huge int in decimal, but not in hex.
             digest.update(b"%a," % (hex(value) if type(value) is int else value,))
         elif id(value) in met:
             digest.update(b"again %d," % met[id(value)][0])
         else:
-            if not isinstance(value, tuple | frozenset | CodeType | np.dtype):  # Shared by chance.
+            # Whether two equal values of these types are one object is chance, and must not count.
+            if not isinstance(value, tuple | frozenset | CodeType | np.dtype):
                 met[id(value)] = len(met), value
             parts = walker.parts(value)
             digest.update(b"%s %d," % (type(value).__name__.encode(), len(parts)))
@@ -91,7 +97,10 @@ def globals_of(function: FunctionType) -> dict[str, Any]:
 
 def names_in(function: FunctionType) -> list[str]:
     """Return the names of all the globals and attributes that a function mentions."""
-    return [name for code in _nested(function.__code__) for name in code.co_names]
+    names: list[str] = []
+    for code in _nested(function.__code__):
+        names += code.co_names
+    return names
 
 
 def closure_of(function: FunctionType) -> dict[str, Any]:
@@ -116,6 +125,7 @@ class _Walker:
         self._is_users: Callable[[str], bool] = functools.cache(is_users)
 
     def parts(self, value: Any) -> list[Any]:
+        """Return the values that an object directly depends on."""
         if type(value) in (list, tuple):
             return list(value)
         if type(value) in (dict, MappingProxyType):
@@ -138,6 +148,7 @@ class _Walker:
             return [type(value)]
 
     def _follows(self, module: str) -> bool:
+        """Whether a module's code is digested, and not just named. If so, note the module."""
         followed = self._is_users(module) or package_of(module) == self.package
         if followed:
             self.modules.add(module)
@@ -159,27 +170,32 @@ class _Walker:
         return [function.__code__, defaults, closure_of(function), own, used]
 
     def _globals(self, function: FunctionType) -> dict[str, Any]:
-        """Return the globals that it uses. Of ``settings.CHANNEL`` that is not all of settings."""
+        """Return the globals that it uses. ``settings.CHANNEL`` counts without its whole module."""
         used = {}
         for _, (name, *attributes) in global_uses(function.__code__):
             value = function.__globals__.get(name)
             while attributes and self._is_open(value) and attributes[0] in vars(value):
-                name, value = f"{name}.{attributes[0]}", vars(value)[attributes.pop(0)]
+                attribute = attributes.pop(0)
+                name = f"{name}.{attribute}"
+                value = vars(value)[attribute]
             used[name] = value
         return used
 
     def _is_open(self, value: Any) -> bool:
+        """Whether a value is a module whose attributes count one by one."""
         is_module = isinstance(value, ModuleType)
         return is_module and (is_ours(value.__name__) or self._follows(value.__name__))
 
     def _name(self, module: str, name: str) -> list[Any]:
+        """Return the parts of something that counts by name, and note its library's version."""
         package = getattr(sys.modules.get(package_of(module)), "__dict__", {})
         self.libraries[package_of(module)] = str(package.get("__version__"))
         return _as_first_released(module, name) if is_ours(module) else [module, name]
 
     def _class(self, cls: type) -> list[Any]:
         if self._follows(cls.__module__) or not _can_be_imported(cls):
-            home = cls.__module__ if self.into_compiled else ""  # A file's has its path in it.
+            # A plug-in's module is named after its path, and moving it must not outdate its runs.
+            home = cls.__module__ if self.into_compiled else ""
             return [home, cls.__name__, cls.__bases__, _own_attributes(cls)]
         facts = ("revision", "dtype", "_fields") if is_ours(cls.__module__) else ()
         return [
@@ -205,7 +221,7 @@ def _as_first_released(module: str, name: str) -> list[str]:
 def _data(value: Any) -> list[Any]:
     """Take apart an object that is not code."""
     maker = package_of(type(value).__module__)
-    if id(value) in GLOBAL_GENERATORS:  # As in scipy.stats.norm.
+    if id(value) in GLOBAL_GENERATORS:  # scipy.stats.norm holds one. Its state must not count.
         return []
     if isinstance(value, np.dtype):
         return [repr(value)]
@@ -234,11 +250,18 @@ def _without_bookkeeping(namespace: Any) -> list[tuple[str, Any]]:
 
 
 def _own_attributes(cls: type) -> list[tuple[str, Any]]:
-    """Leave out those that only repeat a base's. They are lost when a class is sent to a worker."""
-    inherited = {name: v for base in reversed(cls.__bases__) for name, v in vars(base).items()}
+    """Return a class's attributes, except those that only repeat a base's.
+
+    cloudpickle drops those, and a class must have the same digest after it is sent to a worker.
+    """
+    inherited: dict[str, Any] = {}
+    for parent in reversed(cls.__bases__):
+        inherited.update(vars(parent))
 
     def is_repeated(name: str, value: Any) -> bool:
-        base = inherited.get(name, inherited)
+        if name not in inherited:
+            return False
+        base = inherited[name]
         return value is base or (type(value) is type(base) in _PLAIN and repr(value) == repr(base))
 
     return [item for item in _without_bookkeeping(vars(cls)) if not is_repeated(*item)]

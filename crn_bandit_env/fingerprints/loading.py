@@ -42,7 +42,10 @@ _lock = threading.RLock()
 
 
 def load_file(path: str) -> tuple[ModuleType, Snapshot]:
-    """Import a file as it is now. It can import its neighbours, whatever other plug-ins' have."""
+    """Import a file as it is now.
+
+    It can import the files beside it, even if another plug-in has files of the same names.
+    """
     with _lock:
         _search_first(str(Path(path).parent))
         name = f"{Path(path).stem.replace('.', '_')}_{digest_of(path.encode())[:8]}"
@@ -62,7 +65,7 @@ def load_module(name: str) -> tuple[ModuleType, Snapshot]:
 
 
 def files_behind(snapshot: Snapshot) -> dict[str, str]:
-    """Return the digest of each file that went into an import, code or data. It may be added to."""
+    """Return the digest of each file that went into an import. The caller may add to the dict."""
     with _lock:
         return next((known.files for known in _imports.values() if known.snapshot is snapshot), {})
 
@@ -78,7 +81,7 @@ def _load(name: str, path: str) -> tuple[ModuleType, Snapshot]:
     snapshot = take_snapshot({name: path})
     forget_namesakes(snapshot)
     outside = {n for n in imports_of(snapshot) if n in sys.modules and is_users(n)}
-    earlier = [*imported(snapshot), *outside]  # By the script, or for another plug-in.
+    earlier = [*imported(snapshot), *outside]  # The script or another plug-in imported these.
     if any(is_behind(sys.modules[n]) for n in earlier):
         forget(earlier)
     before = set(sys.modules)
@@ -90,8 +93,10 @@ def _load(name: str, path: str) -> tuple[ModuleType, Snapshot]:
         raise
     outside |= sys.modules.keys() - before - snapshot.keys()
     further = {n: file for n in outside if is_users(n) and (file := file_of(n))}
-    for other in _imports.values():  # What those imported in turn was seen only the first time.
-        further |= other.further if other.further.keys() & further.keys() else {}
+    # A module runs its own imports only once, so an earlier plug-in that shares it has seen them.
+    for other in _imports.values():
+        if other.further.keys() & further.keys():
+            further |= other.further
     files = use.read | {file: digest for file in further.values() if (digest := file_digest(file))}
     files |= {source.path: digest_of(source.text) for source in snapshot.values()}
     _imports[path] = _Import(snapshot, imported(snapshot), further, files)

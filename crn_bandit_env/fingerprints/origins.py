@@ -50,5 +50,5 @@ def file_of(module: str) -> str | None:
 
 
 def _absolute(path: str) -> PurePath:
-    """As numba compiles, it opens source files by relative paths such as ``../lib/slot.py``."""
+    """Make a path absolute. numba opens source files by paths such as ``../lib/slot.py``."""
     return PurePath(os.path.abspath(path))  # noqa: PTH100  Unlike `resolve`, it keeps links.

@@ -18,7 +18,8 @@ from typing import Any, NamedTuple
 
 from crn_bandit_env.fingerprints.origins import file_of, is_installed, is_ours, package_of
 
-_STARTED = time.time() - 60  # An edit before this came before any import, near enough.
+# A file that was last edited before this time is taken to have been imported after the edit.
+_STARTED = time.time() - 60
 
 
 class Source(NamedTuple):
@@ -72,7 +73,7 @@ def forget(names: Iterable[str]) -> None:
 
 
 def forget_namesakes(snapshot: Snapshot) -> None:
-    """Forget the modules that have a snapshot's names but are other files, with their parts."""
+    """Forget each module, with its submodules, that has a snapshot's name but is another file."""
     for name, source in snapshot.items():
         held_by = file_of(name)
         if held_by not in (None, source.path) and not _is_same(str(held_by), source.path):
@@ -81,7 +82,8 @@ def forget_namesakes(snapshot: Snapshot) -> None:
 
 def is_behind(module: ModuleType) -> bool:
     """Whether a module's file may have been edited since the module was imported."""
-    path, loader = file_of(module.__name__), vars(module).get("__loader__")
+    path = file_of(module.__name__)
+    loader = vars(module).get("__loader__")
     try:
         if isinstance(loader, _Loader):
             return loader.text != Path(loader.path).read_bytes()
@@ -94,8 +96,11 @@ def is_behind(module: ModuleType) -> bool:
 
 def imports_of(snapshot: Snapshot) -> set[str]:
     """Return the other modules that a snapshot's may import."""
-    names = {n for name, source in snapshot.items() for n in _imports(name, source)}
-    return (names | {name.rpartition(".")[0] for name in names}) - snapshot.keys()
+    names: set[str] = set()
+    for name, source in snapshot.items():
+        names.update(_imports(name, source))
+    parents = {name.rpartition(".")[0] for name in names}
+    return (names | parents) - snapshot.keys()
 
 
 def imported(snapshot: Snapshot) -> dict[str, ModuleType]:

@@ -1,7 +1,7 @@
 """The best assignment of channels to the users present: what regret is measured against.
 
-It is also the best under partial collisions. Users who share or capture a channel can expect,
-together, the average of their means for it, and the keenest of them alone does no worse.
+One user a channel is also best when colliders share or capture the reward. Together they can
+expect the average of their means for it, and the one with the highest mean does no worse alone.
 """
 
 import numpy as np
@@ -31,6 +31,7 @@ def assign_optimum(network: Network) -> None:
 
 @compiled
 def _deal_best_channels(network: Network) -> None:
+    """Give each user present the best channel that is left. All users have the same means."""
     means = network.means[0]
     for seat, last in enumerate(network.last):
         if last.present:
@@ -44,6 +45,7 @@ def _deal_best_channels(network: Network) -> None:
 
 @allocating
 def _match_users(network: Network) -> None:
+    """Find the best matching of users and channels. Each user has means of its own."""
     n_channels, n_present = len(network.channels), network.world.n_present
     seats = np.empty(n_present, np.int64)
     values = np.zeros((n_present, max(n_present, n_channels)))  # Extra columns are silence.
@@ -77,15 +79,19 @@ def best_matching(values: NDArray[np.float64]) -> NDArray[np.int64]:
     profit, price = np.zeros(n_rows), np.zeros(n_columns + 1)
     slack, reached = np.zeros(n_columns + 1), np.zeros(n_columns + 1)
     for new_row in range(n_rows):
-        owner[start], column = new_row, start
+        owner[start] = new_row
+        column = start
         for j in range(n_columns + 1):
             slack[j], reached[j] = np.inf, 0
         while owner[column] != NOBODY:
-            reached[column], row, nearest = 1, owner[column], start
+            reached[column] = 1
+            row = owner[column]
+            nearest = start
             for j in range(n_columns):
                 if not reached[j]:
                     if profit[row] + price[j] - values[row, j] < slack[j]:
-                        slack[j], came_from[j] = profit[row] + price[j] - values[row, j], column
+                        slack[j] = profit[row] + price[j] - values[row, j]
+                        came_from[j] = column
                     if slack[j] < slack[nearest]:
                         nearest = j
             step = slack[nearest]
@@ -96,7 +102,7 @@ def best_matching(values: NDArray[np.float64]) -> NDArray[np.int64]:
                 else:
                     slack[j] -= step
             column = nearest
-        while column != start:
+        while column != start:  # A free column was reached. Move each row on the path along by one.
             owner[column] = owner[came_from[column]]
             column = came_from[column]
     return owner[:n_columns]

@@ -13,17 +13,16 @@ class Preset(NamedTuple):
     fields: Mapping[str, Any]
 
 
-_PHASE = 20_000
+_PHASE = 20_000  # The slots between two changes in the number of users.
 _SIX_OF_NINE: dict[str, Any] = {"n_channels": 9, "n_users": 6, "max_cycles": 100_000}
-_VIEWS = (
-    "563749812",
-    "394715862",
-    "916538724",
-    "384796521",
-    "875934612",
-    "236915874",
-)  # Six uniformly drawn orders, in tenths.
-_PERIODS = np.array([90, 20, 70, 40, 10, 60, 30, 80, 120])
+# Six users' means, as uniformly drawn orders of 0.1 to 0.9. Each digit is a mean in tenths.
+_VIEWS = "563749812", "394715862", "916538724", "384796521", "875934612", "236915874"
+_PERIODS = np.array([90, 20, 70, 40, 10, 60, 30, 80, 120])  # Of the primary users, in slots.
+
+
+def _means_of(view: str) -> list[float]:
+    return [int(tenths) / 10 for tenths in view]
+
 
 PRESETS = {
     "default": Preset("What parallel_env() gives", {}),
@@ -82,10 +81,7 @@ PRESETS = {
     "constant-rewards": Preset("Rewards without noise", _SIX_OF_NINE | {"reward_law": "constant"}),
     "unequal-views": Preset(
         "Each user has the means in an order of its own",
-        {
-            "means": [[int(tenths) / 10 for tenths in view] for view in _VIEWS],
-            "max_cycles": 100_000,
-        },
+        {"means": [_means_of(view) for view in _VIEWS], "max_cycles": 100_000},
     ),
     "markov": Preset(
         "Primary users come in bursts",
@@ -98,6 +94,7 @@ PRESETS = {
     "duty-cycles": Preset(
         "A made-up recording: each primary user has its own period",
         {
+            # Channel k, counted from 1, is idle for the first k tenths of each period.
             "trace": np.arange(5040)[:, None] % _PERIODS < _PERIODS * np.arange(1, 10) // 10,
             "max_cycles": 100_000,
         },

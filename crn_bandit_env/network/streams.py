@@ -10,7 +10,7 @@ import numpy as np
 from crn_bandit_env.compiling.decorators import compiled
 from crn_bandit_env.compiling.records import Record
 
-GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # SplitMix64's increment: 2^64 over the golden ratio.
 LARGEST_GAUSSIAN = 8.6  # sqrt(-2 ln 2^-53): `gaussian` cannot go beyond it.
 _FEISTEL_ROUNDS = 6  # Four make a pseudorandom permutation (Luby and Rackoff, 1988).
 
@@ -101,7 +101,10 @@ def beta(stream: Stream, a: float, b: float) -> float:
 
 @compiled
 def quick_beta(stream: Stream, a: float, b: float) -> float:
-    """Draw from Beta(a, b), for agents. From a, b = 1 on, it has four times the speed of `beta`."""
+    """Draw from Beta(a, b), for agents. If a, b >= 1, it is four times as fast as `beta`.
+
+    The two draw different numbers from one stream, so swapping them would change results.
+    """
     if a < 1 or b < 1:
         return beta(stream, a, b)
     x, y = _two_gaussians(stream)
