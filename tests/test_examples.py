@@ -64,7 +64,7 @@ def test_the_notebook(tmp_path, monkeypatch):
     pages = [data["text/html"] for data in shown if "text/html" in data]
     assert sum("image/png" in data for data in shown) == 3
     assert sum('<progress value="1.000">' in page for page in pages) == 5
-    assert any(re.search(r"Mine scores [\d.]+ .*: place \d+ of", page) for page in pages)
+    assert any(re.search(r"Mine scores [\d.]+: place \d+ of", page) for page in pages)
     both = next(data["text/plain"] for data in shown if "in_python" in data["text/plain"])
     assert re.search(r"Mine +([\d.]+) +\1\n", both)
     assert not any("Warning" in output.get("text", "") for output in outputs)
