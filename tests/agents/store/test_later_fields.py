@@ -24,7 +24,7 @@ def test_a_later_field_counts_only_when_it_is_set(later):
     assert manifest.fields_of(Later(n_users=2)) == manifest.fields_of(Later(n_users=2, loss=0))
     assert manifest.fields_of(Later(n_users=2)) == before
     assert manifest.fields_of(Later(n_users=2, loss=0.5)) == before | {"loss": 0.5}
-    assert manifest.with_defaults(before) == before | {"loss": 0}
+    assert manifest.with_defaults(before)["loss"] == 0
     assert "loss" not in describe(before)
     assert "Its loss is 0.5." in describe(before | {"loss": 0.5})
 

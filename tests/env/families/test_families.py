@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from crn_bandit_agents.store.manifest import fields_of
 from crn_bandit_env import Family
 from crn_bandit_env.families.family import FAMILIES, SPLITS
 from support import ROOT
@@ -22,7 +23,7 @@ def draws(name, count=400, **pins):
 
 
 def described(scenario):
-    return json.dumps(dict(scenario), sort_keys=True)
+    return json.dumps(fields_of(scenario), sort_keys=True)  # A later field counts if it is set.
 
 
 def digest(name, split):
