@@ -25,7 +25,9 @@ def show_trace(file: Path, out: Path | None, **options: Any) -> None:
         trace, warnings, channels = read_recording(file, Options.of(**options))
     except ValueError as error:
         raise ValueError(_with_flags(str(error), file)) from None
-    (n_slots, n_channels), share, hz = trace.idle.shape, trace.idle_share, trace.frequencies
+    n_slots, n_channels = trace.idle.shape
+    share = trace.idle_share
+    hz = trace.frequencies
     print(f"{file}: {trace.format}, {n_slots:,} slots x {n_channels:,} channels")
     if hz is not None:
         print(f"Centres from {hz[0] / 1e6:.9g} to {hz[-1] / 1e6:.9g} MHz")
@@ -37,7 +39,8 @@ def show_trace(file: Path, out: Path | None, **options: Any) -> None:
     )
     print(f"Idle share of a channel: {share.min():.1%} to {share.max():.1%}")
     for note in trace.notes:
-        print("Warning: " * (note in warnings) + _with_flags(note, file))
+        text = _with_flags(note, file)
+        print(f"Warning: {text}" if note in warnings else text)
     if n_channels > MAX_CHANNELS:
         advice = "--band 0 1024 keeps the first" if hz is None else "use --band or --channel-width"
         print(f"A scenario takes at most 1,024 channels: {advice}.")

@@ -57,12 +57,12 @@ def train(
     if portable:
         settings = settings._replace(scenario=None)
     else:
-        settings = _on(settings, drawn or source, assignments)
+        settings = _with_scenario(settings, drawn or source, assignments)
     from crn_bandit_agents.training.training import Training
 
     training = Training(out, *settings[:5], resume, typed=settings.typed)
     if resume:
-        _tell_resumption(stored, training.settings, checkpoint)
+        _announce_resuming(stored, training.settings, checkpoint)
     scenario = settings.scenario
     if scenario:
         horizon = scenario.max_cycles or _USUAL_HORIZON
@@ -77,7 +77,7 @@ def train(
     spec = f"{'ppo' if portable else 'sb3'}(path={str(out)!r}{sensing})"
     print(f"Saved {out}, and its learning curve as {training.curve_stem}.png. To compare it:")
     words = list(settings.typed)
-    if not isinstance(scenario, Family):  # The runs of its own seed were trained on.
+    if not isinstance(scenario, Family):  # Test on another seed than it was trained on.
         words += ["--seed", str(settings.seed + 1), "--agent", "mega", "--agent", "mega-tuned"]
     print(command_line(["crn-bandit", "run", *words, "--agent", spec]))
 
@@ -99,8 +99,10 @@ def _has_portable_checkpoint(out: Path) -> bool:
     return checkpoint_of(out, portable=True).is_file() and not zipfile.is_zipfile(out)
 
 
-def _on(settings: Settings, source: str | Family | None, assignments: list[str]) -> Settings:
-    """Return the settings with the scenario or family that the flags make of theirs."""
+def _with_scenario(
+    settings: Settings, source: str | Family | None, assignments: list[str]
+) -> Settings:
+    """Return the settings with their scenario or family changed as the flags say."""
     scenario = as_source(source or settings.scenario, **read_fields(assignments))
     if isinstance(scenario, Family):
         K = scenario.n_channels
@@ -112,16 +114,17 @@ def _on(settings: Settings, source: str | Family | None, assignments: list[str])
     return settings._replace(scenario=scenario, typed=tuple(typed))
 
 
-def _tell_resumption(stored: Settings | None, settings: Settings, checkpoint: Path) -> None:
-    """Say what it goes on with. If that may not be what it began with, keep the old model."""
+def _announce_resuming(stored: Settings | None, settings: Settings, checkpoint: Path) -> None:
+    """Say which settings training resumes with. If they may have changed, copy the old model."""
     if stored is None:
         why = f"{checkpoint} does not say how it was trained, so the flags and defaults apply."
     else:
         names = "algorithm", "scenario", "seed", "reward"
         changed = [name for name in names if getattr(stored, name) != getattr(settings, name)]
         if not changed:
-            return messages.print("Going on with the stored settings.")
+            messages.print("Going on with the stored settings.")
+            return
         why = f"Going on with the stored settings, but another {' and '.join(changed)}."
     copies = (checkpoint.with_stem(f"{checkpoint.stem}-before-{n}") for n in itertools.count(1))
     kept = shutil.copy(checkpoint, next(path for path in copies if not path.exists()))
-    return messages.print(f"{why} The model as it was is kept as {kept}.")
+    messages.print(f"{why} The model as it was is kept as {kept}.")

@@ -21,19 +21,15 @@ def show_all() -> None:
         "clock a common clock or start. Transitions are those of Markov channels. Sensing is used "
         "where the scenario gives it."
     ]
-    show(
-        TextTable("Agents", header, [_agent(name) for name in sorted(registered())], notes, header)
-    )
+    rows = [_agent(name) for name in sorted(registered())]
+    show(TextTable("Agents", header, rows, notes, header))
     scenarios = {name: as_scenario(name) for name in PRESETS}
     rows = [
         [name, str(s.n_users), str(s.n_channels), f"{s.max_cycles:,}", PRESETS[name].about]
         for name, s in scenarios.items()
     ]
-    show(
-        TextTable(
-            "Presets", ["preset", "seats", "K", "slots", "about"], rows, (), ["preset", "about"]
-        )
-    )
+    header = ["preset", "seats", "K", "slots", "about"]
+    show(TextTable("Presets", header, rows, (), ["preset", "about"]))
     rows = [
         [name, tomllib.loads(path.read_text("utf-8"))["about"]] for name, path in SHIPPED.items()
     ]

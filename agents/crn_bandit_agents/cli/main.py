@@ -167,8 +167,8 @@ def plot(
     from crn_bandit_agents.cli.plotting import draw
 
     axes = {"x": x, "y": y, "xscale": xscale, "yscale": yscale, "per_slot": per_slot}
-    looks = {"band": band, "title": title, "width": width}
-    draw(folder, metric, label or [], out, scenario=scenario, agents=agent, **axes, **looks)
+    style = {"band": band, "title": title, "width": width}
+    draw(folder, metric, label or [], out, scenario=scenario, agents=agent, **axes, **style)
 
 
 @app.command(name="list", sort_key=4)

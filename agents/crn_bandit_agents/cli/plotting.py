@@ -32,14 +32,13 @@ def draw(
     if out:
         with replacing(out) as file:
             figure.savefig(file, format=out.suffix[1:].lower(), dpi=300)
-        return print(f"Figure: {out}")
-    stem = (
-        folder
-        / "figures"
-        / file_name("-".join(["plot", *(options["scenario"] or [])[:1], metric or ""]).strip("-"))
-    )
+        print(f"Figure: {out}")
+        return
+    first_scenario = (options["scenario"] or [])[:1]
+    name = "-".join(["plot", *first_scenario, metric or ""]).strip("-")
+    stem = folder / "figures" / file_name(name)
     save(figure, stem)
-    return print(f"Figure: {stem}.pdf, and as .png")
+    print(f"Figure: {stem}.pdf, and as .png")
 
 
 def _read_labels(labels: list[str], agents: list[str] | None) -> dict[str, str] | list[str] | None:

@@ -10,8 +10,8 @@ from crn_bandit_agents.analysis.results import Results
 from crn_bandit_agents.report.figures import file_name
 from crn_bandit_agents.report.gallery import Amount
 from crn_bandit_agents.report.overview import in_brief, overview_of
-from crn_bandit_agents.report.page import write_report
-from crn_bandit_agents.report.terminal import messages, progress_bar, say, show, telling
+from crn_bandit_agents.report.page import write_with_overview
+from crn_bandit_agents.report.terminal import messages, printing_logs, progress_bar, say, show
 from crn_bandit_agents.store.store import Store
 from crn_bandit_agents.studies.runner import run_study
 from crn_bandit_agents.studies.study import Study
@@ -36,7 +36,7 @@ def read_fields(assignments: list[str]) -> dict[str, Any]:
         refuse_deep(f"--set {key[:40]}", text)
         key = as_known(key, KEYS)
         try:
-            # None asks for the default, which feedback=none does not mean.
+            # Keep "none" as text: read as None, feedback=none would silently give the default.
             fields[key] = text if text in ("", "none", "null") else read_value(text, key)
         except ValueError as error:
             if text.startswith(("[", "{")):
@@ -47,7 +47,7 @@ def read_fields(assignments: list[str]) -> dict[str, Any]:
     return fields
 
 
-@telling()
+@printing_logs()
 def play(
     study: Study,
     out: Path | None,
@@ -57,7 +57,7 @@ def play(
     brief: bool = False,
     figures: Amount = "main",
 ) -> int:
-    """Play a study and report on it. Return the exit status. ``brief`` is no longer needed."""
+    """Play a study and report on it. Return the exit status. ``brief`` has no effect."""
     try:
         results = run_study(
             study,
@@ -77,7 +77,7 @@ def play(
     return 1 if results.failures else 0
 
 
-@telling()
+@printing_logs()
 def report(path: Path, figures: Amount = "main") -> int:
     """Report on a folder as it stands."""
     Store(path).read(quietly=True)  # Refuses any other folder before it is touched.
@@ -92,16 +92,18 @@ def _present(results: Results, figures: Amount) -> None:
     if len(results.summary) > 8:
         messages.print("Writing the report.")
     with warnings.catch_warnings(record=True) as caught:
-        write_report(results, figures)
+        overview = overview_of(results)
+        write_with_overview(results, overview, figures)
     if results.account:
         say(results.account)
-    tables, findings = overview_of(results)
-    for table in tables:
+    for table in overview.tables:
         show(table)
-    print(end="\n" * bool(findings))
-    for sentence, command in findings:
+    if overview.findings:
+        print()
+    for sentence, command in overview.findings:
         say(sentence)
-        print(command, end="\n" * bool(command))
+        if command:
+            print(command)
     for warning in dict.fromkeys(str(warning.message) for warning in caught):
         messages.print(f"Warning: {warning}")
     for failure in in_brief(results.failures):

@@ -39,7 +39,9 @@ def tune(
     assignments: list[str],
 ) -> None:
     """Search, and check the best trial on networks that the search never saw."""
-    spec, pins, seed = resolve(agent), read_fields(assignments), check("seed", seed, _Seed)
+    spec = resolve(agent)
+    pins = read_fields(assignments)
+    seed = check("seed", seed, _Seed)
     n_trials = check("trials", tuning.TRIALS if n_trials is None else n_trials, _Budget)
     count = check("runs", tuning.NETWORKS if runs is None else runs, _Budget)
     usual = [
@@ -57,7 +59,8 @@ def tune(
         judge = tuning.Judge(training, pool, file.scores if file else None)
         trials, failed_check = _search(spec, ranges, judge, n_trials, seed, file)
         shown = {"tuned": tuning.best_of(trials)}
-        shown |= {"as it was": trials[0]} if tuning.has_defaults(spec, ranges) else {}
+        if tuning.has_defaults(spec, ranges):
+            shown["as it was"] = trials[0]
         judge = tuning.Judge(networks_of(family, "validation", count, pins), pool)
         rows = []
         for name, trial in shown.items():
@@ -74,7 +77,8 @@ def tune(
     ]
     show(TextTable(title, ["", "agent", "train", "validation"], rows, notes, ["", "agent"]))
     words = ["crn-bandit", "run", "suite", "--split", "validation"]
-    words += ["--family", family] if family != "all" else []
+    if family != "all":
+        words += ["--family", family]
     for assignment in assignments:
         words += ["--set", assignment]
     print("\nTo place it on the suite (without --split it plays the test split: do that last):")
@@ -91,7 +95,8 @@ def _search(
 ) -> tuple[list[Trial], str]:
     """Return the trials, and why the agent failed its check in the first or the best of them."""
     trials: list[Trial] = []
-    checked, failed_check = None, ""
+    checked = None
+    failed_check = ""
     if file and file.scores:
         messages.print(f"Going on from the {len(file.scores)} scores that are stored.")
     try:
@@ -99,7 +104,8 @@ def _search(
             for trial in tuning.search(spec, ranges, judge, n_trials, seed):
                 trials.append(trial)
                 if checked is None and not trial.error:
-                    checked, failed_check = trial.spec, judge.check(trial.spec, n_trials // 3)
+                    checked = trial.spec
+                    failed_check = judge.check(trial.spec, n_trials // 3)
                     if failed_check:
                         messages.print(f"{trial.spec} failed its check. {failed_check}")
                 if file:

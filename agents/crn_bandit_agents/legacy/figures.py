@@ -19,8 +19,8 @@ Agents = Mapping[str, Result]
 
 def canvas(title: str, height: float, left: float = 0.8, right: float = 0.3) -> tuple[Figure, Axes]:
     """Return a figure with one plot, a column wide. Its margins are fitted, whatever is asked."""
-    sheet = AxesBuilder(PlotOptions(Palette([])), title, height)
-    return sheet.finish(), sheet.axes
+    builder = AxesBuilder(PlotOptions(Palette([])), title, height)
+    return builder.finish(), builder.axes
 
 
 def curves(

@@ -1,4 +1,4 @@
-"""One plot in the making: on a figure of our own, or on the user's axes."""
+"""Builds one plot, on a figure of our own or on the user's axes."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -13,14 +13,16 @@ from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from crn_bandit_agents.analysis.marks import MARK, brief, marked
-from crn_bandit_agents.plots import style
+from crn_bandit_agents.plots import metrics, style
+from crn_bandit_agents.plots.metrics import Band
 from crn_bandit_agents.plots.palette import COLOURS, Palette, line_style
 
 Scale = Literal["linear", "log", "symlog"]
-Band = Literal["interval", "spread", "none"]
 
 _OURS = "crn-bandit"  # Marks our lines on the user's axes.
-_WIDE_RANGE = 15  # Curves that end further apart than this factor get a logarithmic axis.
+# Values that lie further apart than these factors get a logarithmic scale.
+_WIDE_CURVES = 15
+_WIDE_MEANS = 30
 
 
 @dataclass(frozen=True)
@@ -36,12 +38,12 @@ class PlotOptions:
     band: Band = "interval"
     width: float = style.COLUMN
     note: str = ""  # What the figure leaves out.
-    twins: Mapping[str, str] = field(default_factory=dict)  # Whose style each sweep has.
+    styled_as: Mapping[str, str] = field(default_factory=dict)  # The agent whose style a sweep has.
     failed_checks: Mapping[str, str] = field(default_factory=dict)  # The cause, by agent.
-    causes_shown: set[str] = field(default_factory=set)  # Those whose marks `label` has given.
+    causes_shown: set[str] = field(default_factory=set)  # `label` adds each that it marks.
 
     def label(self, name: str) -> str:
-        """Return what an agent is called in the figure. Its label serves its variants too."""
+        """Return what an agent is called in the figure. A label for mega also serves mega(c=1)."""
         base, bracket, rest = name.partition("(")
         cause = self.failed_checks.get(name)
         if cause:
@@ -57,80 +59,87 @@ class PlotOptions:
         return f"{self.note} {MARK} Failed its check. {causes}".strip()
 
     def noting(self, note: str) -> "PlotOptions":
-        """Return it with one more thing to say."""
+        """Return these options with a sentence added to the note."""
         return replace(self, note=f"{self.note} {note}".strip())
 
 
 class AxesBuilder:
     """Axes, and the legend that is being gathered for them."""
 
-    def __init__(self, look: PlotOptions, title: str, height: float = 2.2) -> None:
-        self.look, self.is_ours = look, look.ax is None
-        self.axes = look.ax or style.new_figure(height, look.width).add_subplot()
+    def __init__(self, options: PlotOptions, title: str, height: float = 2.2) -> None:
+        self.options = options
+        self.owns_figure = options.ax is None
+        self.axes = options.ax or style.new_figure(height, options.width).add_subplot()
         self.entries: list[tuple[Artist, str]] = []
         self._title = title
         self._earlier = [line for line in self.axes.lines if line.get_gid() == _OURS]
-        if look.title is not None or self.is_ours or not self.axes.has_data():
-            self.set_title(self.axes, title if look.title is None else look.title)
+        if options.title is not None or self.owns_figure or not self.axes.has_data():
+            self.set_title(self.axes, title if options.title is None else options.title)
         elif self._earlier and self.axes.get_title("left").split() != title.split():
             self.set_title(self.axes, "")  # It was true of the earlier curves only.
 
     def set_title(self, axes: Axes, title: str) -> None:
-        """Title a plot, unless its owner has."""
-        if self.is_ours or self.look.title is not None or not axes.get_title():
-            text = style.wrapped(title, (self.look.width - 0.8) * 7 / 8)
+        """Title a plot, unless the user has titled her axes herself."""
+        if self.owns_figure or self.options.title is not None or not axes.get_title():
+            text = style.wrapped(title, (self.options.width - 0.8) * 7 / 8)
             axes.set_title(text, loc="left", parse_math=False, usetex=False)
+
+    def add_note(self, note: str) -> None:
+        """Add a sentence to the figure's note."""
+        self.options = self.options.noting(note)
 
     def line(self, name: str, x: Any, y: Any, **extra: Any) -> str:
         """Draw an agent's line, and return its colour."""
-        place, label = (
-            self.look.palette.place(self.look.twins.get(name, name)),
-            self.look.label(name),
-        )
+        place = self.options.palette.place(self.options.styled_as.get(name, name))
+        label = self.options.label(name)
         taken = {str(line.get_color()) for line in self._earlier}
         colour = line_style(place)["color"]
-        alike = [line for line in self._earlier if line.get_color() == colour]
-        if again := sum(
-            label in (line.get_label(), str(line.get_label()).rpartition(": ")[0]) for line in alike
-        ):
-            place += again * len(COLOURS)  # The same agent keeps its colour, with other dashes.
-            label += f": {self._title or again + 1}"
-        elif alike:  # It belongs to an agent of another table.
+        alike = [str(line.get_label()) for line in self._earlier if line.get_color() == colour]
+        repeats = sum(label in (earlier, earlier.rpartition(": ")[0]) for earlier in alike)
+        if repeats:
+            place += repeats * len(COLOURS)  # The same agent keeps its colour, with other dashes.
+            label += f": {self._title or repeats + 1}"
+        elif alike:  # The colour belongs to an agent of another table.
             place = next((i for i, colour in enumerate(COLOURS) if colour not in taken), place)
         (line,) = self.axes.plot(x, y, label=label, gid=_OURS, **line_style(place) | extra)
         self.entries.append((line, label))
         return str(line.get_color())
 
-    def scale_y(self, label: str, ends: Sequence[float], from_zero: bool) -> None:
-        """Scale the vertical axis: as asked, or to suit where the curves end."""
+    def scale_y(self, metric: str, per_slot: bool, ends: Sequence[float]) -> None:
+        """Label and scale the vertical axis: as asked, or to suit where the curves end."""
         positive = [end for end in ends if end > 0]
-        is_wide = len(positive) > 3 and max(positive) > _WIDE_RANGE * min(positive)
-        scale = self.look.yscale or ("log" if is_wide and self.is_ours else None)
-        if scale == "log" and len(positive) < len(ends) and not self.look.yscale:
+        is_wide = len(positive) > 3 and max(positive) > _WIDE_CURVES * min(positive)
+        scale = self.options.yscale or ("log" if is_wide and self.owns_figure else None)
+        if scale == "log" and len(positive) < len(ends) and not self.options.yscale:
             scale = "symlog"  # A curve at 0 must not vanish.
         top = self.axes.get_ylim()[1]
         if scale == "symlog":
             self.axes.set_yscale(scale, linthresh=_power_below(min(positive, default=1)))
-            if self.is_ours:
+            if self.owns_figure:
                 self.axes.set_ylim(0, top * 1.5)
         elif scale:
             self.axes.set_yscale(scale)
-        if scale == "log" and positive and not self.look.yscale:
+        if scale == "log" and positive and not self.options.yscale:
             self.axes.set_ylim(min(positive) / 4, top * 1.3)
-        elif self.axes.get_yscale() == "linear" and from_zero and self.is_ours:
+        elif (
+            self.axes.get_yscale() == "linear"
+            and metrics.starts_at_zero(metric)
+            and self.owns_figure
+        ):
             self.axes.set_ylim(bottom=0)
         if self.axes.get_yscale() == "log" and len(positive) < len(ends):
-            self.look = self.look.noting("What is 0 cannot be seen on this axis.")
-        self.axes.set_ylabel(label)
-        tidy(self.axes.yaxis)
+            self.add_note("What is 0 cannot be seen on this axis.")
+        self.axes.set_ylabel(metrics.label_of(metric, per_slot))
+        round_ticks(self.axes.yaxis)
 
     def finish(self, note: str = "") -> Figure:
         """Add the legend, and return the figure."""
-        note = " ".join(filter(None, [note, self.look.notes]))
-        handles, labels = [artist for artist, _ in self.entries], [t for _, t in self.entries]
-        figure = self.axes.figure.figure  # That of a subfigure too.
+        note = " ".join(filter(None, [note, self.options.notes]))
+        handles = [artist for artist, _ in self.entries]
+        labels = [label for _, label in self.entries]
+        figure = self.axes.figure.figure  # The whole figure, even if the axes are in a subfigure.
         assert isinstance(figure, Figure)
-        if self.is_ours:
+        if self.owns_figure:
             style.legend_below(self.axes, handles, labels, note)
         elif self.entries:
             named = zip(*self.axes.get_legend_handles_labels(), strict=True)
@@ -143,18 +152,23 @@ class AxesBuilder:
                 self.axes,
                 [artist for artist, _ in once],
                 [style.wrapped(label, 2) for _, label in once],
-                title=style.wrapped(self.look.notes, 2, 4) or None,
+                title=style.wrapped(self.options.notes, 2, 4) or None,
                 fontsize="small",
                 title_fontsize="small",
             )
-        elif self.look.notes:
-            warnings.warn(self.look.notes, stacklevel=2)
-        texts = (figure if self.is_ours else self.axes).findobj(Text)
+        elif self.options.notes:
+            warnings.warn(self.options.notes, stacklevel=2)
+        texts = (figure if self.owns_figure else self.axes).findobj(Text)
         style.find_fonts(texts)
         return figure
 
 
-def tidy(axis: Any) -> None:
+def needs_log_scale(means: Sequence[float]) -> bool:
+    """Whether some means are all positive, and too far apart for a linear scale."""
+    return max(means) > _WIDE_MEANS * min(means) > 0
+
+
+def round_ticks(axis: Any) -> None:
     """Give an axis a few round ticks, in plain text."""
     if axis.get_scale() == "linear":
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
@@ -167,4 +181,6 @@ def tidy(axis: Any) -> None:
 
 
 def _power_below(value: float) -> float:
-    return float(f"1e{f'{value:e}'.partition('e')[2]}")
+    """Round down to a power of ten."""
+    exponent = f"{value:e}".partition("e")[2]
+    return float(f"1e{exponent}")

@@ -9,6 +9,7 @@ from crn_bandit_agents.analysis.results import Results
 from crn_bandit_agents.analysis.scores import Scores
 from crn_bandit_agents.plots.grids import parts_of
 from crn_bandit_agents.plots.palette import COLOURS, Palette
+from crn_bandit_env import Scenario
 from crn_bandit_env.parsing.spelling import as_known, refuse_unknown
 from crn_bandit_env.plugins.specs import parse_spec
 
@@ -24,7 +25,7 @@ class PlotData:
         by_scenario: Each agent's result.
         agents: All of them, in the order in which they get a place in a figure.
         palette: Their colours, which are the same in every figure.
-        own: The user's own.
+        own: The agents that are the user's own.
         scores: For the suite, its scores.
     """
 
@@ -37,29 +38,42 @@ class PlotData:
     @classmethod
     def of(cls, results: Results) -> "PlotData":
         """Put the user's own agents first, then MEGA, then the best of those that know as much."""
-        scores, own = results.scores, results.own_agents
+        scores = results.scores
         if scores and scores.entries:
             knows = {entry.name: entry.knows for entry in scores.ranked}
             own = [entry.name for entry in scores.ranked if entry.is_own]
-            # Where tuning changed nothing, one line would hide the other.
+            # An agent with the same scores as an earlier one goes last: its line would be hidden.
             distinct = {e.scores.tobytes(): e.name for e in reversed(scores.ranked)}.values()
             ranked = sorted(knows, key=lambda name: name not in distinct)
         else:
-            knows, ranked = results.knowledge, results.ranked
-        fair = knows[(own or ranked)[0]] if ranked else ()
-        # The best of each of her classes comes before the second best of any.
-        firsts = {parts_of(name).base: name for name in reversed(own)}.values()
+            knows = results.knowledge
+            own = results.own_agents
+            ranked = results.ranked
+        first_knows = knows[(own or ranked)[0]] if ranked else ()
+        # The best setting of each of the user's classes comes before the second best of any.
+        best_of_class = {parts_of(name).base: name for name in reversed(own)}.values()
         order = sorted(
             ranked,
-            key=lambda n: (n not in firsts, n not in own, n not in _REFERENCES, knows[n] != fair),
+            key=lambda name: (
+                name not in best_of_class,
+                name not in own,
+                name not in _REFERENCES,
+                knows[name] != first_knows,
+            ),
         )
         return cls(results.by_scenario, order, Palette(order, own), own, scores)
 
     @classmethod
     def of_one(cls, result: Result) -> "PlotData":
-        """Return that of a single result."""
-        own = [result.agent] * (not result.agent.islower())
+        """Return the data of a single result."""
+        own = [] if result.agent.islower() else [result.agent]  # Shipped names are lower case.
         return cls({"": {result.agent: result}}, [result.agent], Palette([result.agent], own), own)
+
+
+def as_list(given: Any) -> list[Any]:
+    """Return an argument that may be one thing or several as a list."""
+    is_one = isinstance(given, str | Scenario) or callable(given) or not isinstance(given, Iterable)
+    return [given] if is_one else list(given)
 
 
 def matching(what: str, wanted: Any, known: Iterable[str]) -> list[str]:

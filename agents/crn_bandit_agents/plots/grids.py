@@ -22,7 +22,7 @@ class Name(NamedTuple):
 
 @functools.lru_cache(maxsize=2**15)
 def parts_of(name: str) -> Name:
-    """Take a name apart. One of another form is all base.
+    """Split ``base(key=value, ...)``. A name of any other form is a base with no values.
 
     >>> parts_of("mega(c=0.1, beta=0.8)").without("c"), parts_of("ucb1 + 2*mega(c=1)").values
     ('mega(beta=0.8)', {})

@@ -1,14 +1,16 @@
-"""What each metric is called on an axis, and its figures."""
+"""What each metric is called on an axis, and its means and bands."""
 
 import math
+from typing import Literal
 
 import numpy as np
 from scipy.special import stdtrit
 
 from crn_bandit_agents.analysis.result import Result
 from crn_bandit_agents.engine.experiment import Curves
-from crn_bandit_agents.plots.builder import Band
 from crn_bandit_agents.store.blocks import METRICS
+
+Band = Literal["interval", "spread", "none"]
 
 LABELS = {
     "regret": "regret",
@@ -30,7 +32,7 @@ BANDS = {
 
 def label_of(metric: str, per_slot: bool) -> str:
     """Return an axis's label."""
-    return LABELS[metric] + " a slot" * per_slot
+    return f"{LABELS[metric]} a slot" if per_slot else LABELS[metric]
 
 
 def values_of(result: Result, metric: str, per_slot: bool) -> Curves:
@@ -38,25 +40,28 @@ def values_of(result: Result, metric: str, per_slot: bool) -> Curves:
     return result.curve(metric) / result.slots if per_slot else result.curve(metric)
 
 
+def final_values(result: Result, metric: str, per_slot: bool) -> Curves:
+    """Return each run's value at the horizon."""
+    return values_of(result, metric, per_slot)[:, -1]
+
+
 def mean_and_band(values: Curves, band: Band, metric: str) -> tuple[Curves, Curves, Curves]:
     """Return the mean over runs, and the band's two edges. One run has no band.
 
-    An interval ends where the metric does.
+    An interval is clipped to the values that the metric can take.
     """
-    n, mean = len(values), values.mean(axis=0)
+    n = len(values)
+    mean = values.mean(axis=0)
     if n == 1 or band == "none":
         return mean, mean, mean
     if band == "spread":
         low, high = np.percentile(values, [10, 90], axis=0)
         return mean, low, high
     half = stdtrit(n - 1, 0.975) * values.std(axis=0, ddof=1) / math.sqrt(n)
-    return (
-        mean,
-        (mean - half).clip(min=0),
-        (mean + half).clip(max=1 if metric == "fairness" else np.inf),
-    )
+    highest = 1 if metric == "fairness" else np.inf
+    return mean, (mean - half).clip(min=0), (mean + half).clip(max=highest)
 
 
 def starts_at_zero(metric: str) -> bool:
-    """Rewards and fairness lie close together, far from 0."""
+    """Whether an axis starts at 0. Rewards and fairness do not: they lie close, far from 0."""
     return metric not in ("reward", "fairness")

@@ -9,7 +9,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 _DASHES = ("-", (0, (5, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)))
 _MARKERS = "os^Dv<>P"
 # The agents that are most often shown have the same colour from one study to the next.
-_HOMES = {"mega": 1, "nomad": 2, "rho-rand": 3, "mega-tuned": 4, "selfish": 5, "oracle": 7}
+_PREFERRED = {"mega": 1, "nomad": 2, "rho-rand": 3, "mega-tuned": 4, "selfish": 5, "oracle": 7}
 
 
 class Palette:
@@ -19,18 +19,20 @@ class Palette:
         self._places: dict[str, int] = {}
         names, own = list(names), set(own)
         first = names[: len(COLOURS)]
-        for name in sorted(first, key=lambda name: (name not in _HOMES, name not in own)):
-            self.place(name, _HOMES.get(name, 0 if name in own else None))
+        for name in sorted(first, key=lambda name: (name not in _PREFERRED, name not in own)):
+            self.place(name, _PREFERRED.get(name, 0 if name in own else None))
         for name in names:
             self.place(name)
 
-    def place(self, name: str, home: int | None = None) -> int:
-        """Return a name's number. A new name gets its home if that is free."""
+    def place(self, name: str, preferred: int | None = None) -> int:
+        """Return the number of a name's style. A new name gets its preferred colour if it can."""
         if name not in self._places:
             n = len(COLOURS)
-            home = zlib.crc32(name.encode(errors="replace")) % n if home is None else home
-            start, taken = len(self._places) // n * n, set(self._places.values())
-            places = (start + (home + step) % n for step in range(n))
+            if preferred is None:
+                preferred = zlib.crc32(name.encode(errors="replace")) % n
+            start = len(self._places) // n * n  # All colours are used before any is used again.
+            taken = set(self._places.values())
+            places = (start + (preferred + step) % n for step in range(n))
             self._places[name] = next(place for place in places if place not in taken)
         return self._places[name]
 

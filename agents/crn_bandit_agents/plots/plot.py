@@ -1,7 +1,6 @@
 """Chooses the figure that answers a request."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Annotated, Any
 
 from matplotlib.axes import Axes
@@ -12,23 +11,25 @@ from crn_bandit_agents.analysis.marks import failed_checks_in
 from crn_bandit_agents.analysis.ranking import ranked_by
 from crn_bandit_agents.analysis.result import Result
 from crn_bandit_agents.plots import by_agent, metrics, over_time, style
-from crn_bandit_agents.plots.builder import Band, PlotOptions, Scale
-from crn_bandit_agents.plots.data import PlotData, matching
+from crn_bandit_agents.plots.builder import PlotOptions, Scale
+from crn_bandit_agents.plots.data import PlotData, as_list, matching
 from crn_bandit_agents.plots.grids import parts_of
+from crn_bandit_agents.plots.metrics import Band
 from crn_bandit_agents.plots.request import Request
 from crn_bandit_agents.store.manifest import fields_of, with_defaults
 from crn_bandit_env import Scenario
 from crn_bandit_env.parsing.checks import Flag, Real, allowed, checked
 from crn_bandit_env.parsing.spelling import one_of
 
-OF_THE_SUITE, OF_ONE_SCENARIO = ("families", "profiles"), ("parts", "run")
+OF_THE_SUITE = ("families", "profiles")
+OF_ONE_SCENARIO = ("parts", "run")
 
 _Scale = Annotated[Scale | None, allowed("'linear', 'log' or 'symlog'")]
 
 
 @checked
 def plot(
-    cast: PlotData,
+    data: PlotData,
     metric: str | None = None,
     *,
     scenario: str | Scenario | Sequence[str | Scenario] | None = None,
@@ -47,23 +48,27 @@ def plot(
     """Draw a figure. `Frames.plot` describes the arguments."""
     if ax is not None and not isinstance(ax, Axes):
         raise ValueError(f"ax must be one matplotlib Axes, not {type(ax).__name__}")
-    if not cast.agents:
+    if not data.agents:
         raise ValueError("there are no finished runs to plot")
-    kinds = [*metrics.LABELS, *OF_ONE_SCENARIO, *OF_THE_SUITE * bool(cast.scores)]
+    kinds = [*metrics.LABELS, *OF_ONE_SCENARIO]
+    if data.scores:
+        kinds += OF_THE_SUITE
     metric = metric and one_of("metric", metric, kinds)
-    of_suite = metric in OF_THE_SUITE or (cast.scores and not metric and scenario is None)
-    wanted = None if scenario is None else [_name_of(each, cast) for each in _listed(scenario)]
-    scenarios = [] if of_suite else _named("scenario", wanted, cast.by_scenario)
-    played = {agent for name in scenarios for agent in cast.by_scenario[name]}
-    known = cast.agents if of_suite else sorted(played, key=_place_in(cast.agents))
-    chosen = _named("agent", agents, known)
-    names = _labels(labels, chosen if agents is not None or len(known) == 1 else None, cast)
-    look = PlotOptions(cast.palette, names, xscale, yscale, ax, title, band, width)
-    look = replace(look, failed_checks=failed_checks_in(cast.by_scenario))
-    sweeps = [a for a in known if parts_of(a).base in chosen and parts_of(a).values.keys() & {x, y}]
-    request = Request(
-        cast, look, scenarios, list(dict.fromkeys(chosen + sweeps)), agents is not None
+    of_suite = metric in OF_THE_SUITE or (data.scores and not metric and scenario is None)
+    wanted = None if scenario is None else [_name_of(each, data) for each in as_list(scenario)]
+    scenarios = [] if of_suite else _select("scenario", wanted, data.by_scenario)
+
+    known = data.agents if of_suite else _agents_on(scenarios, data)
+    chosen = _select("agent", agents, known)
+    has_agents = agents is not None
+    names = _labels(labels, chosen if has_agents or len(known) == 1 else None, data)
+    failed = failed_checks_in(data.by_scenario)
+    options = PlotOptions(
+        data.palette, names, xscale, yscale, ax, title, band, width, failed_checks=failed
     )
+    # With x="beta", choosing mega also chooses every mega(beta=...).
+    sweeps = [a for a in known if parts_of(a).base in chosen and parts_of(a).values.keys() & {x, y}]
+    request = Request(data, options, scenarios, list(dict.fromkeys(chosen + sweeps)), has_agents)
 
     with style.styled() if ax is None else style.only_text():
         if of_suite:
@@ -72,15 +77,12 @@ def plot(
             draw = by_agent.regret_parts if metric == "parts" else by_agent.first_run
             return draw(*request.on_one_scenario(metric))
         if metric is None:
-            results = (result for name in scenarios for result in cast.by_scenario[name].values())
-            metric = (
-                "reward" if any(ranked_by(r.network) == "reward" for r in results) else "regret"
-            )
+            metric = _ranking_metric(scenarios, data)
             per_slot = metric == "reward" if per_slot is None else per_slot
         if per_slot and metric == "fairness":
             raise ValueError("fairness is no total, so it takes no per_slot")
-        is_exact = agents is not None and len(chosen) == len(_listed(agents))
-        x, y = request.keys(x, y, is_exact)
+        is_exact = has_agents and len(chosen) == len(as_list(agents))
+        x, y = request.axis_keys(x, y, is_exact)
         if x in ("slot", "agent"):
             curves = over_time.curves if x == "slot" else by_agent.finals
             return curves(*request.on_one_scenario(f"x={x!r}"), metric, bool(per_slot))
@@ -94,47 +96,56 @@ def plot_result(result: Result, metric: str | None, **choices: Any) -> Figure:
     return plot(PlotData.of_one(result), metric, **choices)
 
 
-def _listed(given: Any) -> list[Any]:
-    is_many = isinstance(given, Iterable) and not isinstance(given, str | type | Scenario)
-    return list(given) if is_many else [given]
-
-
-def _named(what: str, given: Any, known: Iterable[str]) -> list[str]:
+def _select(what: str, given: Any, known: Iterable[str]) -> list[str]:
+    """Return the known names that the user asked for, or all if she named none."""
     if given is None:
         return list(known)
-    found = [name for wanted in _listed(given) for name in matching(what, wanted, known)]
+    found = []
+    for wanted in as_list(given):
+        found += matching(what, wanted, known)
     if not found:
         raise ValueError(f"name at least one {what}")
     return list(dict.fromkeys(found))
 
 
-def _name_of(scenario: str | Scenario, cast: PlotData) -> str:
+def _name_of(scenario: str | Scenario, data: PlotData) -> str:
     if not isinstance(scenario, Scenario):
         return scenario
     fields = with_defaults(fields_of(scenario))
-    for name, agents in cast.by_scenario.items():
+    for name, agents in data.by_scenario.items():
         if any(result.network == fields for result in agents.values()):
             return name
     raise ValueError("that Scenario is not among those that were played")
 
 
-def _place_in(order: Sequence[str]) -> Any:
-    places = {name: place for place, name in enumerate(order)}
-    return lambda name: (places.get(name, len(places)), name)
+def _agents_on(scenarios: list[str], data: PlotData) -> list[str]:
+    """Return the agents that played any of some scenarios, in the order of ``data.agents``."""
+    played = set[str]().union(*(data.by_scenario[name] for name in scenarios))
+    places = {name: place for place, name in enumerate(data.agents)}
+    return sorted(played, key=lambda name: (places.get(name, len(places)), name))
 
 
-def _labels(given: Any, agents: list[str] | None, cast: PlotData) -> dict[str, str]:
+def _ranking_metric(scenarios: list[str], data: PlotData) -> str:
+    """Return "reward" if it ranks the agents on any of the scenarios, or else "regret"."""
+    for name in scenarios:
+        if any(ranked_by(result.network) == "reward" for result in data.by_scenario[name].values()):
+            return "reward"
+    return "regret"
+
+
+def _labels(given: Any, agents: list[str] | None, data: PlotData) -> dict[str, str]:
     """Return the label of each agent or scenario that has one."""
     if given is None:
         return {}
     if not isinstance(given, Mapping):
-        texts = _listed(given)
+        texts = as_list(given)
         if agents is None or len(agents) != len(texts):
             raise ValueError(
                 "labels must be a dict from names to labels, or one for each of agents"
             )
         return dict(zip(agents, map(str, texts), strict=True))
-    known, labels = [*cast.agents, *filter(None, cast.by_scenario)], {}
+    known = [*data.agents, *filter(None, data.by_scenario)]
+    labels = {}
     for wanted, label in given.items():
         found = matching("name to label", wanted, known)
         labels[found[0] if len(found) == 1 else parts_of(found[0]).base] = str(label)

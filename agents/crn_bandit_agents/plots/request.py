@@ -1,11 +1,11 @@
 """What a figure is to show, once names are known: which axes, and which rows on them."""
 
 import dataclasses
-from typing import Any
 
 from matplotlib.figure import Figure
 
 from crn_bandit_agents.analysis.ranking import ranked_by
+from crn_bandit_agents.analysis.result import Result
 from crn_bandit_agents.plots import metrics, over_grid, suite
 from crn_bandit_agents.plots.builder import PlotOptions
 from crn_bandit_agents.plots.data import MOST_CURVES, PlotData
@@ -14,7 +14,9 @@ from crn_bandit_agents.plots.over_grid import LACKS, Point
 from crn_bandit_env import Scenario
 from crn_bandit_env.parsing.spelling import one_of
 
-MOST_PANELS, MOST_SUITE_ROWS, MOST_SCENARIOS = 3, 14, 12
+MOST_PANELS = 3
+MOST_SUITE_ROWS = 14
+MOST_SCENARIOS = 12
 UNNAMED = "scenario"  # The grid of scenarios that `compare` has named by their fields.
 
 
@@ -22,60 +24,71 @@ UNNAMED = "scenario"  # The grid of scenarios that `compare` has named by their 
 class Request:
     """The scenarios and agents that were asked for, or else all."""
 
-    cast: PlotData
-    look: PlotOptions
+    data: PlotData
+    options: PlotOptions
     scenarios: list[str]
     agents: list[str]
-    has_agents: bool
+    has_agents: bool  # Whether the user named the agents.
 
     def limit(self, names: list[str], most: int, what: str = "agents") -> list[str]:
         """Keep the first few, unless the user chose them, and say so in the figure."""
         if len(names) <= most or (self.has_agents and what == "agents"):
             return names
-        self.look = self.look.noting(f"{most} of {len(names):,} {what} are shown.")
+        self.options = self.options.noting(f"{most} of {len(names):,} {what} are shown.")
         return names[:most]
 
     def of_suite(self, kind: str) -> Figure:
         """Draw the families or the profiles."""
-        scores = self.cast.scores
+        scores = self.data.scores
         assert scores is not None
         names = self.limit(self.agents, MOST_CURVES if kind == "profiles" else MOST_SUITE_ROWS)
         shown = [entry for entry in scores.ranked if entry.name in names]
         if kind == "profiles":
-            return suite.profiles(self.look, shown)
-        return suite.heat_map(self.look, scores, shown)
+            return suite.profiles(self.options, shown)
+        return suite.heat_map(self.options, scores, shown)
 
-    def on_one_scenario(self, need: str) -> tuple[PlotOptions, str, dict[str, Any]]:
-        """Return the look, the title and the results for a figure of one scenario."""
+    def on_one_scenario(self, need: str) -> tuple[PlotOptions, str, dict[str, Result]]:
+        """Return the options, the title and the results for a figure of one scenario."""
         if len(self.scenarios) > 1:
-            raise ValueError(f"{need} is drawn for one scenario. Give one of: {self._some()}")
-        name, played = self.scenarios[0], self.cast.by_scenario[self.scenarios[0]]
+            raise ValueError(
+                f"{need} is drawn for one scenario. Give one of: {self._scenario_names()}"
+            )
+        name = self.scenarios[0]
+        played = self.data.by_scenario[name]
         shown = self.limit(self.agents, MOST_CURVES)
         if not self.has_agents:
             is_reward = ranked_by(played[shown[0]].network) == "reward"
             ends = {a: -played[a].reward if is_reward else played[a].regret for a in shown}
             shown = sorted(shown, key=lambda agent: ends[agent][:, -1].mean())
-        return self.look, self.look.label(name), {agent: played[agent] for agent in shown}
+        return self.options, self.options.label(name), {agent: played[agent] for agent in shown}
 
-    def keys(self, x: str | None, y: str | None, is_exact: bool) -> tuple[str, str | None]:
-        """Return what goes on the axes: as asked, or else what the grids vary."""
+    def axis_keys(self, x: str | None, y: str | None, is_exact: bool) -> tuple[str, str | None]:
+        """Return what goes on the axes: as asked, or else what the grids vary.
+
+        ``is_exact`` says that the user named each agent singly, so they are not taken for a grid.
+        """
         if x is not None:
-            named = (key for name in self.scenarios + self.agents for key in parts_of(name).values)
-            known = dict.fromkeys(["slot", "agent", "scenario", *named, *Scenario.model_fields])
-            x, y = one_of("x", x, known), y and one_of("y", y, list(known)[2:])
+            known = ["slot", "agent", "scenario"]
+            for name in self.scenarios + self.agents:
+                known += parts_of(name).values
+            known = list(dict.fromkeys([*known, *Scenario.model_fields]))
+            x = one_of("x", x, known)
+            y = y and one_of("y", y, known[2:])
             if y and (x == y or x in ("slot", "agent")):
                 raise ValueError("a heat map needs two different fields or parameters as x and y")
             return x, y
         if y is not None:
             raise ValueError("y needs an x; together they give a heat map")
-        grids, keys = grids_of(self.scenarios), list[str]()
+        keys: list[str] = []
         if len(self.scenarios) > 1:
+            grids = grids_of(self.scenarios)
             if not grids or len(grids[0].members) < len(self.scenarios) or len(grids[0].keys) > 2:
                 return "scenario", None
             keys = grids[0].keys
-        for grid in [] if is_exact else grids_of(self.agents)[:1]:
+        if not is_exact and (grids := grids_of(self.agents)):
+            grid = grids[0]
             is_all = len(grid.members) == len(self.agents)
-            has_own = set(self.cast.own) & set(self.agents) <= set(grid.members)
+            has_own = set(self.data.own) & set(self.agents) <= set(grid.members)
             is_sweep = len(grid.keys) == 1 and len(grid.members) > 2 and (is_all or not keys)
             if len(keys + grid.keys) <= 2 and (is_sweep or (has_own and len(grid.keys) == 2)):
                 keys = keys + grid.keys
@@ -87,49 +100,61 @@ class Request:
         if "scenario" in keys:
             self.scenarios = self.limit(self.scenarios, MOST_SCENARIOS, "scenarios")
         series = self._series(keys, metric, per_slot)
-        if all(point.x is LACKS for points in series.values() for point in points):
+        if all(point.x is LACKS for point in over_grid.all_points(series)):
             raise ValueError(f"none of these agents and scenarios has {' and '.join(keys)}")
 
         rests = {parts_of(name).without(*keys) for name in self.scenarios} - {UNNAMED}
-        title = self.look.label(rests.pop()) if len(rests) == 1 and "scenario" not in keys else ""
-        most = MOST_CURVES if y is None else MOST_PANELS if self.look.ax is None else 1
+        title = (
+            self.options.label(rests.pop()) if len(rests) == 1 and "scenario" not in keys else ""
+        )
+        most_panels = MOST_PANELS if self.options.ax is None else 1
+        most = MOST_CURVES if y is None else most_panels
         if most == 1 and self.has_agents and len(series) > 1:
             raise ValueError("one Axes holds the heat map of one agent, so give only one")
         shown = {name: series[name] for name in self.limit(list(series), most)}
         if y is None:
-            return over_grid.against(self.look, title, shown, x, metric, per_slot)
-        return over_grid.heat_maps(self.look, title, shown, (x, y), metric, per_slot)
+            return over_grid.against(self.options, title, shown, x, metric, per_slot)
+        return over_grid.heat_maps(self.options, title, shown, (x, y), metric, per_slot)
 
     def _series(self, keys: list[str], metric: str, per_slot: bool) -> dict[str, list[Point]]:
-        """Gather the rows that differ only in the keys. Each sweep looks like its first agent."""
-        series, twins, lacking = dict[str, dict[str, Point]](), dict[str, str](), set[str]()
-        causes = dict(self.look.failed_checks)
+        """Gather the rows that differ only in the keys. A sweep takes its first agent's style."""
+        series: dict[str, dict[str, Point]] = {}
+        styled_as: dict[str, str] = {}
+        lacking: set[str] = set()
+        causes = dict(self.options.failed_checks)
         for agent in self.agents:
-            for scenario in (s for s in self.scenarios if agent in self.cast.by_scenario[s]):
-                result = self.cast.by_scenario[scenario][agent]
+            for scenario in (s for s in self.scenarios if agent in self.data.by_scenario[s]):
+                result = self.data.by_scenario[scenario][agent]
                 facts = {**parts_of(scenario).values, **result.network, "scenario": scenario}
-                # A parameter such as n_users is the agent's own only if scenarios don't vary it.
-                own = {k: v for k, v in parts_of(agent).values.items() if k in keys}
-                own = {k: v for k, v in own.items() if k not in facts or len(self.scenarios) == 1}
-                values = [(facts | own).get(key, LACKS) for key in keys]
+                # A key such as n_users is the agent's parameter only if scenarios don't vary it.
+                swept = {
+                    key: value
+                    for key, value in parts_of(agent).values.items()
+                    if key in keys and (key not in facts or len(self.scenarios) == 1)
+                }
+                values = [(facts | swept).get(key, LACKS) for key in keys]
                 if len(keys) > 1 and any(value is LACKS for value in values):
                     lacking.add(agent)
                     continue
-                name = parts_of(agent).without(*own) if own else agent
-                name += f"({' and '.join(own)} varied)" * (bool(own) and name in self.cast.agents)
-                twins.setdefault(name, agent)
+                name = parts_of(agent).without(*swept) if swept else agent
+                if swept and name in self.data.agents:
+                    name += f"({' and '.join(swept)} varied)"
+                styled_as.setdefault(name, agent)
                 if result.failed_check:  # It marks the whole sweep.
                     causes[name] = result.failed_check
                 if repr(values) in series.setdefault(name, {}):
                     raise ValueError(
                         f"several scenarios have the same {' and '.join(keys)}. "
-                        f"Give some of them as scenario: {self._some()}"
+                        f"Give some of them as scenario: {self._scenario_names()}"
                     )
-                runs = metrics.values_of(result, metric, per_slot)[:, -1]
+                runs = metrics.final_values(result, metric, per_slot)
                 series[name][repr(values)] = Point(values[0], values[-1], runs)
-        note = f"{len(lacking):,} agent(s) without these parameters are left out." * bool(lacking)
-        self.look = dataclasses.replace(self.look.noting(note), twins=twins, failed_checks=causes)
+        self.options = dataclasses.replace(self.options, styled_as=styled_as, failed_checks=causes)
+        if lacking:
+            note = f"{len(lacking):,} agent(s) without these parameters are left out."
+            self.options = self.options.noting(note)
         return {name: list(points.values()) for name, points in series.items()}
 
-    def _some(self) -> str:
-        return ", ".join(self.scenarios[:12]) + ", ..." * (len(self.scenarios) > 12)
+    def _scenario_names(self) -> str:
+        names = ", ".join(self.scenarios[:12])
+        return f"{names}, ..." if len(self.scenarios) > 12 else names

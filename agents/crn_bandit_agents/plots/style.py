@@ -29,7 +29,7 @@ LETTER = 0.058  # About the inches of one small letter.
 
 _FONT = "DejaVu Sans"
 _STYLE: Any = {
-    "text.parse_math": False,  # Names stay text.
+    "text.parse_math": False,  # A $ in a name is not read as math.
     "text.usetex": False,
     "pdf.fonttype": 42,  # Publishers reject the default, Type 3.
     "ps.fonttype": 42,
@@ -51,14 +51,14 @@ _STYLE: Any = {
 
 @contextlib.contextmanager
 def styled() -> Iterator[None]:
-    """Draw and save figures within this."""
+    """Apply the package's style to the figures that are drawn or saved in this context."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # `find_fonts` says it once.
         yield
 
 
 def only_text() -> contextlib.AbstractContextManager[None]:
-    """Draw on the user's own axes within this. Her style stays, but names are not read as math."""
+    """Return a context for the user's own axes: it keeps her style, but reads no name as math."""
     return matplotlib.rc_context({"text.parse_math": False, "text.usetex": False})
 
 
@@ -86,28 +86,31 @@ def new_figure(height: float, width: float = COLUMN) -> Figure:
 
 
 def short(name: str, most: int = 46) -> str:
-    """Cut a name down to some letters."""
-    name = _printable(name)
+    """Shorten a name to at most ``most`` letters, by cutting out its middle."""
+    name = _drawable(name)
     while cell_len(name) > most:
         keep = min(len(name) - 2, most - 1)
-        name = f"{name[: keep * 4 // 9]}…{name[len(name) - (keep - keep * 4 // 9) :]}"
+        head = keep * 4 // 9
+        name = f"{name[:head]}…{name[len(name) - (keep - head) :]}"
     return name
 
 
 def wrapped(text: str, inches: float, most_lines: int = 2) -> str:
     """Break a text so that it fits some width in small letters."""
-    text = _printable(text)
+    text = _drawable(text)
     letters = max(8, int(inches / LETTER * len(text) / max(cell_len(text), 1)))
     has_long_words = max(map(len, text.split()), default=0) > letters
     lines = textwrap.wrap(text, letters, break_on_hyphens=has_long_words)
     if len(lines) > most_lines:
-        lines = textwrap.wrap(
-            short(text, letters * most_lines - letters // 2 * (most_lines > 1)), letters
-        )
+        room = letters * most_lines
+        if most_lines > 1:
+            room -= letters // 2  # Breaking between words wastes part of a line.
+        lines = textwrap.wrap(short(text, room), letters)
     return "\n".join(lines)
 
 
-def _printable(text: str) -> str:
+def _drawable(text: str) -> str:
+    """Replace control characters. Unlike a terminal, a font cannot take lone surrogates either."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", " ", text)
 
 
@@ -116,9 +119,11 @@ def thousands(axis: Any) -> None:
     axis.set_major_formatter(lambda x, _: f"{x:g}" if abs(x) < 1000 else EngFormatter(sep="")(x))
 
 
-def legend_of(axes: Axes, handles: Sequence[Artist], labels: Sequence[str], **look: Any) -> Legend:
-    """Add a legend. Given directly, a label that starts with _ is hidden before matplotlib 3.10."""
-    legend = axes.legend(handles, ["-"] * len(labels), **look)
+def legend_of(
+    axes: Axes, handles: Sequence[Artist], labels: Sequence[str], **kwargs: Any
+) -> Legend:
+    """Add a legend. Labels are set last, since matplotlib < 3.10 hides any that starts with _."""
+    legend = axes.legend(handles, ["-"] * len(labels), **kwargs)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)
     return legend
@@ -128,7 +133,8 @@ def legend_below(axes: Axes, handles: Sequence[Artist], labels: Sequence[str], n
     """Give one of our own figures a legend and a note below its plot, and grow it to make room."""
     figure = axes.figure
     assert isinstance(figure, Figure)
-    (width, height), room = figure.get_size_inches(), 0.0
+    width, height = figure.get_size_inches()
+    room = 0.0  # The inches that the note and the legend take.
     if note:
         place = {"ha": "center", "va": "bottom", "transform": figure.dpi_scale_trans}
         text = figure.text(
@@ -138,7 +144,7 @@ def legend_below(axes: Axes, handles: Sequence[Artist], labels: Sequence[str], n
         room += 0.05 + text.get_window_extent().height / figure.dpi
     if labels:
         labels = [wrapped(label, width - 0.6) for label in labels]
-        longest = max(cell_len(line) for label in labels for line in label.split("\n"))
+        longest = max(map(cell_len, "\n".join(labels).split("\n")))
         legend = legend_of(
             axes,
             handles,

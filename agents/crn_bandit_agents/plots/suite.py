@@ -1,4 +1,4 @@
-"""The suite's two pictures: agents by families, and score profiles."""
+"""The suite's two figures: agents by families, and score profiles."""
 
 from collections.abc import Sequence
 
@@ -12,27 +12,34 @@ from crn_bandit_agents.plots.builder import AxesBuilder, PlotOptions
 
 _PALEST = 60.0  # Lower scores all have the palest colour, so that the good ones can be told apart.
 _ONLY_K = "know only K"
-_ROW = 0.15  # inches
-_FLOOR = 0.05  # The least loss that a profile shows.
+_ROW_HEIGHT = 0.15  # inches
+_LEAST_LOSS = 0.05  # A profile's axis ends at the score 100 minus this.
 
 
-def heat_map(look: PlotOptions, scores: Scores, shown: Sequence[LeaderboardEntry]) -> Figure:
-    """Draw a row for each agent and a column for each family, with a block for each knowledge."""
-    columns, rows = ["overall", *scores.families], list[LeaderboardEntry | str]()
+def heat_map(options: PlotOptions, scores: Scores, shown: Sequence[LeaderboardEntry]) -> Figure:
+    """Draw a row for each agent and a column for each family. Rows are grouped by knowledge."""
+    columns = ["overall", *scores.families]
+    rows: list[LeaderboardEntry | str] = []  # A text is a group's heading.
     headings = dict.fromkeys(map(_heading, shown))
     for heading in headings:
         if list(headings) != [_ONLY_K]:
             rows.append(heading)
         rows += [entry for entry in shown if _heading(entry) == heading]
-    has_room = look.width - 1.4 > 0.4 * len(columns)
+    has_room = options.width - 1.4 > 0.4 * len(columns)
     listed = {row: entry for row, entry in enumerate(rows) if not isinstance(entry, str)}
+    most_lines = 2 if len(rows) <= 30 else 1
     names = [
-        style.wrapped(look.label(entry.name), 2.0 if has_room else 0.95, 1 + (len(rows) <= 30))
+        style.wrapped(options.label(entry.name), 2.0 if has_room else 0.95, most_lines)
         for entry in listed.values()
     ]
-    row_height = _ROW + 0.08 * any("\n" in name for name in names) + 0.04 * has_room
-    sheet = AxesBuilder(look, "", row_height * len(rows) + (0.25 if has_room else 0.7))
-    axes, cells = sheet.axes, np.full((len(rows), len(columns)), np.nan)
+    row_height = _ROW_HEIGHT
+    if any("\n" in name for name in names):
+        row_height += 0.08
+    if has_room:
+        row_height += 0.04
+    builder = AxesBuilder(options, "", row_height * len(rows) + (0.25 if has_room else 0.7))
+    axes = builder.axes
+    cells = np.full((len(rows), len(columns)), np.nan)
     for row, entry in enumerate(rows):
         if isinstance(entry, str):
             axes.text(-0.45, row + 0.1, entry, va="center", style="italic", size=style.SMALL)
@@ -40,9 +47,9 @@ def heat_map(look: PlotOptions, scores: Scores, shown: Sequence[LeaderboardEntry
         by_family = entry.scores.reshape(len(scores.families), -1).mean(axis=1)
         cells[row] = [by_family.mean(), *by_family]
         for column, value in enumerate(cells[row]):
-            mark = "†" * (columns[column] in entry.outside)
+            mark = "†" if columns[column] in entry.outside else ""
             colour = "white" if value > (100 + _PALEST) / 2 + 4 else "black"
-            digits = int(has_room or (column == 0 and value < 99.95))
+            digits = 1 if has_room or (column == 0 and value < 99.95) else 0
             place = {"ha": "center", "va": "center", "color": colour, "size": style.SMALL}
             axes.text(column, row, f"{value:.{digits}f}{mark}", place)
     axes.imshow(cells, "Blues", Normalize(_PALEST, 100), aspect="auto", interpolation="none")
@@ -53,8 +60,10 @@ def heat_map(look: PlotOptions, scores: Scores, shown: Sequence[LeaderboardEntry
     for text, entry in zip(axes.get_yticklabels(), listed.values(), strict=True):
         text.set_fontweight("bold" if entry.is_own else "normal")
     axes.spines[:].set_visible(False)
-    marks = " † Not made for that family." * any(entry.outside for entry in shown)
-    return sheet.finish(f"Reward as % of the optimum's; darker is better.{marks}")
+    note = "Reward as % of the optimum's; darker is better."
+    if any(entry.outside for entry in shown):
+        note += " † Not made for that family."
+    return builder.finish(note)
 
 
 def _heading(entry: LeaderboardEntry) -> str:
@@ -63,18 +72,16 @@ def _heading(entry: LeaderboardEntry) -> str:
     return f"also know {', '.join(entry.knows)}" if entry.knows else _ONLY_K
 
 
-def profiles(look: PlotOptions, shown: Sequence[LeaderboardEntry]) -> Figure:
+def profiles(options: PlotOptions, shown: Sequence[LeaderboardEntry]) -> Figure:
     """Draw, for each score, the share of networks on which an agent reaches it."""
-    sheet, losses = (
-        AxesBuilder(look, "Score profiles: higher is better"),
-        np.geomspace(_FLOOR, 100, 300),
-    )
+    builder = AxesBuilder(options, "Score profiles: higher is better")
+    losses = np.geomspace(_LEAST_LOSS, 100, 300)
     for entry in shown:
         reached = 100 * (entry.scores[:, np.newaxis] >= 100 - losses).mean(axis=0)
-        sheet.line(entry.name, losses, reached, linewidth=2 if entry.is_own else 1)
+        builder.line(entry.name, losses, reached, linewidth=2 if entry.is_own else 1)
     ticks = [100, 20, 5, 2, 0.5, 0.1]
-    sheet.axes.set(xscale="log", xlim=(100, _FLOOR), ylim=(0, 101))
-    sheet.axes.set_xticks(ticks, [f"{100 - loss:g}" for loss in ticks])
-    sheet.axes.minorticks_off()
-    sheet.axes.set(xlabel="score, stretched near 100", ylabel="% of networks reaching it")
-    return sheet.finish()
+    builder.axes.set(xscale="log", xlim=(100, _LEAST_LOSS), ylim=(0, 101))
+    builder.axes.set_xticks(ticks, [f"{100 - loss:g}" for loss in ticks])
+    builder.axes.minorticks_off()
+    builder.axes.set(xlabel="score, stretched near 100", ylabel="% of networks reaching it")
+    return builder.finish()

@@ -1,11 +1,12 @@
 """A scenario in words."""
 
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 from crn_bandit_agents.store.manifest import with_defaults
 
-_LISTED = 12
+_MOST_LISTED = 12
 _COLLISION = {
     "zero": "Users who collide earn nothing",
     "share": "Users who collide split the reward",
@@ -23,28 +24,37 @@ _LAW = {
 }
 
 
+def plural(thing: str, n: int) -> str:
+    """Return a noun in the form that follows the number ``n``."""
+    return thing if n == 1 else f"{thing}s"
+
+
 def counted(n: int, thing: str) -> str:
     """Write ``1 user`` or ``1,200 users``."""
-    return f"{n:,} {thing}{'s' * (n != 1)}"
+    return f"{n:,} {plural(thing, n)}"
+
+
+def knowing(knows: Sequence[str]) -> str:
+    """Complete "the agents that ..." with what they know."""
+    return f"also know {', '.join(knows)}" if knows else "know only K"
 
 
 def describe(fields: Mapping[str, Any]) -> str:
     """Describe a scenario from its fields, as a manifest holds them."""
-    n_users, comes_and_goes = fields["n_users"], fields["schedule"] or fields["churn"]
-    who = "Up to " * bool(comes_and_goes and n_users > 1) + counted(n_users, "user")
-    channels, slots = (
-        counted(fields["n_channels"], "channel"),
-        counted(fields["max_cycles"], "slot"),
-    )
-    sentences = [
-        f"{who} {'share' if n_users > 1 else 'has'} {channels} for {slots}.",
-        _channels(fields),
-        "Each run deals them to the channels in a new order." * fields["shuffle"],
-        _changes(fields),
-        _users(fields),
-        f"{_COLLISION[fields['collision']]}; {_FEEDBACK[fields['feedback']]}." * (n_users > 1),
-        _LAW[fields["reward_law"]].format(**fields),
-    ]
+    n_users = fields["n_users"]
+    who = counted(n_users, "user")
+    if n_users > 1 and (fields["schedule"] or fields["churn"]):
+        who = f"Up to {who}"
+    channels = counted(fields["n_channels"], "channel")
+    slots = counted(fields["max_cycles"], "slot")
+    sentences = [f"{who} {'share' if n_users > 1 else 'has'} {channels} for {slots}."]
+    sentences.append(_channels(fields))
+    if fields["shuffle"]:
+        sentences.append("Each run deals them to the channels in a new order.")
+    sentences += [_changes(fields), _users(fields)]
+    if n_users > 1:
+        sentences.append(f"{_COLLISION[fields['collision']]}; {_FEEDBACK[fields['feedback']]}.")
+    sentences.append(_LAW[fields["reward_law"]].format(**fields))
     for name, default in with_defaults({}).items():  # Fields that have no sentence of their own.
         if fields.get(name, default) != default:
             sentences.append(f"Its {name} is {fields[name]!s:.200}.")
@@ -53,13 +63,14 @@ def describe(fields: Mapping[str, Any]) -> str:
     return " ".join(filter(None, sentences))
 
 
-def _listed(texts: Sequence[str]) -> str:
+def _joined(texts: Sequence[str]) -> str:
+    """Write ``a, b and c``."""
     return " and ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))
 
 
 def _values(values: Sequence[float]) -> str:
-    if len(values) <= _LISTED:
-        return _listed([f"{value:.3g}" for value in values])
+    if len(values) <= _MOST_LISTED:
+        return _joined([f"{value:.3g}" for value in values])
     mean = sum(values) / len(values)
     return f"between {min(values):.3g} and {max(values):.3g}, and {mean:.3g} on average"
 
@@ -67,7 +78,7 @@ def _values(values: Sequence[float]) -> str:
 def _slots(slots: Sequence[int]) -> str:
     if len(slots) > 6:
         return f"{len(slots):,} moments from slot {slots[0]:,} to {slots[-1]:,}"
-    return f"slot{'s' * (len(slots) > 1)} {_listed([f'{slot:,}' for slot in slots])}"
+    return f"{plural('slot', len(slots))} {_joined([f'{slot:,}' for slot in slots])}"
 
 
 def _channels(fields: Mapping[str, Any]) -> str:
@@ -80,10 +91,10 @@ def _channels(fields: Mapping[str, Any]) -> str:
             f"The channels turn busy and idle in bursts. Their idle shares are {_values(shares)}."
         )
     if means == "random":
-        gap = f", at least {fields['min_gap']:g} apart" * bool(fields["min_gap"])
+        gap = f", at least {fields['min_gap']:g} apart" if fields["min_gap"] else ""
         return f"The means are drawn from 0 to 1 in each run{gap}."
     if isinstance(means[0], Sequence):
-        every = [mean for row in means for mean in row]
+        every = list(chain.from_iterable(means))
         return f"Each user has means of its own, between {min(every):.3g} and {max(every):.3g}."
     return f"The mean{'s are' if len(means) > 1 else ' is'} {_values(means)}."
 
@@ -99,7 +110,7 @@ def _users(fields: Mapping[str, Any]) -> str:
             f"Users come and go at random: a stay lasts {churn[0]:,.0f} slots on average, "
             f"and the gap before the next {churn[1]:,.0f}."
         )
-    stays = [stay for seat in fields["schedule"] or () for stay in seat]
+    stays = list(chain.from_iterable(fields["schedule"] or ()))
     events = []
     for verb, end in (("join", 0), ("leave", 1)):
         if slots := sorted({stay[end] for stay in stays if 0 < stay[end] < fields["max_cycles"]}):

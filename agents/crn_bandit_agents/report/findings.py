@@ -8,8 +8,8 @@ import numpy as np
 from crn_bandit_agents.analysis.marks import brief
 from crn_bandit_agents.analysis.results import Results
 from crn_bandit_agents.analysis.statistics import geometric_ratio, mean_interval, paired_difference
-from crn_bandit_agents.report.describing import counted
-from crn_bandit_agents.report.tables import figure, with_margin
+from crn_bandit_agents.report.describing import counted, knowing
+from crn_bandit_agents.report.tables import figure, with_bounds, with_margin
 
 _MOST_OWN = 3
 
@@ -25,7 +25,8 @@ def findings_of(results: Results) -> list[str]:
 
 def _of_the_ranked(results: Results) -> list[str]:
     if results.tuning and results.tuning[0]["agent"] not in results.failed_checks:
-        best, n = results.tuning[0], results.manifest["choose_on"]
+        best = results.tuning[0]
+        n = results.manifest["choose_on"]
         return [
             f"The first {counted(n, 'run')} choose {best['agent']}. In the others its regret is "
             f"{figure(best['regret_held_out'])}, as a geometric mean over the scenarios."
@@ -34,7 +35,8 @@ def _of_the_ranked(results: Results) -> list[str]:
     if not everywhere:
         return []
     own = [agent for agent in results.own_agents if agent in everywhere][:_MOST_OWN]
-    knows, sentences = results.knowledge, list[str]()
+    knows = results.knowledge
+    sentences: list[str] = []
     for group in dict.fromkeys(knows[agent] for agent in own or everywhere[:1]):
         peers = [agent for agent in everywhere if knows[agent] == group]
         sentences += _of_group(results, peers, [agent for agent in own if agent in peers], group)
@@ -44,24 +46,25 @@ def _of_the_ranked(results: Results) -> list[str]:
 def _of_group(
     results: Results, peers: list[str], own: list[str], knows: Sequence[str]
 ) -> Iterator[str]:
-    leader, n_scenarios = peers[0], len(results.by_scenario)
-    group = f"also know {', '.join(knows)}" if knows else "know only K"
-    among = f"Of the {len(peers):,} agents that {group}, {leader} leads with"
-    yield f"{among if len(peers) > 1 else f'{leader} has'} {_standing(results, leader)}."
-    for agent in dict.fromkeys([*peers[1:2], *(agent for agent in own if agent != leader)]):
+    leader = peers[0]
+    standing = _standing(results, leader)
+    if len(peers) == 1:
+        yield f"{leader} has {standing}."
+        return
+    yield f"Of the {len(peers):,} agents that {knowing(knows)}, {leader} leads with {standing}."
+    for agent in dict.fromkeys([peers[1], *(agent for agent in own if agent != leader)]):
         place = "is second" if agent == peers[1] else f"has place {peers.index(agent) + 1}"
         yield f"{agent} {place}, {_gap(results, agent, leader)}."
-    for agent in (own or [leader]) if n_scenarios > 1 and len(peers) > 1 else ():
-        yield _weakest(results, agent, peers)
+    if len(results.by_scenario) > 1:
+        for agent in own or [leader]:
+            yield _weakest(results, agent, peers)
 
 
 def _standing(results: Results, agent: str) -> str:
     scenario, *others = results.by_scenario
     if others:
-        mean, low, high = results.overall_intervals[agent]
-        interval = "" if math.isnan(low) else f" [{figure(low)}, {figure(high)}]"
-        overall = f"an overall {results.overall_name} of {figure(mean)}{interval}"
-        return f"{overall} on {len(others) + 1:,} scenarios"
+        overall = with_bounds(results.overall_intervals[agent])
+        return f"an overall {results.overall_name} of {overall} on {len(others) + 1:,} scenarios"
     metric = results.ranked_by(scenario)
     mean, _, high = mean_interval(results.by_scenario[scenario][agent].curve(metric)[:, -1])
     return f"a {metric} of {with_margin(mean, high)} on {scenario}"
@@ -69,23 +72,26 @@ def _standing(results: Results, agent: str) -> str:
 
 def _gap(results: Results, agent: str, leader: str) -> str:
     """Compare two agents on the runs that they share."""
-    ours, theirs = ([results.losses(s, a) for s in results.by_scenario] for a in (agent, leader))
+    ours = [results.losses(scenario, agent) for scenario in results.by_scenario]
+    theirs = [results.losses(scenario, leader) for scenario in results.by_scenario]
     if len(ours) == 1:
-        mean, low, high = paired_difference(ours[0], theirs[0])
-        gap, even = f"{with_margin(mean, high)} behind", 0
+        interval = paired_difference(ours[0], theirs[0])
+        gap = f"{with_margin(interval.value, interval.high)} behind"
+        tie = 0
     else:
-        mean, low, high = geometric_ratio(ours, theirs)
-        interval = "" if math.isnan(low) else f" [{figure(low)}, {figure(high)}]"
-        gap, even = f"with {figure(mean)}{interval} times as much", 1
-    if math.isnan(low):
+        interval = geometric_ratio(ours, theirs)
+        gap = f"with {with_bounds(interval)} times as much"
+        tie = 1
+    if math.isnan(interval.low):
         return f"{gap}; one run cannot show whether that is chance"
-    return gap if low > even else f"{gap}, which may be chance"
+    return gap if interval.low > tie else f"{gap}, which may be chance"
 
 
 def _weakest(results: Results, agent: str, peers: list[str]) -> str:
     scenarios = list(results.by_scenario)
     means = np.array([[results.losses(s, peer).mean() for s in scenarios] for peer in peers])
-    ours, best = means[peers.index(agent)], means.min(axis=0)
+    ours = means[peers.index(agent)]
+    best = means.min(axis=0)
     ratios = np.maximum(ours, 1) / np.maximum(best, 1)
     n_wins = int((ours == best).sum())
     count = {0: "none", len(scenarios): "all"}.get(n_wins, f"{n_wins:,}")

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from crn_bandit_agents.report.tables import TextTable
 
-_FLOATS = 8  # LaTeX can hold only so many tables back, so it is made to place them.
-_LONGEST_CELL, _LONGEST_CAPTION = 100, 300  # A box can be only so wide.
+_FLOATS = 8  # LaTeX can queue only so many floats, so a \clearpage follows this many tables.
+_LONGEST_CELL, _LONGEST_CAPTION = 100, 300  # Letters. TeX limits the width of a box.
 _SYMBOLS = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -53,7 +53,7 @@ _GREEK = (
 )
 _CAPITALS = "gamma delta theta lamda xi pi sigma upsilon phi psi omega"
 
-# Whether the file is compiled by itself, or is read into a document that has begun.
+# This adds a preamble only if the file is compiled by itself, and not read into a document.
 _OPENING = r"""% Compile this with pdflatex, or read it into a paper that
 % loads the booktabs and graphicx packages.
 \expandafter\ifx\csname @nodocument\endcsname\relax
@@ -72,10 +72,12 @@ def escape(text: str, most: int = 10**9) -> str:
     >>> print(escape("50% of λ_1"))
     50\% of $\lambda$\_1
     """
-    parts, width = [], 0
+    parts = []
+    width = 0
     for character in re.sub(r"[\x00-\x1f\x7f]", " ", unicodedata.normalize("NFC", text)):
         parts.append(_character(character))
-        if (width := width + (8 if "U+" in parts[-1] else 1)) > most:
+        width += 8 if "U+" in parts[-1] else 1  # An unknown letter is shown as [U+XXXX].
+        if width > most:
             return "".join(parts[:-1]) + r"\ldots{}"
         if character == "-" and parts[-2:-1] == ["-"]:  # Two would make a dash.
             parts[-2] = "-{}"
@@ -91,7 +93,8 @@ def _character(character: str) -> str:
     if greek := re.fullmatch(
         r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, "")
     ):
-        name, is_small = greek[2].lower(), greek[1] == "SMALL"
+        name = greek[2].lower()
+        is_small = greek[1] == "SMALL"
         if name in (_GREEK if is_small else _CAPITALS).split():
             name = name.replace("lamda", "lambda")
             return f"$\\{name if is_small else name.title()}$"
@@ -108,25 +111,23 @@ def _one_table(table: TextTable, label: str) -> str:
 
     columns = "".join("l" if name in table.text else "r" for name in table.header)
     notes = escape(" ".join(table.all_notes), 20 * _LONGEST_CAPTION)
-    return "\n".join(
-        [
-            r"\begin{table}",
-            r"\centering",
-            rf"\caption{{{escape(table.title, _LONGEST_CAPTION)}.}}",
-            rf"\label{{tab:{label}}}",
-            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-            rf"\begin{{tabular}}{{{columns}}}",
-            r"\toprule",
-            line(table.header),
-            r"\midrule",
-            *map(line, table.rows),
-            r"\bottomrule",
-            r"\end{tabular}}",
-            *[rf"\par\smallskip{{\footnotesize\raggedright {notes}\par}}"] * bool(notes),
-            r"\end{table}",
-            "",
-        ]
-    )
+    lines = [
+        r"\begin{table}",
+        r"\centering",
+        rf"\caption{{{escape(table.title, _LONGEST_CAPTION)}.}}",
+        rf"\label{{tab:{label}}}",
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+        rf"\begin{{tabular}}{{{columns}}}",
+        r"\toprule",
+        line(table.header),
+        r"\midrule",
+        *map(line, table.rows),
+        r"\bottomrule",
+        r"\end{tabular}}",
+    ]
+    if notes:
+        lines.append(rf"\par\smallskip{{\footnotesize\raggedright {notes}\par}}")
+    return "\n".join([*lines, r"\end{table}", ""])
 
 
 def label_of(title: str) -> str:
@@ -140,14 +141,16 @@ def label_of(title: str) -> str:
 
 def labelled(tables: Sequence[TextTable]) -> str:
     """Write some tables, each with a label of its own."""
-    parts, labels = [], set[str]()
+    parts = []
+    labels = set[str]()
     for i, table in enumerate(tables, 1):
         label = label_of(table.title)
         while label in labels:
             label += f"-{i}"
         labels.add(label)
         parts.append(_one_table(table.narrowed(), label))
-        parts += ["\\clearpage\n"] * (i % _FLOATS == 0 and i < len(tables))
+        if i % _FLOATS == 0 and i < len(tables):
+            parts.append("\\clearpage\n")
     return "\n".join(parts)
 
 

@@ -1,4 +1,4 @@
-"""What is said first of some results: at the top of the report, in a terminal and in a notebook."""
+"""The main tables and findings, as the report's top, a terminal and a notebook show them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,19 +7,20 @@ from crn_bandit_agents.analysis.results import Results
 from crn_bandit_agents.analysis.scores import Scores
 from crn_bandit_agents.report import suite, tables
 from crn_bandit_agents.report.findings import findings_of
-from crn_bandit_agents.report.paper_claims import main_claims_table, tally
+from crn_bandit_agents.report.paper_claims import Claim, judge_claims, main_claims_table, tally
 from crn_bandit_agents.report.tables import TextTable
 from crn_bandit_agents.studies.paper import is_whole_paper
 
 _MOST_FAILURES = 12
-_MOST_SCENARIOS = 2  # That get their own tables beside a leaderboard.
+_MOST_SCENARIOS = 2  # With more, a leaderboard replaces the scenarios' own tables.
 
 
 class Overview(NamedTuple):
-    """The main tables, and the findings: each a sentence, and a command or nothing after it."""
+    """What is shown first of some results."""
 
     tables: list[TextTable]
-    findings: Sequence[tuple[str, str]]
+    findings: Sequence[tuple[str, str]]  # A sentence, and a command that follows it or "".
+    claims: Sequence[Claim] = ()  # For the paper's experiments, all the verdicts.
 
 
 def overview_of(results: Results) -> Overview:
@@ -27,15 +28,18 @@ def overview_of(results: Results) -> Overview:
     if results.scores:
         return _of_suite(results.scores, results.manifest["seed"])
     if is_whole_paper(results):
-        return Overview([main_claims_table(results)], [(tally(results), "")])
-    overall, names = tables.leaderboard(results), list(results.by_scenario)
-    is_whole = results.overall_intervals.keys() >= set(results.own_agents)
-    shown = (
-        []
-        if overall and is_whole and len(names) > _MOST_SCENARIOS
-        else names[: 2 * _MOST_SCENARIOS]
-    )
-    main = [table for name in shown for table in tables.of_scenario(results, name)] + overall
+        claims = list(judge_claims(results))
+        return Overview([main_claims_table(claims)], [(tally(claims), "")], claims)
+    overall = tables.leaderboard(results)
+    names = list(results.by_scenario)
+    has_all_own = results.overall_intervals.keys() >= set(results.own_agents)
+    shown = names[: 2 * _MOST_SCENARIOS]
+    if overall and has_all_own and len(names) > _MOST_SCENARIOS:
+        shown = []
+    main = []
+    for name in shown:
+        main += tables.of_scenario(results, name)
+    main += overall
     if len(shown) < len(names):
         left_out = f"The tables of {len(names) - len(shown):,} single scenarios are left out here."
         main[-1] = main[-1]._replace(notes=[*main[-1].notes, left_out])
@@ -43,13 +47,14 @@ def overview_of(results: Results) -> Overview:
 
 
 def _of_suite(scores: Scores, seed: int) -> Overview:
-    """Show the agents that know what the user's own do, and then how hers did."""
+    """Rank the agents that know the same things as the user's own, and say how hers did."""
     if not scores.entries:
         return Overview([], [])
     own = suite.own_agents(scores)
     groups = {entry.knows for entry in own or scores.ranked[:1]}
     peers = [entry for entry in scores.ranked if entry.knows in groups]
-    table, others = suite.standings(scores, peers), len(scores.entries) - len(peers)
+    table = suite.standings(scores, peers)
+    others = len(scores.entries) - len(peers)
     rest = [f"{others} agents that know other things are left out here."] if others > 1 else []
     families = suite.by_family(scores, suite.with_leaders(scores))
     findings = [(suite.finding(scores, e), suite.replay_command(scores, e, seed)) for e in own]

@@ -3,6 +3,7 @@
 import base64
 import functools
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -14,8 +15,8 @@ from crn_bandit_agents.files import write_text
 from crn_bandit_agents.plots.data import PlotData
 from crn_bandit_agents.report import gallery, latex, suite, tables
 from crn_bandit_agents.report.describing import describe
-from crn_bandit_agents.report.gallery import Amount, Gallery
-from crn_bandit_agents.report.overview import in_brief, overview_of
+from crn_bandit_agents.report.gallery import Amount, FigureWriter
+from crn_bandit_agents.report.overview import Overview, in_brief, overview_of
 from crn_bandit_agents.report.paper_bounds import bounds_table, exponents_table
 from crn_bandit_agents.report.paper_claims import claims_table
 from crn_bandit_agents.report.paper_figures import paper_figures
@@ -49,40 +50,45 @@ def write_report(
         results: What to report, and where.
         figures: Draw ``"none"``, the ``"main"`` ones, or ``"all"`` of every scenario.
     """
-    files, cast = Gallery(results.path / "figures", figures), PlotData.of(results)
+    return write_with_overview(results, overview_of(results), figures)
+
+
+def write_with_overview(results: Results, overview: Overview, figures: Amount) -> list[Section]:
+    """Do what `write_report` does, for a caller that needs the overview as well."""
+    writer = FigureWriter(results.path / "figures", figures)
+    data = PlotData.of(results)
 
     def images(*drawn: Iterable[tuple[str, Figure]]) -> list[tuple[str, str]]:
-        saved = (each for some in drawn for each in files.hang(some))
+        saved = writer.save(chain(*drawn))
         return [(name, base64.b64encode(png).decode()) for name, png in saved]
 
-    overview, sections, scenarios = overview_of(results), [], []
+    sections, scenarios = [], []
     is_paper = is_whole_paper(results)
     if (scores := results.scores) and scores.entries:
-        drawn = images(gallery.of_suite(cast))
+        drawn = images(gallery.of_suite(data))
         more = "standings.csv has every interval and worst network, and chances.csv every pair."
         sections.append(Section(suite.title(scores), suite.ABOUT, overview.tables[1:], drawn))
         sections.append(Section("All agents", more, [suite.standings(scores, scores.ranked)], []))
     elif is_paper:
-        sections.append(
-            Section("The paper", _PAPER, overview.tables, images(paper_figures(results)))
-        )
-        judged = [claims_table(results), bounds_table(results), exponents_table(results)]
+        drawn = images(paper_figures(results))
+        sections.append(Section("The paper", _PAPER, overview.tables, drawn))
+        claims = claims_table(results, overview.claims)
+        judged = [claims, bounds_table(results), exponents_table(results)]
         sections.append(Section("Every claim and bound", "", judged, []))
     elif not scores:
-        drawn = images(gallery.of_grids(results, cast, figures), gallery.of_overview(results, cast))
+        drawn = images(gallery.of_grids(results, data, figures), gallery.of_overview(results, data))
         if (overall := tables.leaderboard(results)) or drawn:
             sections.append(Section("Leaderboard" if overall else "The grid", "", overall, drawn))
-    for name in () if scores else results.by_scenario:
-        own = (
-            ()
-            if is_paper and figures != "all"
-            else gallery.of_scenario(results, cast, name, figures)
-        )
-        about = describe(results.manifest["scenarios"][name])
-        scenarios.append(Section(name, about, tables.of_scenario(results, name), images(own)))
-    files.close()
+    if not scores:
+        for name in results.by_scenario:
+            drawn = []
+            if not is_paper or figures == "all":
+                drawn = images(gallery.of_scenario(results, data, name, figures))
+            about = describe(results.manifest["scenarios"][name])
+            scenarios.append(Section(name, about, tables.of_scenario(results, name), drawn))
+    writer.remove_outdated()
 
-    every_table = [table for section in sections + scenarios for table in section.tables]
+    every_table = list(chain.from_iterable(section.tables for section in sections + scenarios))
     write_text(results.path / "tables.tex", latex.whole_file(every_table), may_be_open=True)
     page = _template().render(
         manifest=results.manifest,
@@ -97,11 +103,11 @@ def write_report(
     return sections + scenarios
 
 
-def as_html(results: Results) -> str:
+def as_html(overview: Overview, failures: list[str]) -> str:
     """Return the findings and the main tables, for a notebook."""
-    overview, parts = overview_of(results), _template("parts.html").module
-    pieces = [parts.opening(overview.findings, in_brief(results.failures))]  # type: ignore[attr-defined]
-    pieces += [parts.table(table, "b") for table in overview.tables]  # type: ignore[attr-defined]
+    parts: Any = _template("parts.html").module
+    pieces = [parts.opening(overview.findings, in_brief(failures))]
+    pieces += [parts.table(table, "b") for table in overview.tables]
     style = (
         "<style>.crn-bandit .text { text-align: left } .crn-bandit .note { opacity: .7 }</style>"
     )
@@ -116,6 +122,6 @@ def _template(name: str = "page.html") -> jinja2.Template:
 
 def _commands(manifest: dict[str, Any]) -> Sequence[str]:
     commands = [row["command"] for row in sorted(manifest["entries"], key=lambda r: r["turn"])]
-    if not any(commands) and manifest["version"] == 1:  # It did not say which row came from which.
+    if not any(commands) and manifest["version"] == 1:  # Its rows did not record their commands.
         commands = manifest["commands"]
     return list(dict.fromkeys(filter(None, commands)))

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -24,25 +25,33 @@ def bounds_table(results: Results) -> TextTable:
         "After a departure, the measured regret is that of the whole next phase, which is more "
         "than the settling alone.",
     ]
-    rows = [row for preset in (PAIR, FEW, FULL) for row in _fixed_rows(results, preset)]
+    rows: list[list[str]] = []
+    for preset in (PAIR, FEW, FULL):
+        rows += _fixed_rows(results, preset)
+    rows += _departure_rows(results)
     text = [name for name in header if name not in ("measured", "value")]
-    return TextTable(
-        "MEGA against the theory", header, [*rows, *_departure_rows(results)], notes, text
-    )
+    return TextTable("MEGA against the theory", header, rows, notes, text)
 
 
 def _row(scenario: str, name: str, measured: float, bound: Bound, worst: float) -> list[str]:
-    reading = (
-        "vacuous" if bound.value >= worst else "met" if measured <= bound.value else "exceeded"
-    )
+    """Write one bound's row. ``worst`` is the regret of earning nothing at all."""
+    if bound.value >= worst:
+        reading = "vacuous"
+    elif measured <= bound.value:
+        reading = "met"
+    else:
+        reading = "exceeded"
     return [scenario, name, figure(measured), figure(bound.value), reading, "; ".join(bound.unmet)]
 
 
 def _fixed_rows(results: Results, preset: str) -> Iterator[list[str]]:
-    fields, mega = results.manifest["scenarios"][preset], results.by_scenario[preset]["mega"]
+    fields = results.manifest["scenarios"][preset]
+    mega = results.by_scenario[preset]["mega"]
     T, N = fields["max_cycles"], fields["n_users"]
-    theory, worst = MegaTheory(fields["n_channels"], N), T * sum(sorted(fields["means"])[-N:])
-    regret, collided = mega.regret[:, -1].mean(), mega.lost_to_collisions[:, -1].mean()
+    theory = MegaTheory(fields["n_channels"], N)
+    worst = T * sum(sorted(fields["means"])[-N:])
+    regret = mega.regret[:, -1].mean()
+    collided = mega.lost_to_collisions[:, -1].mean()
     rest = max(regret - collided, 0.0)
     yield _row(preset, "collisions (Corollary 1)", collided, theory.collision_regret(T), worst)
     yield _row(preset, "availability (Corollary 2)", rest, theory.availability_regret(T), worst)
@@ -50,23 +59,15 @@ def _fixed_rows(results: Results, preset: str) -> Iterator[list[str]]:
     yield _row(preset, "regret (Theorem 1)", regret, theory.regret(T), worst)
     if floor := centralized_lower_bound(fields["means"], N) * math.log(T):
         reading = "above" if regret >= floor else "below"
-        yield [
-            preset,
-            "centralized C ln T (lower)",
-            figure(regret),
-            figure(floor),
-            reading,
-            "T -> inf",
-        ]
+        name = "centralized C ln T (lower)"
+        yield [preset, name, figure(regret), figure(floor), reading, "T -> inf"]
 
 
 def _departure_rows(results: Results) -> Iterator[list[str]]:
-    fields, mega = (
-        results.manifest["scenarios"][DEPARTURES],
-        results.by_scenario[DEPARTURES]["mega"],
-    )
+    fields = results.manifest["scenarios"][DEPARTURES]
+    mega = results.by_scenario[DEPARTURES]["mega"]
     leaves = sorted(stays[0][1] for stays in fields["schedule"])
-    for i, (t, end) in enumerate(zip(leaves, leaves[1:], strict=False), 1):  # noqa: RUF007
+    for i, (t, end) in enumerate(pairwise(leaves), 1):
         left = len(leaves) - i
         before, after = np.interp([t, end], mega.slots, mega.regret.mean(axis=0))
         bound = MegaTheory(fields["n_channels"], left).departure_regret(t)
@@ -78,7 +79,8 @@ def _departure_rows(results: Results) -> Iterator[list[str]]:
 
 def exponents_table(results: Results) -> TextTable:
     """Return the measured growth of MEGA's regret for several values of beta."""
-    fields, rows = results.manifest["scenarios"][LONG], []
+    fields = results.manifest["scenarios"][LONG]
+    rows = []
     for beta in BETAS:
         mega = results.by_scenario[LONG][f"mega(beta={beta})"]
         fit = bootstrap(functools.partial(growth_exponent, mega.slots), mega.regret)

@@ -1,6 +1,7 @@
 """The paper's eight plots."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 from matplotlib.figure import Figure
 
@@ -14,13 +15,13 @@ from crn_bandit_agents.studies.paper import DYNAMIC, FEW, FULL, PAIR, contestant
 
 def paper_figures(results: Results) -> Iterator[tuple[str, Figure]]:
     """Draw average regret and collisions per user, for each of the four experiments."""
-    games = {preset: contestants(results, preset) for preset in (PAIR, FEW, FULL, DYNAMIC)}
-    names = dict.fromkeys(name for agents in games.values() for name in agents)
-    look = PlotOptions(Palette(names), band="spread")
-    for i, (preset, agents) in enumerate(games.items()):
-        title = preset + " (rho-rand is told N = 2)" * (preset == DYNAMIC)
+    by_preset = {preset: contestants(results, preset) for preset in (PAIR, FEW, FULL, DYNAMIC)}
+    names = dict.fromkeys(chain.from_iterable(by_preset.values()))
+    options = PlotOptions(Palette(names), band="spread")
+    for i, (preset, agents) in enumerate(by_preset.items()):
+        title = f"{preset} (rho-rand is told N = 2)" if preset == DYNAMIC else preset
         with styled():
-            regret = over_time.curves(look, title, agents, "regret", per_slot=True)
-            collisions = over_time.curves(look, title, agents, "collisions", per_slot=False)
+            regret = over_time.curves(options, title, agents, "regret", per_slot=True)
+            collisions = over_time.curves(options, title, agents, "collisions", per_slot=False)
         yield f"{2 * i + 1}-{preset}-average-regret", regret
         yield f"{2 * i + 2}-{preset}-collisions", collisions

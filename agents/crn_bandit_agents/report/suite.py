@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 
 from crn_bandit_agents.analysis.marks import marked, notes_on
 from crn_bandit_agents.analysis.scores import LeaderboardEntry, Scores
 from crn_bandit_agents.analysis.statistics import FEW, Interval
-from crn_bandit_agents.report.tables import TextTable
+from crn_bandit_agents.report.describing import knowing, plural
+from crn_bandit_agents.report.tables import TextTable, notes_on_edits
 from crn_bandit_agents.shell import command_line
 from crn_bandit_env.plugins.agents import registered
 
@@ -31,14 +33,15 @@ def own_agents(scores: Scores) -> list[LeaderboardEntry]:
 
 def title(scores: Scores) -> str:
     """Say which networks these are."""
-    family, count = scores.networks[0].family, len(scores.networks) // len(scores.families)
+    family = scores.networks[0].family
+    count = len(scores.networks) // len(scores.families)
     pins = "".join(f", {pin}={value}" for pin, value in family.pins.items())
     of = "each family" if len(scores.families) > 1 else family.name
-    return f"{count} {family.split} network{'s' * (count != 1)} of {of}{pins}"
+    return f"{count} {family.split} {plural('network', count)} of {of}{pins}"
 
 
 def with_interval(interval: Interval, scale: float = 1, digits: int = 1) -> str:
-    """Write a figure and its interval.
+    """Write a score or a share, and its interval.
 
     >>> with_interval(Interval(0.5, 0.25, 0.754), 100, 0), with_interval(Interval(1, math.nan, 0))
     ('50 [25, 75]', '1.0')
@@ -49,42 +52,38 @@ def with_interval(interval: Interval, scale: float = 1, digits: int = 1) -> str:
 
 def standings(scores: Scores, shown: Sequence[LeaderboardEntry]) -> TextTable:
     """Return some agents' ranks, overall scores and tails, and the own agents' chances."""
-    compared = own_agents(scores)[: _MOST_COMPARED if len(shown) > 1 else 0]
+    compared = own_agents(scores)[:_MOST_COMPARED] if len(shown) > 1 else []
     letters = "ABC" if len(compared) > 1 else ["it"]
     header = ["#", "agent", "also knows", "overall", "worst 5%"]
     header += [f"{letter} wins, %" for letter in letters[: len(compared)]]
-    rows = [
-        [
-            *(str(scores.rank(entry) or "-"), _name(entry), ", ".join(entry.knows)),
-            *(with_interval(scores.overall(entry)), f"{scores.worst(entry):.1f}"),
-            *(
-                "" if own is entry else with_interval(scores.chance(own, entry), 100, 0)
-                for own in compared
-            ),
-        ]
-        for entry in shown
-    ]
+    rows = []
+    for entry in shown:
+        row = [str(scores.rank(entry) or "-"), _name(entry), ", ".join(entry.knows)]
+        row += [with_interval(scores.overall(entry)), f"{scores.worst(entry):.1f}"]
+        for own in compared:
+            row.append("" if own is entry else with_interval(scores.chance(own, entry), 100, 0))
+        rows.append(row)
     notes = ["Worst 5% is the mean score on the agent's own worst networks."]
     notes += [
         f"'{letter} wins' is the share of networks on which {own.name} beats that row."
         for letter, own in zip(letters, compared, strict=False)
     ]
-    if edited := dict.fromkeys(path for entry in shown for path in entry.edited):
-        notes.append(f"‡ Played before a change to {', '.join(edited)}. Name it to play it again.")
+    notes += notes_on_edits(chain.from_iterable(entry.edited for entry in shown))
     notes += _cautions(scores, shown)
-    if not any(entry.knows for entry in shown):
+    if not any(entry.knows for entry in shown):  # Drop the column "also knows".
         header, *rows = ([*row[:2], *row[3:]] for row in (header, *rows))
     return TextTable(f"Scores on {title(scores)}", header, rows, [*notes, *scores.notes])
 
 
 def by_family(scores: Scores, shown: Sequence[LeaderboardEntry]) -> TextTable:
     """Return a row for each family, with some agents' scores and intervals."""
-    own = [(entry, scores.by_family(entry)) for entry in shown]
-    rows = [
-        [family, *(with_interval(s[family]) + "†" * (family in e.outside) for e, s in own)]
-        for family in scores.families
-    ]
-    notes = [_MARKS] if any("†" in cell for row in rows for cell in row) else []
+    rows = [[family] for family in scores.families]
+    for entry in shown:
+        intervals = scores.by_family(entry)
+        for family, row in zip(scores.families, rows, strict=True):
+            mark = "†" if family in entry.outside else ""
+            row.append(with_interval(intervals[family]) + mark)
+    notes = [_MARKS] if any("†" in cell for cell in chain.from_iterable(rows)) else []
     notes += _cautions(scores, shown)
     return TextTable("By family", ["family", *map(_name, shown)], rows, notes, ["family"])
 
@@ -98,12 +97,11 @@ def with_leaders(scores: Scores) -> list[LeaderboardEntry]:
 
 def finding(scores: Scores, entry: LeaderboardEntry) -> str:
     """Say where an agent stands."""
-    knows = f"also know {', '.join(entry.knows)}" if entry.knows else "know only K"
     peers = len(scores.groups.get(entry.knows, []))
     if entry.failed_check:
         place = ", but it failed its check, and has no place"
     elif peers > 1:
-        place = f": place {scores.rank(entry)} of the {peers} agents that {knows}"
+        place = f": place {scores.rank(entry)} of the {peers} agents that {knowing(entry.knows)}"
     else:
         place = ""
     return (
@@ -122,7 +120,8 @@ def replay_command(scores: Scores, entry: LeaderboardEntry, seed: int) -> str:
             return f'compare([{entry.spec}, "oracle"], "{network}", {options})'
         return f'compare([agent, "oracle"], "{network}", {options})  # agent is your {entry.name}'
     words = ["crn-bandit", "run", network, "--runs", "1"]
-    words += ["--seed", str(seed)] if seed else []
+    if seed:
+        words += ["--seed", str(seed)]
     return command_line([*words, "--agent", entry.spec, "--agent", "oracle"])
 
 

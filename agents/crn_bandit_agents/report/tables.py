@@ -1,15 +1,18 @@
 """The tables of a report, as text that the terminal, HTML and LaTeX all show."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from crn_bandit_agents.analysis.marks import COLUMN, Cells, marked, notes_on
 from crn_bandit_agents.analysis.results import Results
+from crn_bandit_agents.analysis.statistics import Interval
 
 _MOST_ROWS, _MOST_COLUMNS = 40, 12
 _MARGIN = "± is half the width of the mean's 95% confidence interval."
-# No sample shows this: over 50 runs, the interval of musical-chairs misses in one case of five.
+# Always said, since a sample cannot show that it lacks the rare runs. Over 50 runs, the interval
+# of musical-chairs misses the true mean in one case of five.
 _RARE_RUNS = "Caution: an interval is too narrow if rare bad runs decide the mean."
 
 
@@ -25,7 +28,7 @@ class TextTable(NamedTuple):
     @property
     def all_notes(self) -> list[str]:
         """Its notes, and the meaning of ± if it has any."""
-        has_margins = any("±" in cell for row in self.rows for cell in row)
+        has_margins = any("±" in cell for cell in chain.from_iterable(self.rows))
         notes = [_MARGIN, _RARE_RUNS, *self.notes] if has_margins else self.notes
         return list(dict.fromkeys(notes))
 
@@ -40,7 +43,7 @@ class TextTable(NamedTuple):
 
 
 def figure(value: float) -> str:
-    """Round a figure for reading.
+    """Round a number for reading.
 
     >>> figure(17654.3), figure(8.126), figure(0.0), figure(math.nan), figure(2.5e9)
     ('17,654', '8.13', '0', '-', '2.5e+09')
@@ -72,23 +75,41 @@ def _ranked(rows: Sequence[Cells], own: Sequence[str]) -> Iterator[tuple[str, Ce
     for row in (row for row in rows if row["agent"] in shown):
         if row[COLUMN]:
             yield "-", row
+        elif row["knows"] == rows[0]["knows"]:
+            yield str(row["rank"]), row
         else:
-            yield str(row["rank"]) if row["knows"] == rows[0]["knows"] else "ref", row
+            yield "ref", row
 
 
 def _name(row: Cells) -> str:
-    name = f"{row['agent']}{' †' * bool(row['unmet'])}{' ‡' * bool(row['edited'])}"
+    name = row["agent"]
+    if row["unmet"]:
+        name += " †"
+    if row["edited"]:
+        name += " ‡"
     return marked(name, row[COLUMN])
 
 
 def _notes(rows: Sequence[Cells]) -> list[str]:
     notes = [_RANKS] if len({row["knows"] for row in rows}) > 1 else []
-    notes += [_SHARED] if len({row["runs"] for row in rows}) > 1 else []
-    if edited := dict.fromkeys(row["edited"] for row in rows if row["edited"]):
-        notes.append(f"‡ Played before a change to {', '.join(edited)}. Name it to play it again.")
+    if len({row["runs"] for row in rows}) > 1:
+        notes.append(_SHARED)
+    notes += notes_on_edits(row["edited"] for row in rows if row["edited"])
     if len(rows) > _MOST_ROWS:
         notes.append(f"These are {_MOST_ROWS} of {len(rows)} rows; summary.csv has all.")
     return notes + notes_on({row["agent"]: row[COLUMN] for row in rows})
+
+
+def notes_on_edits(paths: Iterable[str]) -> list[str]:
+    """Explain the mark ‡, if any files were edited after their agents were played."""
+    edited = ", ".join(dict.fromkeys(paths))
+    return [f"‡ Played before a change to {edited}. Name it to play it again."] if edited else []
+
+
+def with_bounds(interval: Interval) -> str:
+    """Write a mean, and both ends of its interval if it has one."""
+    mean, low, high = interval
+    return figure(mean) + ("" if math.isnan(low) else f" [{figure(low)}, {figure(high)}]")
 
 
 def with_margin(mean: float, high: float) -> str:
@@ -100,25 +121,24 @@ def scenario_table(results: Results, scenario: str) -> TextTable:
     """Return one scenario's agents, with their statistics."""
     rows = list(results.rows[scenario].values())
     by_reward = results.ranked_by(scenario) == "reward"
-    columns = ["regret", "median", "95th pct", "behind leader", "exponent", "reward"]
-    columns = ["reward", "behind leader", "regret"] if by_reward else columns
+    if by_reward:
+        columns = ["reward", "behind leader", "regret"]
+    else:
+        columns = ["regret", "median", "95th pct", "behind leader", "exponent", "reward"]
     header = ["#", "agent", "also knows", *columns, "collisions", "fairness"]
-    cells, unmet = [], dict[str, list[str]]()
+    cells = []
+    unmet: dict[str, list[str]] = {}  # The agents that need each condition that is not met.
     for rank, row in _ranked(rows, results.own_agents):
         texts = {"#": rank} | _cells(row)
         cells.append([texts[name] for name in header])
         for condition in filter(None, row["unmet"].split(", ")):
             unmet.setdefault(condition, []).append(row["agent"].partition("(")[0])
-    notes = [
-        f"† Made for {c}, unlike here: {', '.join(dict.fromkeys(a))}." for c, a in unmet.items()
-    ]
+    notes = [_BY_REWARD] if by_reward else []
+    for condition, agents in unmet.items():
+        notes.append(f"† Made for {condition}, unlike here: {', '.join(dict.fromkeys(agents))}.")
     runs = " or ".join(f"{n:,}" for n in sorted({row["runs"] for row in rows}))
-    return TextTable(
-        f"{scenario}: {runs} run{'s' * (runs != '1')} of {rows[0]['slots']:,} slots",
-        header,
-        cells,
-        [_BY_REWARD] * by_reward + notes + _notes(rows),
-    )
+    title = f"{scenario}: {runs} {'run' if runs == '1' else 'runs'} of {rows[0]['slots']:,} slots"
+    return TextTable(title, header, cells, notes + _notes(rows))
 
 
 def _cells(row: Cells) -> dict[str, str]:
@@ -161,70 +181,80 @@ def of_scenario(results: Results, scenario: str) -> list[TextTable]:
 
 
 def leaderboard(results: Results) -> list[TextTable]:
-    """Return the table over all scenarios, if some agents played several; and that of tuning."""
-    tables = _over_all_scenarios(results) if len(results.by_scenario) > 1 else []
+    """Return the table of a tuning study, or else the table over all scenarios if there is one."""
     if results.tuning:
-        first, n = results.manifest["entries"][0]["agent"], results.manifest["choose_on"]
-        cells = []
-        for place, row in enumerate(results.tuning, 1):
-            cause = row.get(COLUMN)
-            if place <= 10 or row["agent"] == first or cause:
-                figures = figure(row["regret_choosing"]), figure(row["regret_held_out"])
-                cells.append(["-" if cause else str(place), marked(row["agent"], cause), *figures])
-        notes = [
-            "Geometric means over the scenarios. The first row's held-out figure is its score."
-        ]
-        if "reward" in map(results.ranked_by, results.by_scenario):
-            notes.append(_FOR_REGRET)
-        notes += notes_on(results.failed_checks)
-        header = ["#", "agent", f"regret in the first {n} runs", "in the held-out runs"]
-        tables = [TextTable("Chosen on some runs, scored on the others", header, cells, notes)]
-    return tables
+        return [_tuning_table(results)]
+    return _over_all_scenarios(results) if len(results.by_scenario) > 1 else []
+
+
+def _tuning_table(results: Results) -> TextTable:
+    """Show the ten best settings, the study's first one, and those that failed their check."""
+    first = results.manifest["entries"][0]["agent"]
+    cells = []
+    for place, row in enumerate(results.tuning, 1):
+        cause = row.get(COLUMN)
+        if place <= 10 or row["agent"] == first or cause:
+            regrets = figure(row["regret_choosing"]), figure(row["regret_held_out"])
+            cells.append(["-" if cause else str(place), marked(row["agent"], cause), *regrets])
+    notes = ["Geometric means over the scenarios. The first row's held-out figure is its score."]
+    if "reward" in map(results.ranked_by, results.by_scenario):
+        notes.append(_FOR_REGRET)
+    notes += notes_on(results.failed_checks)
+    n_runs = results.manifest["choose_on"]
+    header = ["#", "agent", f"regret in the first {n_runs} runs", "in the held-out runs"]
+    return TextTable("Chosen on some runs, scored on the others", header, cells, notes)
+
+
+def _overall_row(results: Results, agent: str, has_columns: bool) -> Cells:
+    """Sum an agent up: with a cell for each scenario, or else with the number that it leads on."""
+    rows = [results.rows[scenario][agent] for scenario in results.by_scenario]
+    cells = [with_bounds(results.overall_intervals[agent])]
+    if has_columns:
+        cells += [_cells(row)[row["ranked_by"]] + ("†" if row["unmet"] else "") for row in rows]
+    else:
+        cells.append(f"{sum(row['rank'] == 1 for row in rows):,}")
+    return {
+        "agent": agent,
+        "knows": ", ".join(results.knowledge[agent]),
+        "edited": max(row["edited"] for row in rows),
+        "runs": tuple(row["runs"] for row in rows),
+        "unmet": not has_columns and any(row["unmet"] for row in rows),
+        "rank": results.overall_ranks.get(agent),
+        COLUMN: results.failed_checks.get(agent, ""),
+        "cells": cells,
+    }
 
 
 def _over_all_scenarios(results: Results) -> list[TextTable]:
-    names, rows = list(results.by_scenario), []
-    shown = names if len(names) <= _MOST_COLUMNS else []
-    for agent, (mean, low, high) in results.overall_intervals.items():
-        own = [results.rows[name][agent] for name in names]
-        interval = "" if math.isnan(low) else f" [{figure(low)}, {figure(high)}]"
-        cells = [
-            _cells(row)[row["ranked_by"]] + "†" * bool(row["unmet"]) for row in own[: len(shown)]
-        ]
-        rows.append(
-            {
-                "agent": agent,
-                "knows": ", ".join(results.knowledge[agent]),
-                "edited": max(row["edited"] for row in own),
-                "runs": tuple(row["runs"] for row in own),
-                "unmet": not shown and any(row["unmet"] for row in own),
-                "rank": results.overall_ranks.get(agent),
-                COLUMN: results.failed_checks.get(agent, ""),
-                "cells": [figure(mean) + interval, *cells],
-            }
-        )
-        if not shown:
-            rows[-1]["cells"].append(f"{sum(row['rank'] == 1 for row in own):,}")
-    lines = [[n, _name(r), r["knows"], *r["cells"]] for n, r in _ranked(rows, results.own_agents)]
+    names = list(results.by_scenario)
+    has_columns = len(names) <= _MOST_COLUMNS
+    rows = [_overall_row(results, agent, has_columns) for agent in results.overall_intervals]
+    lines = [
+        [rank, _name(row), row["knows"], *row["cells"]]
+        for rank, row in _ranked(rows, results.own_agents)
+    ]
 
     with_memory = [name for name in names if results.ranked_by(name) == "reward"]
     header = ["#", "agent", "also knows", "overall"]
-    header += [f"{name} (reward)" if name in with_memory else name for name in shown] or [
-        "leads on"
-    ]
-    has_intervals = any(not math.isnan(low) for _, low, _ in results.overall_intervals.values())
-    notes = (
-        [f"{_OVERALL}, with its 95% interval.", _RARE_RUNS] if has_intervals else [f"{_OVERALL}."]
-    )
+    if has_columns:
+        header += [f"{name} (reward)" if name in with_memory else name for name in names]
+    else:
+        header.append("leads on")
+    if any(not math.isnan(low) for _, low, _ in results.overall_intervals.values()):
+        notes = [f"{_OVERALL}, with its 95% interval.", _RARE_RUNS]
+    else:
+        notes = [f"{_OVERALL}."]
     if absent := [agent for agent in results.ranked if agent not in results.overall_intervals]:
-        listed = ", ".join(absent[:3]) + f" and {len(absent) - 3:,} more" * (len(absent) > 3)
+        listed = ", ".join(absent[:3])
+        if len(absent) > 3:
+            listed += f" and {len(absent) - 3:,} more"
         notes.append(f"Left out, for lack of results on some scenario: {listed}.")
-    if any("†" in cell for line in lines for cell in line):
-        notes.append(f"† The agent was not made for {'that' if shown else 'every'} scenario.")
+    if any("†" in cell for cell in chain.from_iterable(lines)):
+        notes.append(f"† The agent was not made for {'that' if has_columns else 'every'} scenario.")
     title = "Leaderboard: mean regret"
     if with_memory:
         title += ", or reward where channels have memory"
-        notes += [_FOR_REGRET, _MORE_IS_BETTER] if shown else [_FOR_REGRET]
-    if not shown:
+        notes += [_FOR_REGRET, _MORE_IS_BETTER] if has_columns else [_FOR_REGRET]
+    if not has_columns:
         notes.append(f"The {len(names):,} scenarios are too many for columns; summary.csv has all.")
     return [TextTable(title, header, lines, notes + _notes(rows))] if rows else []

@@ -25,7 +25,7 @@ _COMPILING_EACH_TIME = (
     "written. Set NUMBA_CACHE_DIR to one that can."
 )
 
-# Names stay text: nothing is read as markup.
+# Brackets and colons in names must not be read as rich's markup.
 _PLAIN: dict[str, Any] = {"markup": False, "emoji": False, "highlight": False, "soft_wrap": True}
 messages = Console(stderr=True, force_jupyter=False, **_PLAIN)
 
@@ -73,7 +73,9 @@ def _terminal_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
 @contextlib.contextmanager
 def _notebook_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     """Keep one output of the cell up to date. Unlike rich's bar, this needs no widgets."""
-    began, done, drawn = time.monotonic(), 0, 0.0
+    began = time.monotonic()
+    done = 0
+    drawn = 0.0  # When the bar was last drawn.
 
     def content() -> dict[str, str]:
         share = min(done / total, 1) if total else 1
@@ -95,9 +97,10 @@ def _notebook_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
 
 
 @contextlib.contextmanager
-def telling() -> Iterator[None]:
-    """Meanwhile, print what the package has to say: what it waits for, or found damaged."""
-    logger, handler = logging.getLogger("crn_bandit_agents"), _Teller()
+def printing_logs() -> Iterator[None]:
+    """Print the package's log messages in this context: what it waits for, or found damaged."""
+    logger = logging.getLogger("crn_bandit_agents")
+    handler = _PrintHandler()
     level = logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
@@ -108,7 +111,7 @@ def telling() -> Iterator[None]:
         logger.setLevel(level)
 
 
-class _Teller(logging.Handler):
+class _PrintHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         messages.print(record.getMessage())
 

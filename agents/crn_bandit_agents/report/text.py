@@ -1,4 +1,4 @@
-"""Lays a table out as plain text of a given width. It never cuts a name or a figure."""
+"""Lays a table out as plain text of a given width. It never cuts a name or a number."""
 
 import itertools
 import re
@@ -9,11 +9,11 @@ from rich.cells import cell_len
 
 from crn_bandit_agents.report.tables import TextTable
 
-# Left out first, in this order. After them go the columns on the right.
+# If a table is too wide, these columns are left out first, in this order; then those on the right.
 _LESSER = ("fairness", "exponent", "median", "collisions", "95th pct", "reward", "parameters")
-_NAME_WIDTH = 24  # A longer name may get a line to itself, in place of a column being left out.
+_NAME_WIDTH = 24  # A longer name may get a line to itself, so that no column is left out for it.
 _PROSE_WIDTH = 12
-_MOST_LINES = 42  # For the blocks of a table that is continued.
+_MOST_LINES = 42  # Of all the blocks of a table that is continued below itself.
 
 
 def printable(text: str) -> str:
@@ -34,7 +34,8 @@ def paragraph(text: str, width: int) -> str:
 def as_text(table: TextTable, width: int) -> str:
     """Return a table's title, rows and notes. A last note names the columns that did not fit.
 
-    A short table is continued below itself before any but its lesser columns are left out.
+    If the table is short, the columns that do not fit follow in further blocks below it. Those in
+    `_LESSER` are just left out.
     """
     table = table.narrowed()
     header = [printable(name) for name in table.header]
@@ -50,7 +51,10 @@ def as_text(table: TextTable, width: int) -> str:
             block, rest = _block([*filter(None, [name]), *more], name, width)
             lines += ["", *block]
             dropped = [column for column in dropped if column in rest or column not in more]
-    notes = [*table.all_notes, *_left_out([column.title for column in dropped])]
+    notes = table.all_notes
+    if dropped:
+        titles = ", ".join(column.title for column in dropped)
+        notes.append(f"Left out, for lack of width: {titles}.")
     return "\n".join([paragraph(table.title, width), *lines, *(paragraph(n, width) for n in notes)])
 
 
@@ -65,23 +69,25 @@ class _Column:
         return self.cells[0]
 
     @cached_property
-    def full(self) -> int:
+    def full_width(self) -> int:
         return max(map(cell_len, self.cells))
 
     @cached_property
-    def need(self) -> float:
+    def weight(self) -> float:
         """A column with more text gets more of the spare room."""
         return sum(map(len, self.cells)) + 1
 
-    def least(self, is_name: bool) -> int:
-        """Figures need all their width, prose its longest word, and a title may be broken."""
+    def least_width(self, is_name: bool) -> int:
+        """Numbers need all their width, prose its longest word, and a title may be broken."""
         if is_name:
-            return min(self.full, _NAME_WIDTH)
-        words = (
-            word for cell in self.cells[: None if self.is_text else 1] for word in cell.split()
-        )
-        figures = _PROSE_WIDTH if self.is_text else max(map(cell_len, self.cells[1:]), default=0)
-        return min(self.full, max(figures, *map(cell_len, words), 1))
+            return min(self.full_width, _NAME_WIDTH)
+        if self.is_text:
+            words = " ".join(self.cells).split()
+            body = _PROSE_WIDTH
+        else:
+            words = self.title.split()
+            body = max(map(cell_len, self.cells[1:]), default=0)
+        return min(self.full_width, max(body, *map(cell_len, words), 1))
 
     def padded(self, text: str) -> str:
         space = " " * (self.width - cell_len(text))
@@ -92,23 +98,24 @@ def _block(
     columns: list[_Column], name: _Column | None, width: int
 ) -> tuple[list[str], list[_Column]]:
     """Lay out the columns that fit. Return their lines, and the other columns."""
-    shown, figures = list(columns), [c for c in columns if not c.is_text and c.title != "#"]
     for column in columns:
-        column.width = column.least(column is name)
-    kept = [name, *figures[:1], *(column for column in columns if column.title == "#")]
-    lesser = [column for title in _LESSER for column in columns if column.title == title]
-    for column in (
-        column for column in dict.fromkeys(lesser + columns[::-1]) if column not in kept
-    ):
-        if sum(other.width + 1 for other in shown) - 1 > width and len(shown) > 2:
+        column.width = column.least_width(column is name)
+    numeric = [column for column in columns if not column.is_text and column.title != "#"]
+    kept = [name, *numeric[:1], *(column for column in columns if column.title == "#")]
+    lesser = [column for column in columns if column.title in _LESSER]
+    lesser.sort(key=lambda column: _LESSER.index(column.title))
+    shown = list(columns)
+    for column in dict.fromkeys(lesser + columns[::-1]):
+        is_too_wide = sum(other.width + 1 for other in shown) - 1 > width
+        if is_too_wide and column not in kept and len(shown) > 2:
             shown.remove(column)
 
-    gap = " " * (2 if sum(column.full + 2 for column in shown) - 2 <= width else 1)
-    for _ in range(width - sum(column.width + len(gap) for column in shown) + len(gap)):
-        if tight := [column for column in shown if column.width < column.full]:  # Names go first.
-            min(
-                tight, key=lambda column: (column is not name, column.width / column.need)
-            ).width += 1
+    gap = "  " if sum(column.full_width + 2 for column in shown) - 2 <= width else " "
+    spare = width - sum(column.width + len(gap) for column in shown) + len(gap)
+    for _ in range(spare):  # Hand it out a letter at a time, to the names first.
+        if tight := [column for column in shown if column.width < column.full_width]:
+            neediest = min(tight, key=lambda c: (c is not name, c.width / c.weight))
+            neediest.width += 1
     lines = [_lines(shown, row, name, gap) for row in range(len(columns[0].cells))]
     rule = "─" * min(width, sum(column.width + len(gap) for column in shown) - len(gap))
     body = [*lines[0], rule, *itertools.chain(*lines[1:])]
@@ -116,8 +123,9 @@ def _block(
 
 
 def _lines(columns: list[_Column], row: int, name: _Column | None, gap: str) -> list[str]:
-    """Write one row. Prose is broken between words, and a long name stands above its figures."""
-    cells, above = [column.cells[row] for column in columns], []
+    """Write one row. Prose is broken between words, and a long name stands above its numbers."""
+    cells = [column.cells[row] for column in columns]
+    above = []
     if name in columns and cell_len(name.cells[row]) > name.width:
         end = columns.index(name) + 1
         above = [gap.join(map(_Column.padded, columns[:end], cells))]
@@ -125,7 +133,3 @@ def _lines(columns: list[_Column], row: int, name: _Column | None, gap: str) -> 
     broken = (paragraph(cell, c.width).split("\n") for c, cell in zip(columns, cells, strict=True))
     parts = itertools.zip_longest(*broken, fillvalue="")
     return above + [gap.join(map(_Column.padded, columns, line)).rstrip() for line in parts]
-
-
-def _left_out(titles: list[str]) -> list[str]:
-    return [f"Left out, for lack of width: {', '.join(titles)}."] if titles else []

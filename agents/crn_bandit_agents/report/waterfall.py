@@ -47,14 +47,14 @@ def draw_waterfall(trace: Trace, title: str, path: Path, channels: Channels | No
 def _pixels(trace: Trace) -> tuple[int, int, tuple[float, float, float, float]]:
     """Return the slots and the channels in one pixel, and the picture's extent."""
     n_slots, n_channels = trace.idle.shape
-    tall, wide = (
-        math.ceil(n / most) for n, most in zip(trace.idle.shape, _MOST_PIXELS, strict=True)
-    )
+    tall = math.ceil(n_slots / _MOST_PIXELS[0])
+    wide = math.ceil(n_channels / _MOST_PIXELS[1])
     return tall, wide, (-0.5, n_channels - 0.5, n_slots - 0.5, -0.5)
 
 
 def _draw_states(axes: Axes, trace: Trace) -> None:
-    (n_slots, n_channels), (tall, wide, extent) = trace.idle.shape, _pixels(trace)
+    n_slots, n_channels = trace.idle.shape
+    tall, wide, extent = _pixels(trace)
     firsts = np.arange(0, n_channels, wide)
     strips = (trace.idle[start : start + tall].mean(axis=0) for start in range(0, n_slots, tall))
     image = [np.add.reduceat(s, firsts) / np.diff(firsts, append=n_channels) for s in strips]
@@ -92,10 +92,13 @@ def _draw_levels(above: Axes, below: Axes, trace: Trace, channels: Channels) -> 
 
 def _survey(trace: Trace, channels: Channels) -> tuple[Floats, Floats, Floats]:
     """Return the picture of the levels, and the channels and levels of some cells at random."""
-    (n_slots, n_channels), (tall, wide, _) = trace.idle.shape, _pixels(trace)
-    firsts, rng = np.arange(0, n_channels, wide), np.random.default_rng(0)
+    n_slots, n_channels = trace.idle.shape
+    tall, wide, _ = _pixels(trace)
+    firsts = np.arange(0, n_channels, wide)  # The first channel of each pixel.
+    rng = np.random.default_rng(0)
     image = np.full((math.ceil(n_slots / tall), len(firsts)), np.nan)
-    places, levels, slot = [], [], 0
+    places, levels = [], []
+    slot = 0
     for block in map(channels.levels, channels.spectrum.blocks(None)):
         rows = (slot + np.arange(len(block))) // tall
         np.fmax.at(image, rows, np.fmax.reduceat(block, firsts, axis=1))

@@ -8,16 +8,18 @@ import warnings
 import weakref
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from os import PathLike
 from typing import Any
 
 from crn_bandit_agents.analysis.marks import notes_on
 from crn_bandit_agents.learned.live import population_of
+from crn_bandit_agents.plots.data import as_list
 from crn_bandit_agents.plots.request import UNNAMED
 from crn_bandit_agents.report.describing import counted
 from crn_bandit_agents.report.overview import in_brief
 from crn_bandit_agents.report.page import write_report
-from crn_bandit_agents.report.terminal import progress_bar, telling
+from crn_bandit_agents.report.terminal import printing_logs, progress_bar
 from crn_bandit_agents.store.manifest import fields_of, with_defaults
 from crn_bandit_agents.studies.runner import run_study
 from crn_bandit_agents.studies.study import Source, Study
@@ -76,19 +78,23 @@ def compare(
         raise ValueError(
             "agents must be a list. To call them otherwise in a figure, give plot labels"
         )
-    populations = _told_apart([population_of(agent) for agent in _listed(agents)])
+    populations = _with_distinct_names([population_of(agent) for agent in as_list(agents)])
     choices = {"runs": runs, "seed": seed, "split": split, "family": family}
     study = Study.of(*_sources(scenarios), agents=populations, **choices)  # type: ignore[arg-type]
     scratch = tempfile.TemporaryDirectory() if out is None else None
-    options: dict[str, Any] = {"then": write_report} if out is not None else {}
-    options |= {"progress": functools.partial(progress_bar, "Playing")} if progress else {}
-    with contextlib.ExitStack() as stack, telling() if progress else contextlib.nullcontext():
+    options: dict[str, Any] = {}
+    if out is not None:
+        options["then"] = write_report
+    if progress:
+        options["progress"] = functools.partial(progress_bar, "Playing")
+    with contextlib.ExitStack() as stack, printing_logs() if progress else contextlib.nullcontext():
         if scratch:
             stack.callback(scratch.cleanup)
         results = run_study(study, scratch.name if scratch else out or "", jobs=jobs, **options)
         if results.failures and not results.by_scenario:
             raise AgentError(results.failures[0])
-        weakref.finalize(results, stack.pop_all().close)  # `history` reads the folder again.
+        # Keep a temporary folder as long as the results, since `history` reads it again.
+        weakref.finalize(results, stack.pop_all().close)
     if results.failures:
         warnings.warn("\n".join(in_brief(results.failures)), stacklevel=3)
     for note in notes_on(results.failed_checks):
@@ -96,18 +102,15 @@ def compare(
     return Frames(results)
 
 
-def _listed(given: Any) -> list[Any]:
-    is_one = isinstance(given, str | type | Scenario) or not isinstance(given, Iterable)
-    return [given] if is_one or callable(given) else list(given)
-
-
-def _told_apart(populations: list[Population]) -> list[Population]:
+def _with_distinct_names(populations: list[Population]) -> list[Population]:
     """Number the classes that share a name, as two live models or `Mine` and `jit(Mine)` do."""
-    counts, names = Counter[str](), dict[int, str]()
-    for spec in (spec for population in populations for spec in population.specs):
+    counts = Counter[str]()
+    names: dict[int, str] = {}  # By the id of the class.
+    for spec in chain.from_iterable(population.specs for population in populations):
         if spec.address is None and id(spec.cls) not in names:
             counts[spec.name] += 1
-            names[id(spec.cls)] = spec.name + f" #{counts[spec.name]}" * (counts[spec.name] > 1)
+            number = counts[spec.name]
+            names[id(spec.cls)] = f"{spec.name} #{number}" if number > 1 else spec.name
 
     def renamed(population: Population) -> Population:
         specs = (
@@ -122,10 +125,10 @@ def _told_apart(populations: list[Population]) -> list[Population]:
 def _sources(scenarios: Any) -> list[Source]:
     if isinstance(scenarios, Mapping):
         return [(str(name), as_scenario(scenario)) for name, scenario in scenarios.items()]
-    given = _listed(scenarios)
+    given = as_list(scenarios)
     for source in given:
         if not isinstance(source, str | PathLike | Scenario):
-            hint = ". Give 'suite' and family=, or its draws" * isinstance(source, Family)
+            hint = ". Give 'suite' and family=, or its draws" if isinstance(source, Family) else ""
             raise ValueError(
                 f"a scenario must be a name, a file or a Scenario, not {source!r:.60}{hint}"
             )
@@ -136,7 +139,7 @@ def _sources(scenarios: Any) -> list[Source]:
 
 def _names_of(scenarios: Sequence[Scenario]) -> list[str]:
     """Name scenarios by the fields that were set and differ, if those are short; else by size."""
-    given = {field for scenario in scenarios for field in scenario.model_fields_set}
+    given = set[str]().union(*(scenario.model_fields_set for scenario in scenarios))
     described = [with_defaults(fields_of(scenario)) for scenario in scenarios]
     values = {f: [repr(each[f]) for each in described] for f in Scenario.model_fields if f in given}
     varied = {field: texts for field, texts in values.items() if len(set(texts)) > 1}
@@ -148,8 +151,6 @@ def _names_of(scenarios: Sequence[Scenario]) -> list[str]:
     if brief and len(set(names)) == len(names) and len(brief) <= 3:
         return names
     sizes = [f"{counted(s.n_users, 'user')}, {counted(s.n_channels, 'channel')}" for s in scenarios]
-    return (
-        sizes
-        if len(set(sizes)) == len(sizes)
-        else [f"{size} #{i}" for i, size in enumerate(sizes, 1)]
-    )
+    if len(set(sizes)) == len(sizes):
+        return sizes
+    return [f"{size} #{i}" for i, size in enumerate(sizes, 1)]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import permutations
+from itertools import chain, permutations
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:  # Importing matplotlib takes a while.
     from matplotlib.figure import Figure
 
     from crn_bandit_agents.plots.data import PlotData
+    from crn_bandit_agents.report.overview import Overview
 
 _ROW_KEYS = ("id", "scenario", "agent", "seed", "numbers", "turn", "set_aside")
 
@@ -40,7 +41,8 @@ class Frames:
     def __repr__(self) -> str:
         from crn_bandit_agents.report import overview, terminal, text
 
-        (tables, findings), width = overview.overview_of(self.results), min(terminal.width(), 120)
+        tables, findings, _ = self._overview
+        width = min(terminal.width(), 120)
         sentences = [*overview.in_brief(self.failures), *(sentence for sentence, _ in findings)]
         lines = [text.paragraph(sentence, width) for sentence in sentences]
         lines += [command for _, command in findings if command]
@@ -49,7 +51,7 @@ class Frames:
     def _repr_html_(self) -> str:
         from crn_bandit_agents.report.page import as_html
 
-        return as_html(self.results)
+        return as_html(self._overview, self.failures)
 
     def plot(
         self,
@@ -87,7 +89,7 @@ class Frames:
         """
         from crn_bandit_agents.plots.plot import plot
 
-        return plot(self._cast, metric, scenario=scenario, agents=agents, **choices)
+        return plot(self._plot_data, metric, scenario=scenario, agents=agents, **choices)
 
     def to_latex(self, scenario: str | None = None, columns: Sequence[str] | None = None) -> str:
         """Return the main tables, for the booktabs and graphicx packages.
@@ -97,10 +99,10 @@ class Frames:
             columns: Keep only these beside the agent, so that it fits one column of a paper.
                 Unless ``"overall"`` is among them, they are taken from each scenario's table.
         """
-        from crn_bandit_agents.report import overview, tables
+        from crn_bandit_agents.report import tables
 
         if scenario is None:
-            chosen = overview.overview_of(self.results).tables
+            chosen = self._overview.tables
         else:
             name = one_of("scenario", scenario, self.results.by_scenario)
             chosen = tables.of_scenario(self.results, name)
@@ -108,13 +110,19 @@ class Frames:
             wanted = [columns] if isinstance(columns, str) else columns
             if scenario is None and not self.results.scores and "overall" not in wanted:
                 chosen = [tables.scenario_table(self.results, s) for s in self.results.by_scenario]
-            titles = dict.fromkeys(title for table in chosen for title in table.header)
+            titles = dict.fromkeys(chain.from_iterable(table.header for table in chosen))
             kept = ["agent", "also knows", *(one_of("column", name, titles) for name in wanted)]
             chosen = [table.narrowed(kept) for table in chosen if set(kept[2:]) & set(table.header)]
         return latex.labelled(chosen)
 
     @cached_property
-    def _cast(self) -> "PlotData":
+    def _overview(self) -> "Overview":
+        from crn_bandit_agents.report.overview import overview_of
+
+        return overview_of(self.results)
+
+    @cached_property
+    def _plot_data(self) -> "PlotData":
         from crn_bandit_agents.plots.data import PlotData
 
         return PlotData.of(self.results)
@@ -157,15 +165,12 @@ class Frames:
     @cached_property
     def pairs(self) -> pd.DataFrame:
         """For each scenario and two agents, the paired difference in regret, and in reward."""
-        rows = [
-            (
-                *(scenario, a.agent, b.agent),
-                *paired_difference(a.regret[:, -1], b.regret[:, -1]),
-                *paired_difference(a.reward[:, -1], b.reward[:, -1]),
-            )
-            for scenario, agents in self.results.by_scenario.items()
-            for a, b in permutations(agents.values(), 2)
-        ]
+        rows = []
+        for scenario, agents in self.results.by_scenario.items():
+            for a, b in permutations(agents.values(), 2):
+                regret = paired_difference(a.regret[:, -1], b.regret[:, -1])
+                reward = paired_difference(a.reward[:, -1], b.reward[:, -1])
+                rows.append((scenario, a.agent, b.agent, *regret, *reward))
         figures = ["mean", "ci_low", "ci_high", "reward_mean", "reward_ci_low", "reward_ci_high"]
         frame = pd.DataFrame(rows, columns=["scenario", "agent", "minus", *figures])
         return _marked(frame, self.results.failed_checks, "minus")
@@ -194,7 +199,8 @@ class Frames:
     def all_runs(self) -> pd.DataFrame:
         """Like `runs`, for every sound run in the folder, also of rows that are set aside."""
         store = Store(self.results.path)
-        manifest, frames = store.read(quietly=True), []
+        manifest = store.read(quietly=True)
+        frames = []
         shown = {row.id for row in manifest.entries}
         for row in manifest.rows:
             why = "" if row.id in shown else why_set_aside(row, manifest.entries)
@@ -212,7 +218,8 @@ class Frames:
         """A row for every row in the folder, oldest first, with its id and why it is set aside."""
         means = {f"{name}_mean": (name, "mean") for name in METRICS}
         rows = self.all_runs.groupby(list(_ROW_KEYS), sort=False, as_index=False)
-        means |= {COLUMN: (COLUMN, "first")} if COLUMN in self.all_runs else {}
+        if COLUMN in self.all_runs:
+            means[COLUMN] = (COLUMN, "first")
         history = rows.agg(runs=("run", "count"), slots=("slot", "first"), **means)
         return history.sort_values("turn", kind="stable", ignore_index=True)
 
