@@ -12,7 +12,9 @@ from pathlib import Path
 import pandas as pd
 from measuring import COMMAND
 
-from crn_bandit_agents.report import figures
+from crn_bandit_agents.plots.builder import blank_plot
+from crn_bandit_agents.plots.palette import COLOURS
+from crn_bandit_agents.plots.style import styled
 from crn_bandit_agents.studies.rivals import ALGORITHMS, SEEDS
 
 BUDGET = "--family", "all", "--set", "max_cycles=3000", "--steps", "3000000"
@@ -21,9 +23,9 @@ PICTURE = Path(__file__).resolve().parent.parent / "docs/learning-curves.png"
 
 def draw(folder: Path) -> None:
     """Draw each seed's reward in training."""
-    figure, axes = figures.canvas("Training on all families at K = 9", 2.6)
+    figure, axes = blank_plot("Training on all families at K = 9", 2.6)
     figure.set_figwidth(5.5)
-    for colour, name in zip(figures.COLOURS, ALGORITHMS, strict=False):
+    for colour, name in zip(COLOURS, ALGORITHMS, strict=False):
         for seed in SEEDS:
             curve = pd.read_csv(folder / f"{name}-{seed}-curve.csv")
             label = name if seed == 0 else None
@@ -41,5 +43,5 @@ if __name__ == "__main__":
             if not out.with_name(f"{out.stem}-curve.png").exists():  # It is drawn last.
                 flags = "--algo", algorithm, "--seed", str(number), "--out", str(out)
                 subprocess.run([COMMAND, "train", *BUDGET, *flags], check=True)
-    with figures.styled():
+    with styled():
         draw(models)

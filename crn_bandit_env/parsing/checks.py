@@ -100,10 +100,12 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
         for name, parameter in signature.parameters.items()
         if hasattr(parameter.annotation, "__metadata__")
     }
+    named = (each for each in signature.parameters.values() if each.kind != each.POSITIONAL_ONLY)
+    keywords = [each.name for each in named if each.name != "self"]
 
     @functools.wraps(function)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
-        refuse_unknown("parameter", kwargs, [n for n in signature.parameters if n != "self"])
+        refuse_unknown("parameter", kwargs, keywords)
         call = signature.bind(*args, **kwargs)
         for name, value in call.arguments.items():
             if name in kinds:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from crn_bandit_agents.analysis.result import Result
 from crn_bandit_agents.plots import by_agent, over_time
-from crn_bandit_agents.plots.builder import AxesBuilder, PlotOptions
+from crn_bandit_agents.plots.builder import PlotOptions, blank_plot
 from crn_bandit_agents.plots.palette import Palette
 from crn_bandit_agents.report import latex
 from crn_bandit_agents.report.tables import TextTable
@@ -19,8 +19,7 @@ Agents = Mapping[str, Result]
 
 def canvas(title: str, height: float, left: float = 0.8, right: float = 0.3) -> tuple[Figure, Axes]:
     """Return a figure with one plot, a column wide. Its margins are fitted, whatever is asked."""
-    builder = AxesBuilder(PlotOptions(Palette([])), title, height)
-    return builder.finish(), builder.axes
+    return blank_plot(title, height)
 
 
 def curves(

@@ -168,6 +168,12 @@ def needs_log_scale(means: Sequence[float]) -> bool:
     return max(means) > _WIDE_MEANS * min(means) > 0
 
 
+def blank_plot(title: str, height: float) -> tuple[Figure, Axes]:
+    """Return a figure with one empty plot, a column wide."""
+    builder = AxesBuilder(PlotOptions(Palette([])), title, height)
+    return builder.finish(), builder.axes
+
+
 def round_ticks(axis: Any) -> None:
     """Give an axis a few round ticks, in plain text."""
     if axis.get_scale() == "linear":

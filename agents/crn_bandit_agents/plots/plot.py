@@ -30,6 +30,7 @@ _Scale = Annotated[Scale | None, allowed("'linear', 'log' or 'symlog'")]
 @checked
 def plot(
     data: PlotData,
+    /,
     metric: str | None = None,
     *,
     scenario: str | Scenario | Sequence[str | Scenario] | None = None,

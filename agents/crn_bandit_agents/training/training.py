@@ -17,7 +17,10 @@ from crn_bandit_agents.analysis.results import as_csv
 from crn_bandit_agents.files import replacing, write_text
 from crn_bandit_agents.learned.settings import ATTRIBUTE, Settings, checkpoint_of
 from crn_bandit_agents.learned.weights import Weights, save_weights
-from crn_bandit_agents.report import figures
+from crn_bandit_agents.plots.builder import blank_plot
+from crn_bandit_agents.plots.palette import COLOURS
+from crn_bandit_agents.plots.style import short, styled
+from crn_bandit_agents.report.figures import save
 from crn_bandit_agents.training.algorithms import recipe
 from crn_bandit_agents.training.mixture import Mixture
 from crn_bandit_agents.training.validation import validation_regret
@@ -184,12 +187,12 @@ class Training(BaseCallback):
         points = [point for point in self.curve if not math.isnan(point[name])]
         millions = [point["steps"] / 1e6 for point in points]
         values = [point[name] for point in points]
-        with figures.styled():
-            figure, axes = figures.canvas(f"Learning curve: {figures.short(self.out.name)}", 2.4)
-            axes.plot(millions, values, ".-", color=figures.COLOURS[0])
+        with styled():
+            figure, axes = blank_plot(f"Learning curve: {short(self.out.name)}", 2.4)
+            axes.plot(millions, values, ".-", color=COLOURS[0])
             label = "regret on validation networks" if self.portable else "reward per user-slot"
             axes.set(xlabel="millions of user-slots", ylabel=label)
-            figures.save(figure, self.curve_stem)
+            save(figure, self.curve_stem)
 
 
 def _environment(source: Scenario | Family, rows: int, reward: str) -> NetworkVecEnv:
