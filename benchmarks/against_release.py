@@ -1,10 +1,11 @@
-"""Compare this checkout's speed with that of release 0.1.0, which it takes from git.
+"""Compare this checkout's speed with that of release 0.2.0, which it takes from git.
 
-Usage: python benchmarks/against_release.py
+Usage: python benchmarks/against_release.py [PART OF A NAME ...]
 """
 
 import contextlib
 import io
+import itertools
 import json
 import os
 import statistics
@@ -13,14 +14,14 @@ import sys
 import tarfile
 import tempfile
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 
 from measuring import line
 
-RELEASE = "a0ec057"
+RELEASE = "4494a66"
 ROOT = Path(__file__).resolve().parent.parent
-RELEASED = ROOT / "tests/released/0.1.0.json"
+RELEASED = ROOT / "tests/released/0.2.0.json"
+SLOW = "ppo", "ducb4", "randomized-selfish", "thompson", "glr-kl-ucb"
 
 Ask = Callable[..., float]
 
@@ -51,50 +52,35 @@ def timers_of(checkout: Path) -> Iterator[Ask]:
         yield ask
 
 
-def compare(what: str, target: str, old: Callable[[], float], new: Callable[[], float]) -> None:
-    """Print how many times the release's rate this checkout has: the median of 15 turns."""
-    turns = [(old(), new()) for _ in range(1 + 15)][1:]  # The first warms caches.
+def compare(what: str, old: Ask, new: Ask, *request: object) -> None:
+    """Print how many times the release's rate this checkout has: the median of 9 turns."""
+    turns = [(old(*request), new(*request)) for _ in range(1 + 9)][1:]  # The first warms caches.
     before, now = (1 / statistics.median(own) for own in zip(*turns, strict=True))
     ratio = statistics.median(theirs / ours for theirs, ours in turns)
-    line(what, ratio, target, f"({now:,.0f} and {before:,.0f} a second)")
+    line(what, ratio, ">= 0.9", f"({now:,.0f} and {before:,.0f} a second)")
 
 
-def own_agents(old: Ask, new: Ask) -> None:
-    """Compare the routes that a user's agent takes."""
-    compare(
-        "the manual's Mine under jit",
-        ">= 40",
-        lambda: old("manual", False, 1),
-        lambda: new("manual", True, 40),
-    )
-    compare(
-        "the manual's Mine in Python",
-        "none",
-        lambda: old("manual", False, 1),
-        lambda: new("manual", False, 1),
-    )
-    compare("an agent that only reads", ">= 3", lambda: old("reader"), lambda: new("reader"))
-    for factory, target in ("vector_env", ">= 2"), ("sb3_vec_env", "none"):
-        for n in 16, 1024:
-            timers = partial(old, "vector", "sb3_vec_env", n), partial(new, "vector", factory, n)
-            compare(f"{factory} of {n:,} networks, against sb3_vec_env", target, *timers)
-
-
-def kernels(old: Ask, new: Ask) -> None:
-    """Compare each shipped kernel that the release has."""
+def requests() -> dict[str, tuple[object, ...]]:
+    """Return what to ask `timers.py`, for each route and for each shipped kernel."""
+    found: dict[str, tuple[object, ...]] = {
+        "the manual's Mine under jit": ("manual", True, 20),
+        "the manual's Mine in Python": ("manual", False, 1),
+        "an agent that only reads": ("reader",),
+        "a policy in NumPy, on the suite": ("policy_on_the_suite",),
+        "parallel_env": ("parallel",),
+        "vector_env of 16 networks of a family": ("vector", "vector_env", 16, True),
+    }
+    for factory, count in itertools.product(("vector_env", "sb3_vec_env"), (16, 1024)):
+        found[f"{factory} of {count:,} networks"] = "vector", factory, count
     for name in sorted(set(json.loads(RELEASED.read_text("utf-8"))["agents"]) - {"sb3"}):
-        request = "agent", name, 4 if name in ("ppo", "ducb4", "randomized-selfish") else 40
-        compare(
-            name,
-            ">= 3" if name == "ppo" else ">= 0.9",
-            partial(old, *request),
-            partial(new, *request),
-        )
+        found[name] = "agent", name, 4 if name in SLOW else 20
+    return found
 
 
 if __name__ == "__main__":
     if hasattr(os, "sched_setaffinity"):  # Two virtual cores need not be equally fast.
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     with checked_out_release() as release, timers_of(release) as old, timers_of(ROOT) as new:
-        own_agents(old, new)
-        kernels(old, new)
+        for what, request in requests().items():
+            if any(word in what for word in sys.argv[1:] or [""]):
+                compare(what, old, new, *request)

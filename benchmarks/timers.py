@@ -17,7 +17,7 @@ from measuring import seconds
 import crn_bandit_agents
 import crn_bandit_env
 from crn_bandit_agents import evaluate
-from crn_bandit_env import Scenario, read_observation
+from crn_bandit_env import Family, Scenario, read_observation
 
 SEATS, SLOTS = 6, 10_000
 MANUAL = Path(__file__).resolve().parent.parent / "docs/your-agent.md"
@@ -58,11 +58,32 @@ def reader() -> float:
     return agent(Reader, runs=1)
 
 
-def vector(factory: str, n_networks: int) -> float:
+def policy_on_the_suite() -> float:
+    """Time a policy that costs next to nothing, on many short networks side by side."""
+    agent = crn_bandit_agents.from_policy(lambda rows: rows[:, :10], "policy")
+    networks = [Family("all", n_channels=9, max_cycles=3000).draw(i) for i in range(16)]
+    work = functools.partial(
+        crn_bandit_agents.compare, [agent], networks, runs=1, jobs=1, progress=False
+    )
+    return seconds(work) / sum(3000 * network.n_users for network in networks)
+
+
+def parallel() -> float:
+    """Time the steps of one PettingZoo environment."""
+    env = crn_bandit_env.parallel_env(max_cycles=10**6)
+    env.reset(seed=0)
+    actions = [
+        {name: (i + seat) % 9 for seat, name in enumerate(env.agents)} for i in range(20_000)
+    ]
+    return seconds(lambda: all(map(env.step, actions))) / (len(actions) * SEATS)
+
+
+def vector(factory: str, n_networks: int, of_a_family: bool = False) -> float:
     """Time a vector environment under random actions."""
-    envs, steps = getattr(crn_bandit_env, factory)("default", n_networks), 20 + 50_000 // n_networks
-    actions = np.random.default_rng(0).integers(9, size=(steps, n_networks * SEATS))
-    envs.reset()
+    source = Family("all", n_channels=9, max_cycles=1000) if of_a_family else "default"
+    envs, steps = getattr(crn_bandit_env, factory)(source, n_networks), 20 + 50_000 // n_networks
+    actions = np.random.default_rng(0).integers(9, size=(steps, envs.num_envs))
+    envs.reset(**{"seed": 0} if factory == "vector_env" else {})
     return seconds(lambda: all(map(envs.step, actions))) / actions.size
 
 

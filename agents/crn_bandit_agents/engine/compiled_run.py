@@ -141,7 +141,8 @@ class CompiledRun:
 
     def pause(self) -> Paused:
         """Return the run as it stands."""
-        memory, objects = np.concatenate(self._memory()), {}
+        memory = np.concatenate(self._memory())
+        objects: dict[str, Bytes] = {}
         for i, adapter in enumerate(self._adapters):
             objects |= {f"{i}-{j}": part for j, part in enumerate(adapter.save())}
         return Paused(self.run, self.slot, self._layout, memory, self._data, objects)

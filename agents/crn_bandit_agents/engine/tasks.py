@@ -7,7 +7,8 @@ import numpy as np
 
 from crn_bandit_agents.engine.across_scenarios import TICK_EVERY, play_together
 from crn_bandit_agents.engine.compiled_check import fault_when_compiled
-from crn_bandit_agents.engine.compiled_run import CompiledRun, Paused, Tick
+from crn_bandit_agents.engine.compiled_run import CompiledRun, Paused
+from crn_bandit_agents.engine.compiled_run import Tick as Tick
 from crn_bandit_agents.engine.experiment import Experiment, Runs
 from crn_bandit_env import Scenario
 from crn_bandit_env.fingerprints.data_files import FileUse

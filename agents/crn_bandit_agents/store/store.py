@@ -10,6 +10,7 @@ import logging
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import filelock
 import numpy as np
@@ -162,7 +163,9 @@ class Store:
         turn = max((row.turn for row in rows), default=0)
         entries, set_aside = arrange([row for row in rows if row.turn == turn], rows, self.has_runs)
 
-        settings, networks, commands = {}, {}, []
+        settings: dict[str, Any] = {}
+        networks: dict[str, Any] = {}
+        commands: list[str] = []
         for part in (*backups, sound):  # The latest prevails.
             settings |= {key: getattr(part, key) for key in part.model_fields_set}
             networks |= part.networks

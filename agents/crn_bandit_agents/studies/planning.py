@@ -77,7 +77,8 @@ def _describe(study: Study, command: str | None, turn: int) -> tuple[list[Row], 
             if id(spec) not in versions:
                 versions[id(spec)] = version_of(spec)
         own = [versions[id(spec)] for spec in experiment.specs]
-        paths, sources = all_named_files(experiment.specs), {}
+        paths = all_named_files(experiment.specs)
+        sources: dict[str, str] = {}
         for version in own:
             sources |= _sources(version)
         row = Row(
