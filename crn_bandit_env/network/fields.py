@@ -19,9 +19,8 @@ from crn_bandit_env.parsing.checks import (
     Whole,
     allowed,
     check,
-    refuse_unknown,
 )
-from crn_bandit_env.parsing.spelling import with_known_keys
+from crn_bandit_env.parsing.spelling import only_known_keys
 
 MeanTable = Sequence[float] | Sequence[Sequence[float]]
 _Slot = Annotated[Whole, Field(ge=0, le=MAX_SLOTS), allowed("a whole number from 0 to 10^10")]
@@ -88,10 +87,8 @@ def schedule(value: Any) -> tuple[tuple[tuple[int, int], ...], ...]:
         stays = []
         for stay in _items(field, given, "a list of (join, leave) stays"):
             join, leave = _items(f"{field}: a stay", stay, "a (join, leave) pair", 2, 2)
-            join, leave = (
-                check(f"{field}: join", join, _Slot),
-                check(f"{field}: leave", leave, _Slot),
-            )
+            join = check(f"{field}: join", join, _Slot)
+            leave = check(f"{field}: leave", leave, _Slot)
             if leave <= join:
                 raise ValueError(f"{field} has the stay {join, leave}; join must be before leave")
             stays.append((join, leave))
@@ -108,8 +105,7 @@ def changes(value: Any) -> tuple[tuple[int, MeanTable], ...]:
     result: list[tuple[int, MeanTable]] = []
     for i, change in enumerate(_items("changes", value, "a list of (slot, means) pairs")):
         if isinstance(change, Mapping):
-            change = with_known_keys(change, ["slot", "means"])
-            refuse_unknown("field of a change", change, ["slot", "means"])
+            change = only_known_keys("field of a change", change, ["slot", "means"])
             change = change.get("slot"), change.get("means")
         slot, table = _items(f"changes[{i}]", change, "a (slot, means) pair", 2, 2)
         slot = check(f"changes[{i}]: slot", slot, Slots)
@@ -135,8 +131,7 @@ def markov(value: Any) -> tuple[tuple[float, ...], ...]:
 def churn(value: Any) -> Churn:
     """Check a `Churn`, or its fields as a pair or a dict."""
     if isinstance(value, Mapping):
-        value = with_known_keys(value, Churn._fields)
-        refuse_unknown("churn field", value, Churn._fields)
+        value = only_known_keys("churn field", value, Churn._fields)
         value = [value.get(name) for name in Churn._fields]
     stay, gap = _items("churn", value, "a (mean_stay, mean_gap) pair", 2, 2)
     return Churn(check("churn.mean_stay", stay, _Duration), check("churn.mean_gap", gap, _Duration))

@@ -16,7 +16,7 @@ class Trace:
         idle: Booleans, slots x channels, in order of frequency.
         frequencies: Each channel's centre in Hz, if the file held levels and gave it.
         threshold_db: The level at or below which a cell counted as idle, if the file held levels.
-            The default differs between channels, and this is then its median.
+            By default each channel has its own threshold, and this is their median.
         format: What kind of file it was.
         notes: What the reader decided or left out, a sentence each.
         floor_db: Each channel's median level of noise, if the threshold was the default.

@@ -24,7 +24,7 @@ R = TypeVar("R")
 def allowed(description: str) -> WrapValidator:
     """Annotate a type so that any failure reads "must be <description>, not <value>".
 
-    Text gets a second chance, as a choice in another spelling or as `scalar` reads it.
+    Text that fails is tried again: first respelt, as one of the choices, then read by `scalar`.
     """
 
     def validate(value: Any, handler: Callable[[Any], Any]) -> Any:
@@ -33,11 +33,9 @@ def allowed(description: str) -> WrapValidator:
         try:
             return handler(value)
         except ValidationError:
-            readings = (
-                [value.strip().lower().replace("_", "-"), scalar(value)]
-                if isinstance(value, str)
-                else []
-            )
+            readings: list[Any] = []
+            if isinstance(value, str):
+                readings = [value.strip().lower().replace("_", "-"), scalar(value)]
         for reading in readings:
             with contextlib.suppress(ValidationError):
                 return handler(reading)
@@ -47,7 +45,8 @@ def allowed(description: str) -> WrapValidator:
 
 
 def _as_whole(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value  # As 1e6 is.
+    """Accept a float such as 1e6 where a whole number is wanted."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 Whole = Annotated[int, Strict(), BeforeValidator(_as_whole)]

@@ -27,9 +27,16 @@ def refuse_deep(what: str, text: str, *, is_toml: bool = False) -> None:
     """
     brackets = links = 0
     for token in (_TOML if is_toml else _PYTHON).finditer(text):
-        kind = token.lastgroup
-        brackets = max(0, brackets + (kind == "opening") - (kind == "closing"))
-        links = 0 if kind == "separator" else links + (kind == "link")
+        match token.lastgroup:
+            case "opening":
+                brackets += 1
+            case "closing":
+                brackets = max(0, brackets - 1)
+            case "link":
+                links += 1
+            case "separator":
+                links = 0
         if brackets + links > MOST_DEPTH:
-            place = f", line {text.count(chr(10), 0, token.start()) + 1}," if "\n" in text else ""
+            line = text.count("\n", 0, token.start()) + 1
+            place = f", line {line}," if "\n" in text else ""
             raise ValueError(f"{what}{place} {TOO_DEEP}")

@@ -2,7 +2,7 @@
 
 import difflib
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 # What the literature and other libraries call our names.
@@ -17,7 +17,7 @@ _SYNONYMS = {
     "path": "file filename",
     "runs": "n_runs repetitions repeats trials",
 }
-# What belongs to the playing of a scenario, and where it is given.
+# Settings that people put in a scenario by mistake, each with where it belongs.
 _IN_A_STUDY = "Give --{0} on the command line, or {1} in a study file, beside its scenarios."
 _ELSEWHERE = {
     "runs": _IN_A_STUDY.format("runs", "runs"),
@@ -34,7 +34,9 @@ def _plain(name: object) -> str:
 
 
 def as_known(name: Any, known: Iterable[str]) -> Any:
-    """Return the one known name that differs only in letter case, ``_`` and ``-``, or else this.
+    """Return the known name that differs from ``name`` only in letter case, ``_`` and ``-``.
+
+    If there is none, or more than one, ``name`` is returned as it is.
 
     >>> as_known("RHO_rand", ["rho-rand", "mega"]), as_known("rho", ["rho-rand"])
     ('rho-rand', 'rho')
@@ -46,17 +48,26 @@ def as_known(name: Any, known: Iterable[str]) -> Any:
 def one_of(what: str, name: Any, known: Iterable[str]) -> str:
     """Return the known name that a name stands for, or raise a ValueError."""
     known = list(known)
-    refuse_unknown(what, [name := as_known(name, known)], known)
+    name = as_known(name, known)
+    refuse_unknown(what, [name], known)
     return str(name)
 
 
 def with_known_keys(given: Mapping[str, Any], known: Iterable[str]) -> dict[str, Any]:
     """Respell the keys that stand for known ones. Raise a ValueError if two stand for one."""
-    known, respelt = list(known), dict[str, Any]()
+    known = list(known)
+    respelt: dict[str, Any] = {}
     for key, value in given.items():
         if (name := as_known(key, known)) in respelt:
             raise ValueError(f"{name} is given twice")
         respelt[name] = value
+    return respelt
+
+
+def only_known_keys(what: str, given: Mapping[str, Any], known: Sequence[str]) -> dict[str, Any]:
+    """Respell keys as `with_known_keys` does, and raise a ValueError for any that is unknown."""
+    respelt = with_known_keys(given, known)
+    refuse_unknown(what, respelt, known)
     return respelt
 
 
@@ -84,8 +95,15 @@ def _hint(name: str, known: list[str]) -> str:
         return f" It belongs to a recording, as in trace = {{ path = ..., {meant} = ... }}."
     close = [meant] if meant in spelt else difflib.get_close_matches(name, spelt, 2, _ALIKE)
     # Names that differ in a number are not misspellings of each other.
-    digits = [c for c in name if c.isdigit()]
-    close = [o for o in close if not digits or digits == [c for c in o if c.isdigit()]]
+    if digits := _digits(name):
+        close = [option for option in close if _digits(option) == digits]
+    if not close:
+        return ""
+    # A second name is offered only if it is nearly as alike as the first.
     likeness = [difflib.SequenceMatcher(None, name, option).ratio() for option in close]
     close = [o for o, ratio in zip(close, likeness, strict=True) if ratio > likeness[0] - 0.03]
-    return f" Did you mean {' or '.join(repr(spelt[option]) for option in close)}?" if close else ""
+    return f" Did you mean {' or '.join(repr(spelt[option]) for option in close)}?"
+
+
+def _digits(name: str) -> list[str]:
+    return [character for character in name if character.isdigit()]

@@ -17,13 +17,14 @@ _SCALED = re.compile(rf"({_NUMBER}) ?([kKMG])")  # Outside frequencies, m could 
 _HERTZ = re.compile(rf"({_NUMBER})\s*([kmg]?)(?:hz)?", re.IGNORECASE)
 _DECIBELS = re.compile(rf"({_NUMBER})\s*(?:db(?:m|fs)?)?", re.IGNORECASE)
 _POWERS = {"": 0, "k": 3, "m": 6, "g": 9}
-_CONSTANTS = {"true": True, "false": False, "none": None, "null": None}
-_CONSTANTS |= {"inf": math.inf, "-inf": -math.inf}  # type: ignore[dict-item]
-# What word processors make of quotes and of a minus.
+_CONSTANTS: dict[str, Any] = {"true": True, "false": False, "none": None, "null": None}
+_CONSTANTS |= {"inf": math.inf, "-inf": -math.inf}
+# Turns a word processor's curly quotes and minus sign back into ASCII.
 _PLAIN = str.maketrans("\u2018\u2019\u201c\u201d\u2212", "''\"\"-")
 
 _STRING = r"""'(?:\\.|[^'\\])*+'|"(?:\\.|[^"\\])*+\""""
-_STRING_AS_TYPED = r"""'[^']*+'|"[^"]*+\""""
+_STRING_AS_TYPED = r"""'[^']*+'|"[^"]*+\""""  # A backslash escapes nothing in it.
+# Text that may go without quotes: a name, a path, or a number with a unit.
 _WORD = re.compile(
     r"(?:[^\W\d]|[~/\\]|\.{1,2}[/\\]|\d[\w-]*[./\\]\D|-?\d[\d.]*(?:[^\W\d]|:))"
     r"[\w .:/\\~@+-]{0,4096}"
@@ -37,6 +38,7 @@ _PATH_SIGN = re.compile(
     r"(?<![\\\w])[A-Za-z]:\\|^\.{1,2}\\"  # A drive, or a relative start,
     r"|\\[^\\\n]{0,255}\w\.[A-Za-z]\w{0,7}(?:$|['\":])"  # or a file's extension.
 )
+_LITERAL_ERRORS = ValueError, SyntaxError, TypeError, OverflowError, RecursionError, MemoryError
 
 
 class Word(str):
@@ -55,7 +57,7 @@ def scalar(text: str) -> Any:
     if (match := _FRACTION.fullmatch(plain)) and float(match[2]):
         return float(match[1]) / float(match[2])
     if match := _SCALED.fullmatch(plain):
-        value = Decimal(match[1]).scaleb(_POWERS[match[2].lower()])
+        value = _scaled(match)
         return int(value) if value == int(value) else float(value)
     return text
 
@@ -63,8 +65,13 @@ def scalar(text: str) -> Any:
 def as_hertz(value: Any) -> Any:
     """Read ``"433.92M"`` or ``"100 kHz"``, in any letter case. Other values stay as they are."""
     if isinstance(value, str) and (match := _HERTZ.fullmatch(value.strip())):
-        return float(Decimal(match[1]).scaleb(_POWERS[match[2].lower()]))
+        return float(_scaled(match))
     return value
+
+
+def _scaled(match: re.Match[str]) -> Decimal:
+    """Multiply a matched number by its suffix k, M or G, with no rounding error."""
+    return Decimal(match[1]).scaleb(_POWERS[match[2].lower()])
 
 
 def as_band(value: Any) -> Any:
@@ -80,9 +87,9 @@ def as_decibels(value: Any) -> Any:
 
 
 def as_path(path: str | PathLike[str]) -> Path:
-    """Return a path as typed, if it exists. Otherwise ``~`` is the home folder.
+    """Return the path that a user means. If it exists as typed, it is kept so.
 
-    Backslashes are separators if only that reading exists.
+    Otherwise ``~`` becomes the home folder, and backslashes become slashes if that path exists.
     """
     typed = Path(path)
     try:
@@ -90,12 +97,12 @@ def as_path(path: str | PathLike[str]) -> Path:
             return typed
         portable = Path(os.path.expanduser(str(path).replace("\\", "/")))  # noqa: PTH111
         return portable if portable.exists() else Path(os.path.expanduser(path))  # noqa: PTH111
-    except OSError:  # Too long a name, for one. Whoever opens it will say so.
+    except OSError:  # The name may be too long. Opening the file will report that.
         return typed
 
 
 def has_typed_backslashes(text: str, escapes: str, name: str = "") -> bool:
-    r"""Whether the backslashes between two quotes are those of a Windows path, and no escapes.
+    r"""Whether the backslashes between two quotes separate a Windows path, and are not escapes.
 
     Args:
         text: What stands between the quotes.
@@ -112,9 +119,9 @@ def has_typed_backslashes(text: str, escapes: str, name: str = "") -> bool:
 
 
 def read_value(text: str, name: str = "") -> Any:
-    """Read a Python literal, in which `scalar`s and bare words may stand. Raise if it is none.
+    """Read a Python literal that may hold `scalar`s and bare words, or raise a ValueError.
 
-    The caller must have limited its nesting.
+    Call `refuse_deep` on the text first, since the parser is recursive.
 
     >>> read_value("[1/4, busy, {ones = 'idle'}]")
     [0.25, 'busy', {'ones': 'idle'}]
@@ -127,24 +134,49 @@ def read_arguments(text: str) -> dict[str, Any]:
     return dict(_parse(text, "", as_arguments=True))
 
 
+def read_python_arguments(text: str) -> dict[str, Any] | None:
+    """Read ``key=value, ...`` with Python's own parser, or return None if it cannot.
+
+    That knows rarer literals than `read_arguments`, such as ``set()`` and triple quotes.
+    """
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            call = ast.parse(f"f({text})", mode="eval").body
+        if isinstance(call, ast.Call) and isinstance(call.func, ast.Name) and not call.args:
+            arguments = {k.arg: ast.literal_eval(k.value) for k in call.keywords if k.arg}
+            return arguments if len(arguments) == len(call.keywords) else None
+    except _LITERAL_ERRORS:
+        pass
+    return None
+
+
 def _parse(text: str, name: str, as_arguments: bool) -> Any:
-    attempts = (text, _STRING), (text.translate(_PLAIN), _STRING), (text, _STRING_AS_TYPED)
-    faults = []
-    for attempt, string in attempts:  # The last is for a path that ends in a backslash.
+    attempts = [
+        (text, _STRING),
+        (text.translate(_PLAIN), _STRING),
+        (text, _STRING_AS_TYPED),  # For a path that ends in a backslash.
+    ]
+    errors = []
+    for attempt, string_pattern in attempts:
         try:
-            parser = _Parser(attempt, string, name)
+            parser = _Parser(attempt, string_pattern, name)
             return parser.pairs("") if as_arguments else parser.whole()
         except ValueError as error:
-            faults.append(error)
-    raise faults[0]
+            errors.append(error)
+    raise errors[0]
 
 
 class _Parser:
-    """Recursive descent over strings, brackets, separators and the atoms between them."""
+    """Recursive descent over strings, brackets, separators and the atoms between them.
 
-    def __init__(self, text: str, string: str, name: str) -> None:
-        self._name, self._at = name, 0
-        self._tokens = [*_tokens(text, string), ""]
+    The empty token marks the end of the text. A ``closer`` is the token that ends a list of items:
+    a closing bracket, or the empty token at the top level.
+    """
+
+    def __init__(self, text: str, string_pattern: str, name: str) -> None:
+        self._name = name  # Of the value being read. It helps to recognise a path.
+        self._tokens = [*_tokens(text, string_pattern), ""]
+        self._at = 0
 
     def whole(self) -> Any:
         return self._tuple("")
@@ -153,7 +185,7 @@ class _Parser:
         found: dict[Any, Any] = {}
         while not self._takes(closer):
             is_name = self._peek()[:1].isalpha() and self._tokens[self._at + 1] == "="
-            key = self._next() if is_name or not closer else _plain(self._value())
+            key = self._next() if is_name or not closer else _resolve_word(self._value())
             if not (self._takes("=") or (closer and self._takes(":"))):
                 raise ValueError(f"{key!s:.40} needs a name before it, as in key=value")
             if not closer and not key.replace("-", "_").isidentifier():
@@ -162,7 +194,7 @@ class _Parser:
                 raise ValueError(f"{key!s:.40} is given twice, or cannot be a key")
             self._name = str(key)
             value = self._value()
-            found[key] = _plain(value) if closer else value
+            found[key] = _resolve_word(value) if closer else value
             self._end_item(closer)
         return found
 
@@ -183,14 +215,17 @@ class _Parser:
         return _string(token, self._name) if token[-1] in "'\"" else _atom(token)
 
     def _tuple(self, closer: str) -> Any:
+        """Read a tuple. As in Python, one item with no comma after it is just that item."""
         items = self._items(closer)
-        is_bracketed = len(items) == 1 and self._tokens[self._at - 1 - bool(closer)] != ","
-        return items[0] if is_bracketed else tuple(items)
+        last = self._at - 2 if closer else self._at - 1  # The token before the closer.
+        if len(items) == 1 and self._tokens[last] != ",":
+            return items[0]
+        return tuple(items)
 
     def _items(self, closer: str) -> list[Any]:
         items = []
         while not self._takes(closer):
-            items.append(_plain(self._value()))
+            items.append(_resolve_word(self._value()))
             self._end_item(closer)
         return items
 
@@ -205,18 +240,21 @@ class _Parser:
 
     def _next(self) -> str:
         token = self._peek()
-        self._at += bool(token)
+        if token:
+            self._at += 1
         return token
 
     def _takes(self, token: str) -> bool:
+        """Move past the next token if it is this one, and say whether it was."""
         if is_next := self._peek() == token:
             self._next()
         return is_next
 
 
 def _tokens(text: str, string: str) -> Iterator[str]:
+    plain = r"""[^\s()\[\]{},=:'"]"""
     # A colon separates only in a dict, and so not in a path, a band or file.py:Class.
-    plain, colon = r"""[^\s()\[\]{},=:'"]""", r":(?=[\\/])|(?<=\d[kKmMgG]):(?=\d)|(?<=\.py):"
+    colon = r":(?=[\\/])|(?<=\d[kKmMgG]):(?=\d)|(?<=\.py):"
     band = r"(?:(?<==)|(?<== ))\d[\w.]*+:(?=\d)"  # After an equals sign it needs no suffix.
     atom = rf"(?:{band}|{plain}|{colon}| +(?={plain}))++"
     pattern = rf"\s*+(?:((?:[rRbBuU]{{1,2}})?(?:{string})|[()\[\]{{}},=]|{atom}|:)|(\S))"
@@ -226,15 +264,15 @@ def _tokens(text: str, string: str) -> Iterator[str]:
         yield token
 
 
-def _plain(value: Any) -> Any:
-    """Settle a word: it is a number if it can be."""
+def _resolve_word(value: Any) -> Any:
+    """Turn a `Word` into a number if it is one, and otherwise into plain text."""
     return scalar(str(value)) if isinstance(value, Word) else value
 
 
 def _string(token: str, name: str) -> Any:
     if token[0] in "'\"" and has_typed_backslashes(token[1:-1], "nrtxN01234567\n", name):
         return token[1:-1]
-    return literal(token)
+    return _literal(token)
 
 
 def _atom(token: str) -> Any:
@@ -243,7 +281,7 @@ def _atom(token: str) -> Any:
     if (value := scalar(token)) is not token:
         return value
     try:
-        return literal(re.sub(r"^([-+]?)0+(?=\d)", r"\1", token))
+        return _literal(re.sub(r"^([-+]?)0+(?=\d)", r"\1", token))  # Python refuses 007.
     except ValueError:
         if not _WORD.fullmatch(token):
             raise ValueError(
@@ -252,10 +290,10 @@ def _atom(token: str) -> Any:
     return Word(token)
 
 
-def literal(text: str) -> Any:
+def _literal(text: str) -> Any:
     """Read a Python literal, or raise a ValueError."""
     try:
-        with warnings.catch_warnings(action="ignore"):  # Of unknown escapes.
+        with warnings.catch_warnings(action="ignore"):  # Python warns of unknown escapes.
             return ast.literal_eval(text)
-    except (ValueError, SyntaxError, TypeError, OverflowError, RecursionError, MemoryError):
+    except _LITERAL_ERRORS:
         raise ValueError(f"{text:.40} is no literal") from None

@@ -1,15 +1,13 @@
 """Splits a spec, such as ``mega(beta=2/3)``, into its name and its parameters."""
 
-import ast
 import inspect
 import re
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from crn_bandit_env.parsing.nesting import refuse_deep
 from crn_bandit_env.parsing.spelling import with_known_keys
-from crn_bandit_env.parsing.values import Word, read_arguments, scalar
+from crn_bandit_env.parsing.values import Word, read_arguments, read_python_arguments, scalar
 
 _SPEC = re.compile(
     r"(?P<name>[^\0]+?\.py:[\w.]++|[\w.:-]++)\s*+(?:\((?P<arguments>.*)\))?", re.DOTALL
@@ -34,32 +32,23 @@ def parse_spec(text: str) -> tuple[str, dict[str, Any]]:
             return match["name"], read_arguments(arguments)
         except ValueError as error:
             cause = f"Its parameters are not understood: {error}"
-        if (parameters := _as_python(arguments)) is not None:
+        if (parameters := read_python_arguments(arguments)) is not None:
             return match["name"], parameters
     elif text.strip().endswith(".py"):
         raise ValueError(f"name a class in the file, as in {text.strip():.200}:Class")
     raise ValueError(f"cannot read the agent {text!r:.200}. {cause}")
 
 
-def _as_python(arguments: str) -> dict[str, Any] | None:
-    """Read the rarer literals, such as ``set()`` and strings in triple quotes."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            call = ast.parse(f"f({arguments})", mode="eval").body
-        if isinstance(call, ast.Call) and isinstance(call.func, ast.Name) and not call.args:
-            parameters = {k.arg: ast.literal_eval(k.value) for k in call.keywords if k.arg}
-            return parameters if len(parameters) == len(call.keywords) else None
-    except (SyntaxError, ValueError, TypeError, OverflowError, RecursionError, MemoryError):
-        pass
-    return None
-
-
 def fit_parameters(
     parameters: Mapping[str, Any], signature: Mapping[str, inspect.Parameter]
 ) -> dict[str, Any]:
-    """Spell parameters as a constructor does. A bare word cannot replace a number or a switch."""
-    takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.values())
-    names = [*signature, *(name for name in parameters if takes_any and name.isidentifier())]
+    """Respell parameters as a constructor names them, and read bare words by its defaults.
+
+    A word that is no number or switch is refused where the default is one.
+    """
+    names = list(signature)
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature.values()):
+        names += [name for name in parameters if name.isidentifier()]
     fitted = with_known_keys(parameters, dict.fromkeys(names))
     for name, value in fitted.items():
         default = signature[name].default if name in signature else None

@@ -8,8 +8,7 @@ from typing import Any
 from crn_bandit_env.network.presets import PRESETS
 from crn_bandit_env.network.scenario import Scenario
 from crn_bandit_env.network.trace import Trace
-from crn_bandit_env.parsing.checks import refuse_unknown
-from crn_bandit_env.parsing.spelling import one_of, with_known_keys
+from crn_bandit_env.parsing.spelling import one_of, only_known_keys
 from crn_bandit_env.parsing.values import as_path
 from crn_bandit_env.reading.layouts.options import Options
 from crn_bandit_env.reading.toml_files import read_toml
@@ -32,7 +31,8 @@ def as_scenario(scenario: ScenarioLike | None = None, /, **fields: Any) -> Scena
             f"scenario must be a Scenario, a preset's name or a TOML file, not {scenario!r:.60}"
         )
     if isinstance(scenario, PathLike) or (isinstance(scenario, str) and names_a_file(scenario)):
-        with read_toml(path := as_path(scenario)) as table:
+        path = as_path(scenario)
+        with read_toml(path) as table:
             scenario = from_table(table, path.parent)
     elif isinstance(scenario, str):
         scenario = _preset(scenario)
@@ -46,8 +46,7 @@ def names_a_file(text: str) -> bool:
 
 def from_table(table: dict[str, Any], folder: Path) -> Scenario:
     """Build a scenario from a TOML table. ``preset`` names one to start from."""
-    fields = with_known_keys(table, KEYS)
-    refuse_unknown("key", fields, KEYS)
+    fields = only_known_keys("key", table, KEYS)
     if "trace" in fields:
         fields["trace"] = _trace(fields["trace"], folder)
     if "preset" in fields:
@@ -60,9 +59,9 @@ def _preset(name: Any) -> Scenario:
 
 
 def _trace(given: Any, folder: Path) -> Trace:
-    keys = "path", *Options._fields
-    options = with_known_keys(given, keys) if isinstance(given, dict) else {"path": given}
-    refuse_unknown("trace key", options, keys)
+    if not isinstance(given, dict):
+        given = {"path": given}
+    options = only_known_keys("trace key", given, ["path", *Options._fields])
     path = options.pop("path", None)
     if not isinstance(path, str):
         raise ValueError("trace must be a path, or a table with a path")

@@ -22,7 +22,10 @@ _STRINGS = re.compile(  # Comments and the other kinds of string are matched onl
 
 @contextlib.contextmanager
 def read_toml(path: Path) -> Iterator[dict[str, Any]]:
-    """Give a file's content, less its version. A ValueError raised meanwhile gains its place."""
+    """Yield a file's content without its version key.
+
+    A ValueError that is raised inside the ``with`` block gains the file's name and the line.
+    """
     if size_of(path) > _MOST_BYTES:
         raise ValueError(f"{path} is larger than 1 MiB, which is the limit")
     text = _text_of(path)
@@ -45,7 +48,7 @@ def read_toml(path: Path) -> Iterator[dict[str, Any]]:
 
 
 def _text_of(path: Path) -> str:
-    """Decode a file. Only a comment may be in a legacy code page, since nothing says which."""
+    """Decode a file. Refuse a string in a legacy code page, since nothing says which page it is."""
     raw = path.read_bytes()
     text = re.sub(r"\r\n?", "\n", raw.decode(encoding_of(raw[:1024]), errors="replace"))
     for token in _STRINGS.finditer(text):
@@ -67,7 +70,7 @@ def _with_paths_as_typed(token: re.Match[str]) -> str:
 
 
 def _advice(message: str, text: str) -> str:
-    """Say how TOML writes what a spec would take bare, if the faulty line has such a value."""
+    """Advise quotes if the faulty line has a bare value, which a spec allows and TOML does not."""
     place = re.search(r"at line (\d+)", message)
     line = text.split("\n")[int(place[1]) - 1] if place else text.rpartition("\n")[2]
     bare = re.search(
@@ -82,10 +85,12 @@ def _advice(message: str, text: str) -> str:
 def _place_of(message: str, text: str) -> str:
     """Find the line that sets the key, or holds the value, that a message speaks of first."""
     unknown = re.search(r"unknown [^']*'([^']*)'", message)
-    for word in [unknown[1]] if unknown else re.findall(r"\w+", message)[:6]:
+    words = [unknown[1]] if unknown else re.findall(r"\w+", message)[:6]
+    for word in words:
         name = re.escape(word)
         key = rf"""^[^#\n]*?(?<![\w-])(["']?{name}["']?\s*[=.]|(?<=\[){name}\]|["']{name}["'(])"""
         lines = [text.count("\n", 0, m.start()) + 1 for m in re.finditer(key, text, re.MULTILINE)]
         if lines:
-            return f", line {' or '.join(map(str, lines[:5]))}{' or later' * (len(lines) > 5)}"
+            listed = " or ".join(map(str, lines[:5]))
+            return f", line {listed} or later" if len(lines) > 5 else f", line {listed}"
     return ""

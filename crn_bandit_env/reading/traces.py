@@ -10,15 +10,15 @@ import numpy as np
 from crn_bandit_env.network.trace import Trace
 from crn_bandit_env.parsing.checks import checked
 from crn_bandit_env.parsing.values import as_path
-from crn_bandit_env.reading.containers.opening import open_rows
+from crn_bandit_env.reading.containers.opening import open_source
 from crn_bandit_env.reading.layouts.choosing import find_cells
 from crn_bandit_env.reading.layouts.options import LayoutName, Ones, Options
 from crn_bandit_env.reading.occupancy.bins import Channels, Spectrum, numbered
 from crn_bandit_env.reading.occupancy.judging import SET_IT, judge
 
 
-class Recording(NamedTuple):
-    """A trace, what to warn of, and the levels behind it if the file held levels."""
+class ReadResult(NamedTuple):
+    """A trace, its warnings, and the levels behind it if the file held levels."""
 
     trace: Trace
     warnings: list[str]
@@ -69,20 +69,21 @@ def read_trace(
     options = Options.of(
         ones, threshold_db, band, channel_width, layout, header, index_columns, variable, sheet
     )
-    recording = read_recording(path, options)
-    for fault in recording.warnings:
-        warnings.warn(f"{path}: {fault}", stacklevel=3)
-    return recording.trace
+    result = read_recording(path, options)
+    for message in result.warnings:
+        warnings.warn(f"{path}: {message}", stacklevel=3)
+    return result.trace
 
 
-def read_recording(path: str | PathLike[str], options: Options) -> Recording:
+def read_recording(path: str | PathLike[str], options: Options) -> ReadResult:
     """Do the work of `read_trace`, with options that have been checked."""
-    file = open_rows(as_path(path), options)
+    file = open_source(as_path(path), options)
     cells, kind, notes, faults_of = find_cells(file, options)
-    channels, doubts = None, list[str]()
+    channels = None
+    doubts: list[str] = []
     if isinstance(cells, Spectrum):
         channels = Channels(cells, options.band, options.channel_width)
-        with np.errstate(all="ignore"):  # Missing and absurd levels are dealt with.
+        with np.errstate(all="ignore"):  # `judge` handles missing and absurd levels itself.
             trace, doubts = judge(channels, options.threshold_db, kind, notes)
     else:
         if options.band:
@@ -96,9 +97,10 @@ def read_recording(path: str | PathLike[str], options: Options) -> Recording:
     if file.cut:
         faults.append("The gzip stream is cut; what came before the cut was read.")
     if (n_idle := np.count_nonzero(trace.idle)) in (0, trace.idle.size):
-        state = (
-            "idle, so all channels are alike" if n_idle else "busy, so no agent can earn anything"
-        )
+        if n_idle:
+            state = "idle, so all channels are alike"
+        else:
+            state = "busy, so no agent can earn anything"
         advice = "" if channels is None else f" {SET_IT}"
         faults.append(f"Every cell is {state}.{advice}")
     notes = [*file.notes, *trace.notes]
@@ -106,4 +108,4 @@ def read_recording(path: str | PathLike[str], options: Options) -> Recording:
         low, high = options.band
         notes.append(f"Without frequencies, band keeps channels {low:.0f} to {high - 1:.0f}.")
     notes += faults
-    return Recording(dataclasses.replace(trace, notes=tuple(notes)), faults, channels)
+    return ReadResult(dataclasses.replace(trace, notes=tuple(notes)), faults, channels)

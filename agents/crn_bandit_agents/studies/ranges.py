@@ -21,7 +21,7 @@ class Span(NamedTuple):
     log: bool = False
 
 
-Range = Span | list[Any]  # A list has the choices.
+Range = Span | list[Any]  # A list holds the values to choose from.
 
 
 def read_ranges(texts: Iterable[str], spec: AgentSpec) -> dict[str, Range]:
@@ -68,7 +68,7 @@ def _span(name: str, text: str, is_real: bool) -> Span:
 
 
 def _value(text: str) -> Any:
-    """Read a literal, or else take it as text."""
+    """Read a finite number, a word, a switch or none. Anything else stays text."""
     try:
         value = read_value(text)
     except ValueError:

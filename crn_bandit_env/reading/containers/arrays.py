@@ -11,7 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crn_bandit_env.parsing.spelling import one_of
-from crn_bandit_env.reading.delimited.rows import HEAD_ROWS, LEFT_COLUMNS, RIGHT_COLUMNS, Row, Rows
+from crn_bandit_env.reading.delimited.rows import (
+    HEAD_ROWS,
+    LEFT_COLUMNS,
+    RIGHT_COLUMNS,
+    RowSource,
+    TextRow,
+)
 from crn_bandit_env.reading.delimited.text import MOST_BYTES, TOO_LARGE
 from crn_bandit_env.reading.layouts import names
 
@@ -22,17 +28,19 @@ _PICKLED = "pickled object"
 _SQUARE = "The matrix is square. If each row is a channel, give layout='channel-per-row'."
 
 
-class ArrayRows(Rows):
+class ArraySource(RowSource):
     """The rows of an array. Its fields' names, if it has any, are a header."""
 
     def __init__(self, path: Path, array: NDArray[Any]) -> None:
         super().__init__(path)
         shape, fields = array.shape, array.dtype.names
-        array = array.squeeze() if array.ndim > 2 or fields else array
+        if array.ndim > 2 or fields:
+            array = array.squeeze()
         kinds = {array.dtype[name].kind for name in fields} if fields else {array.dtype.kind}
         if not kinds <= set("biufUSM"):
             raise ValueError(f"{path} holds {array.dtype}, and not levels in dB or states")
-        if array.ndim not in ((1,) if fields else (1, 2)) or not array.size:
+        dimensions = (1,) if fields else (1, 2)
+        if array.ndim not in dimensions or not array.size:
             raise ValueError(f"{path} must hold a table, not an array of shape {shape}")
         self._table = table = array if fields or array.ndim == 2 else array[:, np.newaxis]
         if fields or not kinds <= set("biuf"):
@@ -44,19 +52,19 @@ class ArrayRows(Rows):
         self._read_head(_rows(np.hstack(edges), 1))
         self.hidden = hidden
 
-    def __iter__(self) -> Iterator[Row]:
+    def __iter__(self) -> Iterator[TextRow]:
         if fields := self._table.dtype.names:
-            yield Row(1, list(fields), True)
-        yield from _rows(self._table, 1 + bool(fields))
+            yield TextRow(1, list(fields), True)
+        yield from _rows(self._table, first_line=2 if fields else 1)
 
 
-def _rows(table: NDArray[Any], first_line: int) -> Iterator[Row]:
+def _rows(table: NDArray[Any], first_line: int) -> Iterator[TextRow]:
     for line, row in enumerate(table, first_line):
         cells = [c.decode("latin-1") if isinstance(c, bytes) else str(c) for c in row.tolist()]
-        yield Row(line, cells, True)
+        yield TextRow(line, cells, True)
 
 
-def open_npy(path: Path) -> Rows:
+def open_npy(path: Path) -> RowSource:
     """Open a .npy file without loading it."""
     with path.open("rb") as file:
         _, is_pickled = _check_header(path, file, path.stat().st_size)
@@ -64,7 +72,7 @@ def open_npy(path: Path) -> Rows:
         raise ValueError(
             f"{path} holds pickled objects, which could run code. Save an array of numbers"
         )
-    return ArrayRows(path, np.load(path, mmap_mode="r", allow_pickle=False))
+    return ArraySource(path, np.load(path, mmap_mode="r", allow_pickle=False))
 
 
 def open_npz(
@@ -73,7 +81,7 @@ def open_npz(
     source: Path | None = None,
     skipped: Mapping[str, str] | None = None,
     is_mat: bool = False,
-) -> Rows:
+) -> RowSource:
     """Open the table in a .npz file.
 
     Args:
@@ -85,7 +93,8 @@ def open_npz(
     """
     with zipfile.ZipFile(source or path) as archive:
         members = {m.filename[:-4]: m for m in archive.infolist() if m.filename.endswith(".npy")}
-        sides, skipped = {}, dict(skipped or {})
+        skipped = dict(skipped or {})
+        sides = {}  # Each array's shape, without its dimensions of length 1.
         for name, member in members.items():
             with archive.open(member) as file:
                 shape, is_pickled = _check_header(path, file, member.file_size)
@@ -102,13 +111,13 @@ def open_npz(
         if len(chosen) > 1:
             columns = [load(name).ravel() for name in chosen]
             fields = [(name, column.dtype) for name, column in zip(chosen, columns, strict=True)]
-            rows = ArrayRows(path, np.rec.fromarrays(columns, fields))
+            rows = ArraySource(path, np.rec.fromarrays(columns, fields))
         else:
             array = load(chosen[0])
-            is_row = (
-                array.ndim == 2 and len(array) == 1 and not _is_axis_of(sides, array.size, True)
-            )
-            rows = ArrayRows(path, array.T if is_row and is_mat else array)
+            is_row = array.ndim == 2 and len(array) == 1
+            if is_row and _axis_name(sides, array.size, names.names_frequency):
+                is_row = False  # It is one slot, with a frequency for each cell.
+            rows = ArraySource(path, array.T if is_row and is_mat else array)
             if len(sides) + len(skipped) > 1:
                 rows.notes.append(f"The table is the variable {chosen[0]!r}.")
             _find_axes(rows, sides, load)
@@ -120,16 +129,17 @@ def open_npz(
 
 
 def _find_axes(
-    rows: Rows, sides: Mapping[str, list[int]], load: Callable[[str], NDArray[Any]]
+    rows: RowSource, sides: Mapping[str, list[int]], load: Callable[[str], NDArray[Any]]
 ) -> None:
     """Set a matrix's frequencies and layout from the vectors beside it."""
     if rows.array is None:
         return
-    down, across = (_is_axis_of(sides, n, True) for n in rows.array.shape)
+    # The names of the vectors that give the channels, if they run down or across the matrix.
+    down, across = (_axis_name(sides, n, names.names_frequency) for n in rows.array.shape)
     if hz := across or down:
         rows.frequencies = [hz, *map(str, load(hz).ravel().tolist())]
-    else:  # Times lie the other way.
-        across, down = (_is_axis_of(sides, n, False) for n in rows.array.shape)
+    else:  # Where times run down, the channels run across.
+        across, down = (_axis_name(sides, n, names.names_time) for n in rows.array.shape)
     if down and across:
         rows.doubts.append(_SQUARE)
     elif down or across:
@@ -143,9 +153,10 @@ def _name_skipped(skipped: Mapping[str, str]) -> str:
     return f"These variables cannot be read, and were skipped: {', '.join(listed)}."
 
 
-def _is_axis_of(sides: Mapping[str, list[int]], length: int, of_frequency: bool) -> str | None:
-    """Name the vector of frequencies, or of times, that has some length."""
-    is_named = names.names_frequency if of_frequency else names.names_time
+def _axis_name(
+    sides: Mapping[str, list[int]], length: int, is_named: Callable[[str], object]
+) -> str | None:
+    """Return the name of the first vector that has this length and a name that passes a test."""
     fitting = (name for name, side in sides.items() if side == [length])
     return next((name for name in fitting if is_named(re.split("[./]", name)[-1])), None)
 
@@ -165,33 +176,29 @@ def _choose(
     if not tables and len(vectors) <= 1 and set(skipped.values()) - set(_LABELS):
         if "table" in skipped.values():
             advice += ", as table2array gives"
-        if vectors:  # It more likely describes a skipped recording than is one.
+        if vectors:  # A lone vector is more likely an axis of a skipped recording than a recording.
             advice += f", or give variable={vectors[0]!r} to read that vector"
         raise ValueError(f"{path} holds no matrix. {_name_skipped(skipped)} {advice}")
-    if len(tables) == 1 or (not tables and len(vectors) == 1):
-        return tables or vectors
-    if (
-        not tables
-        and 1 < len(vectors) <= _MOST_VECTORS
-        and len({sides[v][0] for v in vectors}) == 1
-    ):
-        return vectors
-    if not tables + vectors:
+    candidates = tables or vectors
+    if len(candidates) == 1:
+        return candidates
+    if not candidates:
         raise ValueError(f"{path} holds no array of levels or states")
-    listed = ", ".join(f"{n} ({' x '.join(map(str, sides[n]))})" for n in (tables or vectors)[:12])
+    lengths = {sides[name][0] for name in vectors}
+    if not tables and len(vectors) <= _MOST_VECTORS and len(lengths) == 1:
+        return vectors
+    listed = ", ".join(f"{name} ({' x '.join(map(str, sides[name]))})" for name in candidates[:12])
     raise ValueError(
-        f"{path} holds several arrays: {listed}. "
-        f"Give variable={(tables or vectors)[0]!r}, or another"
+        f"{path} holds several arrays: {listed}. Give variable={candidates[0]!r}, or another"
     )
 
 
 def _check_header(path: Path, file: IO[bytes], size: int) -> tuple[tuple[int, ...], bool]:
     """Return an array's shape, and whether it is pickled. Raise if it is too large, or cut."""
-    is_first_version = np.lib.format.read_magic(file) == (1, 0)
-    form = np.lib.format
-    shape, _, dtype = (
-        form.read_array_header_1_0 if is_first_version else form.read_array_header_2_0
-    )(file)
+    if np.lib.format.read_magic(file) == (1, 0):
+        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+    else:
+        shape, _, dtype = np.lib.format.read_array_header_2_0(file)
     if dtype.hasobject:
         return tuple(shape), True
     n_bytes = math.prod(shape) * max(dtype.itemsize, 1)

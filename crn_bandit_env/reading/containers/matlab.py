@@ -1,4 +1,4 @@
-"""Converts a MATLAB or HDF5 file to .npz, as a script, since a damaged file can crash SciPy.
+"""Converts a MATLAB or HDF5 file to .npz, in its own process: a damaged file can crash SciPy.
 
 Usage: python matlab.py SOURCE TARGET MOST_BYTES. The name and the kind of each variable that was
 skipped go to standard output, as JSON. A refusal goes to standard error.
@@ -22,24 +22,26 @@ from numpy.typing import NDArray
 # Each variable's name, with its array, or with its kind if it is skipped.
 Named = Iterator[tuple[str, NDArray[Any] | str]]
 
-_HEADER_BYTES, _COMPRESSED = 128, 15
+_HEADER_BYTES = 128
+_COMPRESSED = 15  # The type code of a compressed element.
 _DEEPEST_GROUP = 4
 _TOO_LARGE = "holds more than 2 GiB once unpacked, which is the limit"
 
 
 def _unpacked_size(path: Path, most: int) -> int:
-    """Add up the elements of a version 5 file, as far as the limit."""
+    """Add up the unpacked bytes of a version 5 file. Stop counting once they pass ``most``."""
     total = 0
     with path.open("rb") as file:
         order = "<" if file.read(_HEADER_BYTES)[-2:] == b"IM" else ">"
         while len(tag := file.read(8)) == 8 and total <= most:
             kind, size = struct.unpack(f"{order}II", tag)
-            end, stream = file.tell() + size, zlib.decompressobj()
-            while kind == _COMPRESSED and total <= most and file.tell() < end:
-                if not (chunk := file.read(min(2**14, end - file.tell()))):
-                    break
-                total += len(stream.decompress(chunk))
-            total += size * (kind != _COMPRESSED)
+            end = file.tell() + size
+            if kind == _COMPRESSED:
+                stream = zlib.decompressobj()
+                while total <= most and (chunk := file.read(min(2**14, end - file.tell()))):
+                    total += len(stream.decompress(chunk))
+            else:
+                total += size
             file.seek(end)
     return total
 
@@ -94,10 +96,11 @@ def _from_old_mat(path: Path, most: int) -> Named:
 
 
 class _Hdf5:
-    """Reads an HDF5 file, as MATLAB's version 7.3 is, but nothing that is in another file."""
+    """Reads an HDF5 file, such as one of MATLAB 7.3. It follows no link into another file."""
 
     def __init__(self, most: int, is_matlab: bool) -> None:
-        self._room, self._is_matlab = most, is_matlab
+        self._bytes_left = most
+        self._is_matlab = is_matlab
 
     def variables(self, group: Any, parents: tuple[str, ...] = ()) -> Named:
         """Yield the variables of a group, and of the groups in it."""
@@ -148,8 +151,8 @@ class _Hdf5:
         return np.asarray(matrix.toarray())
 
     def _spend(self, n_bytes: int) -> None:
-        self._room -= n_bytes
-        if self._room < 0:
+        self._bytes_left -= n_bytes
+        if self._bytes_left < 0:
             sys.exit(_TOO_LARGE)
 
 

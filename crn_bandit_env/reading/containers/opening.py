@@ -1,4 +1,4 @@
-"""Opens a file by what its first bytes say that it is."""
+"""Tells a file's kind from its first bytes, and opens it."""
 
 import json
 import subprocess
@@ -8,18 +8,19 @@ import zipfile
 from pathlib import Path
 
 from crn_bandit_env.reading.containers.arrays import open_npy, open_npz
-from crn_bandit_env.reading.containers.workbooks import SheetRows
-from crn_bandit_env.reading.delimited.rows import Rows
+from crn_bandit_env.reading.containers.workbooks import SheetSource
+from crn_bandit_env.reading.delimited.rows import RowSource
 from crn_bandit_env.reading.delimited.text import MOST_BYTES, TOO_LARGE, DelimitedFile, size_of
 from crn_bandit_env.reading.layouts.options import Options
 
 
-def open_rows(path: Path, options: Options) -> Rows:
+def open_source(path: Path, options: Options) -> RowSource:
     """Return the rows of a text, .npy, .npz, .mat, HDF5 or .xlsx file."""
     size = size_of(path)
     with path.open("rb") as file:
         magic = file.read(128)
-    is_zip, is_npy = magic.startswith(b"PK\x03\x04"), magic.startswith(b"\x93NUMPY")
+    is_zip = magic.startswith(b"PK\x03\x04")
+    is_npy = magic.startswith(b"\x93NUMPY")
     is_mat = magic.startswith(b"MATLAB") and magic[126:] in (b"IM", b"MI")
     is_mat |= path.suffix.lower() == ".mat" and 0 in magic[:4]  # Version 4 has no mark.
     is_hdf5 = magic.startswith(b"\x89HDF\r\n")
@@ -42,29 +43,31 @@ def open_rows(path: Path, options: Options) -> Rows:
 
 
 def _refuse(path: Path, **given: str | None) -> None:
+    """Raise a ValueError if any of these options was given: they do not apply to this file."""
     kinds = {"variable": "a .npz or .mat file, or to HDF5", "sheet": "an .xlsx file"}
     for name, value in given.items():
         if value is not None:
             raise ValueError(f"{name} applies only to {kinds[name]}, and {path} is none")
 
 
-def _open_zip(path: Path, options: Options) -> Rows:
+def _open_zip(path: Path, options: Options) -> RowSource:
     if not zipfile.is_zipfile(path):
         raise ValueError(f"{path} is not text, but a zip archive that is cut or damaged")
     with zipfile.ZipFile(path) as archive:
         members = archive.infolist()
-    if sum(member.file_size for member in members) > MOST_BYTES:  # zipfile reads no more than that.
+    # The stated sizes can be trusted, since zipfile reads no further than them.
+    if sum(member.file_size for member in members) > MOST_BYTES:
         raise ValueError(f"{path} {TOO_LARGE}")
     if any(member.filename.endswith(".npy") for member in members):
         _refuse(path, sheet=options.sheet)
         return open_npz(path, options.variable)
     if any(member.filename == "xl/workbook.xml" for member in members):
         _refuse(path, variable=options.variable)
-        return SheetRows(path, options.sheet)
+        return SheetSource(path, options.sheet)
     raise ValueError(f"{path} is not text, .npz or .xlsx; unpack it, or save it as CSV")
 
 
-def _convert(path: Path, variable: str | None, size: int, is_mat: bool) -> Rows:
+def _convert(path: Path, variable: str | None, size: int, is_mat: bool) -> RowSource:
     """Open a MATLAB or HDF5 file through a temporary .npz copy."""
     script = Path(__file__).with_name("matlab.py")
     with tempfile.TemporaryDirectory() as folder:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from crn_bandit_env.parsing.spelling import one_of
-from crn_bandit_env.reading.delimited.rows import HEAD_ROWS, Row, Rows
+from crn_bandit_env.reading.delimited.rows import HEAD_ROWS, RowSource, TextRow
 from crn_bandit_env.reading.delimited.text import MOST_BYTES, number
 from crn_bandit_env.reading.layouts.states import WORDS
 
@@ -20,7 +20,7 @@ _CHECKED_CELLS = 2**15  # For formulas that have no stored value.
 _MOST_PADDING = 2**27  # Empty cells, which take no room in the file.
 
 
-class SheetRows(Rows):
+class SheetSource(RowSource):
     """A sheet's rows. Parsing them is slow, so they are copied once to a temporary file."""
 
     def __init__(self, path: Path, sheet: str | None) -> None:
@@ -48,10 +48,10 @@ class SheetRows(Rows):
             self.notes.append(f"The table is the sheet {chosen!r}.")
         self._read_head(self)
 
-    def __iter__(self) -> Iterator[Row]:
+    def __iter__(self) -> Iterator[TextRow]:
         with self._copy.open(encoding="utf-8", newline="") as copy:
             for line, *cells in csv.reader(copy):
-                yield Row(int(line), cells + [""] * (self._width - len(cells)), True)
+                yield TextRow(int(line), cells + [""] * (self._width - len(cells)), True)
 
     def _choose(self, sheets: dict[str, Any]) -> str:
         """Name the only sheet with values. The others may hold notes."""
@@ -69,21 +69,26 @@ class SheetRows(Rows):
         """Copy the rows, each after its number.
 
         Returns:
-            The width of the widest, and by their numbers the top rows that have an empty cell.
+            The width of the widest row, and the top rows that have an empty cell, by row number.
         """
-        blanks, room = {}, _CHECKED_CELLS
-        writer, width, n_rows, n_cells, size = csv.writer(copy), 0, 0, 0, 0
+        writer = csv.writer(copy)
+        blanks = {}
+        room = _CHECKED_CELLS
+        width = n_rows = n_cells = size = 0
         for line, values in enumerate(_rows(sheet), 1):
             if line <= HEAD_ROWS and room > 0 and None in values:
-                blanks[line], room = values, room - len(values)
+                blanks[line] = values
+                room -= len(values)
             cells = ["" if value is None else str(value)[:256] for value in values]
             n_filled = len(cells) - cells.count("")
             if n_filled:
                 while not cells[-1]:
                     cells.pop()
                 size += writer.writerow([line, *cells])
-            width = max(width, len(values) * (not n_filled), len(cells))
-            n_rows, n_cells = n_rows + bool(values), n_cells + n_filled
+            width = max(width, len(cells))
+            n_cells += n_filled
+            if values:
+                n_rows += 1
             if size > MOST_BYTES or width * n_rows > n_cells + _MOST_PADDING:
                 raise ValueError(
                     f"{self.path} holds more than 2 GiB once unpacked, or 2^27 empty cells, "
@@ -119,5 +124,6 @@ def _has_values(sheet: Any) -> bool:
     for values in islice(_rows(sheet), 300):
         cells = [str(value).strip().lower() for value in values[:50] if value is not None]
         known = sum(c in WORDS or c in ("true", "false") or number(c) is not None for c in cells)
-        full_rows += 2 * known > len(cells) or (len(cells) > 2 and known > 0)
+        if 2 * known > len(cells) or (len(cells) > 2 and known > 0):
+            full_rows += 1
     return full_rows > 1

@@ -4,6 +4,7 @@ import codecs
 import csv
 import gzip
 import io
+import math
 import re
 import zlib
 from collections.abc import Iterator
@@ -11,19 +12,7 @@ from itertools import islice
 from pathlib import Path
 from typing import IO
 
-from crn_bandit_env.reading.delimited.rows import HEAD_ROWS, Row, Rows
-
-__all__ = [
-    "MISSING",
-    "MOST_BYTES",
-    "TOO_LARGE",
-    "DelimitedFile",
-    "Row",
-    "encoding_of",
-    "has_digit",
-    "number",
-    "size_of",
-]
+from crn_bandit_env.reading.delimited.rows import HEAD_ROWS, RowSource, TextRow
 
 MOST_BYTES = 2 * 2**30
 TOO_LARGE = "holds more than 2 GiB once unpacked, which is the limit"
@@ -31,6 +20,7 @@ _LONGEST_LINE = 2**24
 _BEST_GZIP_RATIO = 1040
 _SAMPLED_CHARACTERS = 2**20
 has_digit = re.compile(r"\d").search
+has_letter = re.compile(r"[^\W\d_]").search
 _VALUE = re.compile(r"\d+|true|false|yes|no\b|o(?:n|ff)\b|idle|busy|free|occupied", re.IGNORECASE)
 
 # What programs write where they have no value. Excel turns -inf into #NAME?.
@@ -62,7 +52,7 @@ def size_of(path: Path) -> int:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
 
 
-class DelimitedFile(Rows):
+class DelimitedFile(RowSource):
     """The rows of a text file."""
 
     def __init__(self, path: Path) -> None:
@@ -74,16 +64,19 @@ class DelimitedFile(Rows):
             size = self._unpacked_size()
         if size > MOST_BYTES:
             raise ValueError(f"{path} holds more than 2 GiB of text, which is the limit")
-        sample, budget = [], _SAMPLED_CHARACTERS
+        sample = []
+        budget = _SAMPLED_CHARACTERS
         for _, line in islice(self._lines(), HEAD_ROWS):
             sample.append(line[:4096].strip())
-            if (budget := budget - len(line)) < 0 and len(sample) > 10:
+            budget -= len(line)
+            if budget < 0 and len(sample) > 10:
                 break
         self._delimiter = _delimiter_of(sample)
         self._read_head(self)
 
-    def __iter__(self) -> Iterator[Row]:
-        delimiter, padding = self._delimiter, f' \t\n"\xa0{self._delimiter or ""}'
+    def __iter__(self) -> Iterator[TextRow]:
+        delimiter = self._delimiter
+        padding = f' \t\n"\xa0{delimiter or ""}'
         has_rows = False
         for number, line in self._lines():
             if not line.strip(padding):
@@ -95,11 +88,11 @@ class DelimitedFile(Rows):
                 dialect = {"delimiter": delimiter or " ", "skipinitialspace": delimiter != "\t"}
                 try:
                     cells = next(csv.reader([line.rstrip()], **dialect))  # type: ignore[arg-type]
-                except csv.Error:  # Its reader will find it foreign.
+                except csv.Error:  # As one cell, it will be reported as a damaged line.
                     cells = [line[:100]]
             else:
                 cells = line.rstrip("\n").split(delimiter)
-            yield Row(number, cells, line[-1] == "\n")
+            yield TextRow(number, cells, line[-1] == "\n")
 
     def _open(self) -> IO[bytes] | gzip.GzipFile:
         return gzip.open(self.path) if self._gzipped else self.path.open("rb")
@@ -122,13 +115,14 @@ class DelimitedFile(Rows):
                 encoding = encoding_of(head)
                 if head.startswith(b"PK\x03\x04") or (encoding == "utf-8-sig" and _is_binary(head)):
                     raise ValueError(f"{self.path} is not text; save it as CSV, .npy or .xlsx")
-                # Values are ASCII, so a title in a legacy code page may be garbled unharmed.
+                # Values are ASCII, so it does no harm if a title in a legacy code page is garbled.
                 text = io.TextIOWrapper(file, encoding, errors="replace")
                 while line := text.readline(_LONGEST_LINE):
                     number += 1
                     if len(line) == _LONGEST_LINE:
                         raise self.error(number, "the line is longer than 16 MiB")
                     line = line.removeprefix("\ufeff")  # From files that were joined.
+                    # A # starts a comment, unless it starts an error value of Excel's.
                     if line and (line[0] != "#" or re.match(r"#(N/A|[A-Z/0]+[?!])", line)):
                         yield number, line
         except EOFError:
@@ -138,7 +132,7 @@ class DelimitedFile(Rows):
 
 
 def _is_binary(head: bytes) -> bool:
-    """A run of zeros among text is only what a power cut leaves."""
+    """Whether a file is not text. One run of zeros is allowed, since a power cut leaves that."""
     return 0 in head[:8] or (0 in head and len(re.findall(rb"[\0-\x08\x0e-\x1a]+", head)) > 2)
 
 
@@ -146,9 +140,8 @@ def _delimiter_of(lines: list[str]) -> str | None:
     """Return the delimiter of the lines that hold most of the values; None for spaces."""
     weights = [len(_VALUE.findall(line)) for line in lines]
     for delimiter in "\t;,|":  # Commas come late, since they may be decimal marks.
-        if 2 * sum(w for w, line in zip(weights, lines, strict=True) if delimiter in line) > sum(
-            weights
-        ):
+        weight = sum(w for w, line in zip(weights, lines, strict=True) if delimiter in line)
+        if 2 * weight > sum(weights):
             return delimiter
     return None
 
@@ -173,3 +166,9 @@ def number(cell: str) -> float | None:
         return float(text.replace(",", "."))
     except ValueError:
         return None
+
+
+def number_or_nan(cell: str) -> float | None:
+    """Read a cell as `number` does, but give NaN for a missing value."""
+    value = number(cell)
+    return math.nan if value is None and MISSING.fullmatch(cell.strip()) else value

@@ -2,20 +2,21 @@
 
 from itertools import pairwise
 
-from crn_bandit_env.reading.delimited.rows import Rows
+from crn_bandit_env.reading.delimited.rows import RowSource, later_rows
 from crn_bandit_env.reading.delimited.text import MISSING
 from crn_bandit_env.reading.layouts.found import Found
+from crn_bandit_env.reading.layouts.level_columns import level_of
+from crn_bandit_env.reading.layouts.long_columns import find_long
 from crn_bandit_env.reading.layouts.long_form import open_long
-from crn_bandit_env.reading.layouts.long_layout import find_long
 from crn_bandit_env.reading.layouts.matrices import open_matrix
-from crn_bandit_env.reading.layouts.matrix_layout import level_of
 from crn_bandit_env.reading.layouts.options import Options
+from crn_bandit_env.reading.layouts.state_tables import open_table
 from crn_bandit_env.reading.layouts.states import Codes, WordCodes
-from crn_bandit_env.reading.layouts.sweeps import find_start, open_sweeps
-from crn_bandit_env.reading.layouts.tables import open_table
+from crn_bandit_env.reading.layouts.sweep_rows import find_start
+from crn_bandit_env.reading.layouts.sweeps import open_sweeps
 
 
-def find_cells(file: Rows, options: Options) -> Found:
+def find_cells(file: RowSource, options: Options) -> Found:
     """Read a file in whichever layout it has."""
     if file.array is None and (start := find_start(file)):
         _refuse_ones(file, options)
@@ -32,17 +33,18 @@ def find_cells(file: Rows, options: Options) -> Found:
     return open_matrix(file, options)
 
 
-def _refuse_ones(file: Rows, options: Options) -> None:
+def _refuse_ones(file: RowSource, options: Options) -> None:
     if options.ones is not None:
         raise ValueError(
             f"{file.path} holds levels in dB, not 0s and 1s: give threshold_db, not ones"
         )
 
 
-def _codes_of(file: Rows, options: Options) -> Codes | None:
+def _codes_of(file: RowSource, options: Options) -> Codes | None:
     """Return the codes of a table of states, or None for a matrix of levels."""
-    rows, flags, words = file.usual_rows(), Codes(), WordCodes()
-    rows = rows[len(rows) // 3 :] if len(rows) > 2 else rows[-1:]
+    rows = later_rows(file.usual_rows())
+    flags, words = Codes(), WordCodes()
+    # The columns, sorted by what they mostly hold.
     of_flags, of_words, of_levels, of_counts = (list[int]() for _ in range(4))
     for column in range(options.index_columns or 0, len(rows[0].cells)):
         cells = [row.cells[column].strip() for row in rows]
@@ -56,9 +58,10 @@ def _codes_of(file: Rows, options: Options) -> Codes | None:
             is_count = min(values) >= 0 and all(a <= b for a, b in pairwise(values))
             (of_counts if is_count else of_levels).append(column)
 
-    if of_words and not (options.ones and any(of_flags)):  # Column 0 may be a short index.
+    has_flags = any(column > 0 for column in of_flags)  # Column 0 may be a short index.
+    if of_words and not (options.ones and has_flags):
         return words if len(of_words) >= len(of_levels) else None
-    if of_flags and options.ones and (any(of_flags) or len(of_levels) < 2):
+    if of_flags and options.ones and (has_flags or len(of_levels) < 2):
         return flags
     if of_levels and (options.are_for_levels or len(of_levels) >= len(of_flags)):
         return None

@@ -16,7 +16,7 @@ class Found(NamedTuple):
         cells: Levels, or slots x channels that are true where idle.
         format: What kind of file it is.
         notes: What the reader decided or left out.
-        warnings: Gives what to warn of, once the cells have been read.
+        warnings: A function that returns the warnings. Call it after the cells have been read.
     """
 
     cells: Spectrum | NDArray[np.bool_]

@@ -80,13 +80,13 @@ def frequencies_of(cells: Sequence[str], title: str) -> tuple[Floats, list[str]]
 
 def lost_frequencies(cells: Sequence[str], title: str) -> list[str]:
     """Return a warning if half of the labels or more are frequencies, but not all."""
-    sound, faulty = [], []
+    readable, faulty = [], []
     for k, cell in enumerate(cells):
         if _value_and_unit(cell) is None:
             faulty.append(k)
         else:
-            sound.append(cell)
-    if not faulty or len(sound) < len(faulty) or frequencies_of(sound, title) is None:
+            readable.append(cell)
+    if not faulty or len(readable) < len(faulty) or frequencies_of(readable, title) is None:
         return []
     return [
         f"The frequencies were not used, since channel {faulty[0]} has "

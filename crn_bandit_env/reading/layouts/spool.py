@@ -13,7 +13,7 @@ _IN_MEMORY = 2**20  # Bytes.
 
 
 class Spool:
-    """A long run of numbers."""
+    """A long sequence of floats, which moves from memory to a temporary file as it grows."""
 
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
@@ -24,7 +24,7 @@ class Spool:
         self._file.write(values.tobytes())
 
     def scatter(self, places: Indices, values: Floats) -> None:
-        """Overwrite some numbers. Of two for one place, the later stays."""
+        """Overwrite the numbers at some places. If a place comes twice, the later value stays."""
         order = np.argsort(places, kind="stable")
         places, values = places[order], values[order]
         firsts = np.flatnonzero(np.diff(places, prepend=-2) != 1)
@@ -56,14 +56,16 @@ def spectrum_of(
     """Make a spectrum of a matrix, given a function that reads from one slot up to another."""
     n_slots, n_bins = shape
     centres, merge = merger(np.arange(n_bins, dtype=np.float64) if hz is None else hz)
-    tall = max(1, BLOCK_CELLS // n_bins)
+    block_slots = max(1, BLOCK_CELLS // n_bins)
 
     def blocks(wanted: Indices | None) -> Iterator[Floats]:
-        for start in range(0, n_slots, tall):
-            stop = min(start + tall, n_slots)
+        for start in range(0, n_slots, block_slots):
+            stop = min(start + block_slots, n_slots)
             if wanted is None:
                 yield merge(slots(start, stop))
-            elif (here := wanted[slice(*np.searchsorted(wanted, [start, stop]))]).size:
+                continue
+            here = wanted[slice(*np.searchsorted(wanted, [start, stop]))]
+            if here.size:
                 yield merge(slots(int(here[0]), int(here[-1]) + 1)[here - here[0]])
 
     if hz is None:

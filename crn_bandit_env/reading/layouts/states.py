@@ -3,14 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from crn_bandit_env.reading.delimited.rows import Rows
+from crn_bandit_env.reading.delimited.rows import RowSource
 from crn_bandit_env.reading.delimited.text import MISSING, number
 from crn_bandit_env.reading.layouts.options import Options
+from crn_bandit_env.reading.occupancy.judging import missing_warnings
 
 ZERO, ONE, ABSENT, OTHER = range(4)
 
 FLAGS = {"false": ZERO, "true": ONE, "no": ZERO, "yes": ONE, "off": ZERO, "on": ONE}
-# These words say what they mean. As codes, 1 is busy.
+# Unlike 0 and 1, these words need no `ones` option. Busy has the code ONE.
 _IDLE = "idle", "free", "vacant", "available", "unoccupied", "unused", "clear", "empty"
 _BUSY = "busy", "occupied", "used", "unavailable", "taken"
 WORDS = dict.fromkeys(_IDLE, ZERO) | dict.fromkeys(_BUSY, ONE)
@@ -24,7 +25,8 @@ class Codes(dict[str, int]):
     def __missing__(self, cell: str) -> int:
         text = cell.strip().lower()
         code = self._meaning(text)
-        code = ABSENT if code == OTHER and MISSING.fullmatch(text) else code
+        if code == OTHER and MISSING.fullmatch(text):
+            code = ABSENT
         if len(self) < 1000:
             self[cell] = code
         return code
@@ -37,7 +39,7 @@ class Codes(dict[str, int]):
         """Whether a cell says idle or busy."""
         return self[cell] <= ONE
 
-    def idle_code(self, file: Rows, options: Options) -> int:
+    def idle_code(self, file: RowSource, options: Options) -> int:
         """Return the code that means idle, or raise unless the options suit such a table."""
         if (options.threshold_db, options.channel_width) != (None, None):
             raise ValueError(
@@ -54,7 +56,7 @@ class Codes(dict[str, int]):
 
 
 class WordCodes(Codes):
-    """The same for a table of words."""
+    """The codes of a table that spells its states as words, such as idle and busy."""
 
     expected = "a word such as idle or busy"
 
@@ -64,10 +66,10 @@ class WordCodes(Codes):
 
 def as_idle(codes: NDArray[np.uint8], idle_code: int) -> tuple[NDArray[np.bool_], list[str]]:
     """Turn a matrix of codes into booleans, in place. Return those, and what to warn of."""
-    flat, missing = codes.reshape(-1), 0
+    flat = codes.reshape(-1)
+    missing = 0
     for start in range(0, len(flat), 2**16):
         part = flat[start : start + 2**16]
         missing += int(np.count_nonzero(part == ABSENT))
         part[:] = part == idle_code
-    warnings = [f"{missing:,} missing cell(s) count as not idle."] if missing else []
-    return codes.view(np.bool_), warnings
+    return codes.view(np.bool_), missing_warnings(missing)

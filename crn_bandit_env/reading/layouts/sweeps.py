@@ -11,43 +11,31 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from crn_bandit_env.network.trace import Trace
-from crn_bandit_env.reading.delimited.rows import Rows
+from crn_bandit_env.reading.delimited.rows import RowSource
 from crn_bandit_env.reading.delimited.text import MOST_BYTES
 from crn_bandit_env.reading.layouts.found import Found
-from crn_bandit_env.reading.layouts.sweep_rows import Slice, find_start
+from crn_bandit_env.reading.layouts.sweep_rows import Slice
 from crn_bandit_env.reading.layouts.sweep_stream import SweepStream
-from crn_bandit_env.reading.occupancy.bins import (
-    BLOCK_CELLS,
-    Channels,
-    Floats,
-    Indices,
-    Spectrum,
-    merger,
-)
-from crn_bandit_env.reading.occupancy.judging import judge
-from crn_bandit_env.reading.occupancy.threshold import MARGIN_DB
-
-__all__ = ["MARGIN_DB", "Floats", "Slice", "find_start", "open_sweeps", "read_sweeps"]
-
-# Release 0.1.0 had these two. Nothing here uses them.
-FLOOR_PERCENTILE = 10
-Sweep = dict[Slice, list[float]]
+from crn_bandit_env.reading.occupancy.bins import BLOCK_CELLS, Floats, Indices, Spectrum, merger
 
 _MOST_BINS = 2**24
 _MOST_MISSING = 0.9
 
 
-def open_sweeps(file: Rows, start: tuple[int, int]) -> Found:
+def open_sweeps(file: RowSource, start: tuple[int, int]) -> Found:
     """Survey a sweep file, whose rows start where `find_start` says."""
-    stream, found, n_sweeps, n_read = SweepStream(file, *start), set[Slice](), 0, 0
+    stream = SweepStream(file, *start)
+    found: set[Slice] = set()
+    n_sweeps = n_read = 0
     for sweep in stream.sweeps(wanted=()):
         found.update(sweep)
-        n_sweeps, n_read = n_sweeps + 1, n_read + len(sweep)
-    found &= stream.sound
+        n_sweeps += 1
+        n_read += len(sweep)
+    found &= stream.complete
     if not found:
         raise ValueError(f"{file.path} has no whole sweep: its only one is cut")
-    slices, repeats = sorted(found), stream.habits.repeats
+    slices = sorted(found)
+    repeats = stream.dialect.repeats
     n_bins = sum(piece.n_bins for piece in slices) * repeats
     if n_sweeps * n_bins > MOST_BYTES or n_bins > _MOST_BINS:
         raise ValueError(
@@ -58,10 +46,11 @@ def open_sweeps(file: Rows, start: tuple[int, int]) -> Found:
             f"{file.path} lacks most rows of most sweeps; split it where the range changes"
         )
     each, row_starts = _centres(slices)
-    centres, merge = merger(np.concatenate([row for row in each for _ in range(repeats)]))
+    centres, merge = merger(np.concatenate([np.tile(row, repeats) for row in each]))
 
     def blocks(slots: Indices | None) -> Iterator[Floats]:
-        wanted, levels = None if slots is None else set(slots.tolist()), array("d")
+        wanted = None if slots is None else set(slots.tolist())
+        levels = array("d")
         for slot, sweep in enumerate(stream.sweeps(wanted)):
             if slot < n_sweeps and (wanted is None or slot in wanted):  # The file may grow.
                 for piece in slices:
@@ -74,12 +63,16 @@ def open_sweeps(file: Rows, start: tuple[int, int]) -> Found:
     starts = np.unique(np.searchsorted(centres, row_starts).clip(max=len(centres) - 1))
     shape = n_sweeps, len(centres)
     spectrum = Spectrum(file.path, shape, blocks, centres, step, slices[0].low, starts)
-    notes = ["A frequency that a sweep holds more than once has its mean power."]
-    notes *= len(centres) < n_bins
-    notes += ["hz_low and hz_high are the centres of the outer bins."] * stream.habits.is_inclusive
-    spare = ["Each row has one level more than its range and step give; the last was left out."]
-    spare *= stream.habits.has_spare
-    return Found(spectrum, stream.habits.tool, notes, lambda: stream.warnings + spare)
+    notes, warnings = [], []
+    if len(centres) < n_bins:
+        notes.append("A frequency that a sweep holds more than once has its mean power.")
+    if stream.dialect.is_inclusive:
+        notes.append("hz_low and hz_high are the centres of the outer bins.")
+    if stream.dialect.has_spare:
+        warnings.append(
+            "Each row has one level more than its range and step give; the last was left out."
+        )
+    return Found(spectrum, stream.dialect.tool, notes, lambda: stream.warnings + warnings)
 
 
 def _centres(slices: list[Slice]) -> tuple[list[Floats], list[float]]:
@@ -88,7 +81,8 @@ def _centres(slices: list[Slice]) -> tuple[list[Floats], list[float]]:
     Where slices overlap, a bin takes the frequency of the nearest in the earlier slice.
     """
     each, starts = list[Floats](), list[float]()
-    top, of_top, borders = -math.inf, np.zeros(1), np.zeros(0)  # Of the slice that reaches highest.
+    # The slice that reaches highest so far: its upper edge, its centres, and its bins' borders.
+    top, of_top, borders = -math.inf, np.zeros(1), np.zeros(0)
     for low, high, n_bins in slices:
         centres = low + (np.arange(n_bins) + 0.5) * (high - low) / n_bins
         again = centres < top
@@ -109,17 +103,3 @@ def _extend(
         levels.extend(reading)
         if len(reading) < n_bins:
             levels.extend(array("d", [math.nan]) * (n_bins - len(reading)))
-
-
-def read_sweeps(
-    file: Rows,
-    start: tuple[int, int],
-    threshold_db: float | None,
-    band: tuple[float, float] | None,
-    channel_width: float | None,
-) -> tuple[Trace, list[str]]:
-    """Return a sweep file's trace, and what to warn of."""
-    spectrum, kind, notes, faults = open_sweeps(file, start)
-    assert isinstance(spectrum, Spectrum)
-    trace, warnings = judge(Channels(spectrum, band, channel_width), threshold_db, kind, notes)
-    return trace, faults() + warnings

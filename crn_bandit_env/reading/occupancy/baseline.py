@@ -4,8 +4,8 @@ The band is cut into sections, and the baseline has one level in each. A line pa
 that lies above or below it, and for every change of its level. The cheapest line is found by
 dynamic programming, as in Viterbi's algorithm.
 
-A cost of 1 is that of an emitter 15 dB up that covers the whole band. A pair of lists below gives
-some sizes in dB and their costs, which are interpolated.
+A cost of 1 is that of an emitter that is 15 dB above the line and covers the whole band. Each pair
+of lists below gives some distances in dB and their costs. Costs in between are interpolated.
 """
 
 from typing import NamedTuple
@@ -17,27 +17,30 @@ from crn_bandit_env.reading.occupancy.bins import Indices
 from crn_bandit_env.reading.occupancy.noise import Levels
 from crn_bandit_env.reading.occupancy.tiles import Tiles, split_rows
 
-SECTIONS = 48  # About. A row of a sweep has at least one.
-DOUBT = 0.15  # A line that costs so much more than the cheapest may as well be right.
+SECTIONS = 48  # Roughly so many. Each row of a sweep has at least one.
+DOUBT = 0.15  # A line that costs at most so much more than the cheapest is also plausible.
 
 # A tile above the line is an emitter. One that is only a few dB up is more likely raised noise.
 _ABOVE = [0, 4, 9, 14, 18, 26], [0, 2, 2, 1, 1, 1.6]
-_BENEATH_OTHERS = 2.3  # A factor where nearby levels lie far above it, as they do above noise.
+_BENEATH_OTHERS = 2.3  # Multiplies that cost if nearby levels are far higher, which suggests noise.
 _NEARBY_SHARE = 1 / 16  # Of the band, on either side.
 FAR_ABOVE_DB = 12.0
 # A tile below the line is a notch. That is rare, except where the receiver's filter rolls off.
 _BELOW = [0, 2, 10], [0, 1.5, 12]
-_ROLL_OFF_SHARE, _ROLL_OFF = 0.12, 0.3  # The share at each end of a row, and a factor there.
-_CALM, _CALM_DB = 4.0, 6.0  # For a line that comes so near to a tile that is calmer than noise.
+_ROLL_OFF_SHARE = 0.12  # Of a row, at each end.
+_ROLL_OFF = 0.3  # Multiplies the cost of a notch there.
+# A tile that varies less than noise is a carrier. A line pays this cost for coming within these dB.
+_CALM, _CALM_DB = 4.0, 6.0
 
 _SLOPE = 0.00045  # For a slope of 1 dB across the whole band. It grows with the square.
 # A receiver's gain may step where it is retuned, but the levels must then step by as much.
 _STEP = [0, 9, 12, 15, 24], [0.005, 0.02, 0.04, 0.4, 0.9]
-_MISMATCH, _MOST_MISMATCH = 0.06, 0.25  # For each dB by which they differ, and in all.
+_MISMATCH = 0.06  # For each dB by which the two steps differ.
+_MOST_MISMATCH = 0.25
 
 
 class Baseline(NamedTuple):
-    """At each tile, the cheapest line's level, and the range of the lines that are within doubt."""
+    """At each tile, the level of the cheapest line, and the range of all plausible lines."""
 
     level: Levels
     lowest: Levels
@@ -45,13 +48,15 @@ class Baseline(NamedTuple):
 
 
 def find_baseline(tiles: Tiles) -> Baseline:
-    """Find it to the nearest dB."""
-    n_tiles, middle = len(tiles.quiet), np.median(tiles.quiet)
+    """Find the baseline, to the nearest dB."""
+    n_tiles = len(tiles.quiet)
+    middle = np.median(tiles.quiet)
     low, high = np.clip([tiles.quiet.min(), tiles.quiet.max()], middle - 60, middle + 40)
     levels = low + np.arange(round(high - low) + 1)
     row_starts = np.flatnonzero(np.diff(tiles.row, prepend=-1))
     starts = split_rows(row_starts, n_tiles, max(1, n_tiles / SECTIONS))
-    own, changes = _level_costs(tiles, starts, levels), _change_costs(tiles, starts, len(levels))
+    own = _level_costs(tiles, starts, levels)
+    changes = _change_costs(tiles, starts, len(levels))
 
     # The column of `changes` for going from level j to level i is column[i, j].
     column = np.subtract.outer(np.arange(len(levels)), np.arange(len(levels))) + len(levels) - 1
@@ -90,8 +95,9 @@ def _level_costs(tiles: Tiles, starts: Indices, levels: Levels) -> Levels:
 
 
 def _change_costs(tiles: Tiles, starts: Indices, n_levels: int) -> Levels:
-    """Return the cost at each border between sections of each change, from the largest fall up."""
-    change, borders = np.arange(1 - n_levels, n_levels), starts[1:]
+    """Return the cost of each change of level (largest fall first) at each border of sections."""
+    change = np.arange(1 - n_levels, n_levels)
+    borders = starts[1:]
     slope = _SLOPE * len(starts) * change**2
 
     # An emitter at the border hides a step, but the lowest tiles on either side may still show it.

@@ -42,16 +42,18 @@ class Channels:
     """The channels that a band and a channel width make of a spectrum's bins.
 
     Attributes:
-        bins: Those that are kept.
-        sizes: The bins of each channel.
+        bins: The bins that are kept.
+        sizes: The number of bins in each channel.
         frequencies: Each channel's centre in Hz, if known.
     """
 
     def __init__(
         self, spectrum: Spectrum, band: tuple[float, float] | None, width: float | None
     ) -> None:
-        self.spectrum, self._is_grouped = spectrum, width is not None
-        self.bins, centres = slice(0, spectrum.shape[1]), spectrum.centres
+        self.spectrum = spectrum
+        self._is_grouped = width is not None
+        self.bins = slice(0, spectrum.shape[1])
+        centres = spectrum.centres
         if centres is None and width:
             raise ValueError(f"{spectrum.path} gives no frequencies, so it takes no channel_width")
         if centres is None and band:
@@ -66,7 +68,8 @@ class Channels:
                     f"{high:,.0f} Hz"
                 )
             centres = centres[self.bins]
-        self._firsts, self.frequencies = np.arange(self.bins.stop - self.bins.start), centres
+        self.frequencies = centres
+        self._firsts = np.arange(self.bins.stop - self.bins.start)  # Each channel's first bin.
         if centres is not None and width is not None:
             if width < spectrum.step * 0.999:
                 raise ValueError(

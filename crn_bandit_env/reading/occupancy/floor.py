@@ -19,9 +19,8 @@ from crn_bandit_env.reading.occupancy.tiles import NARROWEST_ROW, Tiles, make_ti
 NOTCH_DB, RIPPLE_DB = 6.0, 3.0  # A tile within so far below or above the baseline shows the noise.
 STEP_DB = 6.0  # A floor that steps up and down again by so much may be an emitter.
 EMITTER_DB = 9.0  # A rise that is well clear of ripples.
-_ERROR_DB = (
-    10.0  # Chance seldom moves the median of n unaveraged cells by more than this / sqrt(n).
-)
+# Chance seldom moves the median of n unaveraged cells by more than this / sqrt(n).
+_ERROR_DB = 10.0
 
 
 class Floor(NamedTuple):
@@ -32,7 +31,7 @@ class Floor(NamedTuple):
         is_seen: Whether the noise shows there at times, unlike under a steady emitter.
         in_doubt: Whether a step in the floor and an emitter would look alike there.
         is_spike: Whether the floor there is the receiver's own spike.
-        spread: A first estimate, for all bins.
+        spread: A first estimate of the spread that `noise` defines, one for all bins.
     """
 
     level: Levels
@@ -51,7 +50,7 @@ def find_floor(sample: Levels, row_starts: Indices) -> Floor:
     height = np.where(np.isnan(tiles.lowest), np.inf, tiles.quiet - baseline.level)
     is_seen = (height > -NOTCH_DB) & (height < RIPPLE_DB)
     is_seen[np.abs(height).argmin()] = True  # The noise must show somewhere.
-    # The baseline is smoother than the quiet levels, so it is kept as far as they may be wrong.
+    # The baseline is smoother than the quiet levels, so it is used where it is within their error.
     error = _ERROR_DB * spread / noise.UNAVERAGED / np.sqrt(tiles.bins * len(sample))
     level = baseline.level.clip(tiles.quiet - error, tiles.quiet + error)
     level = _bridged(level.clip(tiles.lowest, tiles.top), is_seen, baseline.level)
@@ -69,7 +68,10 @@ def find_floor(sample: Levels, row_starts: Indices) -> Floor:
 
 
 def _bridged(level: Levels, is_seen: NDArray[np.bool_], baseline: Levels) -> Levels:
-    """Give each stretch where no noise shows its lowest baseline, but within its neighbours."""
+    """Fill each stretch where no noise shows with its lowest baseline.
+
+    That level is clipped to lie between the floors on either side of the stretch.
+    """
     level = level.copy()
     for start, stop in runs(~is_seen).tolist():
         beside = [level[k] for k in (start - 1, stop) if 0 <= k < len(level)]

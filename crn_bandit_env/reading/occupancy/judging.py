@@ -23,7 +23,9 @@ def judge(
     channels: Channels, threshold_db: float | None, kind: str, notes: list[str]
 ) -> tuple[Trace, list[str]]:
     """Return the trace, and what to warn of."""
-    spectrum, threshold, warnings = channels.spectrum, None, list[str]()
+    spectrum = channels.spectrum
+    threshold = None
+    warnings: list[str] = []
     if threshold_db is None:
         threshold, warnings = default_threshold(channels)
     idle = np.zeros((spectrum.shape[0], len(channels.sizes)), np.bool_)
@@ -38,8 +40,7 @@ def judge(
     idle.flags.writeable = False
     if missing == len(idle) * channels.sizes.sum():
         raise ValueError(f"{spectrum.path} has no levels: all the cells to be read are missing")
-    if missing:
-        warnings.append(f"{missing:,} missing cell(s) count as not idle.")
+    warnings += missing_warnings(missing)
     if threshold is None:
         return Trace(idle, channels.frequencies, threshold_db, kind, tuple(notes)), warnings
 
@@ -50,8 +51,16 @@ def judge(
     return trace, warnings
 
 
+def missing_warnings(n_missing: int) -> list[str]:
+    """Return the warning for missing cells, if there are any."""
+    return [f"{n_missing:,} missing cell(s) count as not idle."] if n_missing else []
+
+
 def default_threshold(channels: Channels) -> tuple[Threshold, list[str]]:
-    """Return it with any doubts. The whole file counts, since a band may lie inside an emitter."""
+    """Return the default threshold, and warnings if it is in doubt.
+
+    The floor is found from all of the file's bins, since the chosen band may lie inside an emitter.
+    """
     sample = _sample(channels.spectrum)
     floor = find_floor(sample, channels.spectrum.row_starts)
     levels = channels.levels(sample)
@@ -109,7 +118,10 @@ def _is_weak(levels: Levels, threshold: Threshold) -> NDArray[np.bool_]:
 
 
 def _sample(spectrum: Spectrum) -> Levels:
-    """Take one slot from each of many equal stretches of time; not evenly, as emitters can be."""
+    """Take a random slot from each of many equal stretches of time.
+
+    Evenly spaced slots could keep step with a periodic emitter.
+    """
     n_slots, n_bins = spectrum.shape
     wanted = max(SAMPLED_CELLS // n_bins, min(SAMPLED_SLOTS, MOST_SAMPLED_CELLS // n_bins), 1)
     edges = np.linspace(0, n_slots, min(wanted, n_slots, 4096) + 1).astype(np.intp)
@@ -144,7 +156,8 @@ def _stretches(channels: Channels, marked: NDArray[np.bool_]) -> str:
     """Name the widest few runs of marked bins."""
     found = runs(marked) + channels.bins.start
     widest = np.argsort(found[:, 0] - found[:, 1], kind="stable")[:_NAMED_STRETCHES]
-    hz, names = channels.spectrum.centres, []
+    hz = channels.spectrum.centres
+    names = []
     for first, stop in found[np.sort(widest)]:
         ends = sorted({first, stop - 1})
         if hz is None:

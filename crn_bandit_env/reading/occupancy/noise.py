@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 Levels = NDArray[np.floating[Any]]  # In dB. A missing one is NaN.
 
-DEVIATIONS = 3.09  # Noise passes this many in one cell of a thousand.
-BY_CHANCE = 0.003  # So a share of busy cells below this may be only noise.
-UNAVERAGED = 0.37
+DEVIATIONS = 3.09  # Noise exceeds so many standard deviations in one cell of a thousand.
+BY_CHANCE = 0.003  # A share of busy cells below this may therefore be only noise.
+UNAVERAGED = 0.37  # The spread of noise that is not averaged.
 LEAST_REACH_DB, MOST_REACH_DB = 3.0, 9.0
 
 
@@ -46,7 +46,7 @@ def quiet_level(cells: Levels, reach: float) -> Levels:
     level = ordered[np.maximum(counts // 24, skipped), columns]
     for step in range(8):
         last = ((ordered <= level + reach).sum(axis=0) - 1).clip(min=0)
-        if step < 2:  # From a few deep fades the median would not climb. Their top does.
+        if step < 2:  # The median of a few deep fades would stay among them, so use their highest.
             level = np.maximum(level, ordered[last, columns] - reach * 2 / 3)
             continue
         middle = (ordered[last // 2, columns] + ordered[(last + 1) // 2, columns]) / 2
@@ -60,7 +60,7 @@ def rough_spread(sample: Levels) -> float:
     if len(sample) >= 8:  # A steady carrier may be low too, but hardly among the lowest bins.
         quiet = quiet_level(sample, MOST_REACH_DB)
         low = (sample <= quiet + MOST_REACH_DB) & (quiet <= np.nanquantile(quiet, 1 / 3))
-    elif len(sample) < 3:  # Then neighbours in frequency must do.
+    elif len(sample) < 3:  # With so few slots, compare neighbours in frequency instead.
         sample, low = sample.T, low.T
     steps = np.abs(np.diff(sample, axis=0))[low[1:] & low[:-1]]
     if not steps.size:

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 from crn_bandit_env.reading.occupancy import noise
 from crn_bandit_env.reading.occupancy.noise import Levels
 
-MARGIN_DB, LEAST_MARGIN_DB = 6.0, 3.0  # For a bin of calm noise; the latter if emitters are weak.
+MARGIN_DB = 6.0  # For one bin of well-averaged noise.
+LEAST_MARGIN_DB = 3.0  # The same, where emitters are weak.
 NEIGHBOURS = 2  # On either side.
-_COMPANIES = 3 * (2 * NEIGHBOURS + 1)
-_HABITS = 0.03, 0.7  # Shares of time that divide channels into seldom, often and always busy.
-_FADED = 0.02  # Of some cells, the share that a lower threshold must put right.
+_CONTEXTS = 3 * (2 * NEIGHBOURS + 1)
+_BUSY_SHARES = 0.03, 0.7  # Shares of time that divide channels into seldom, often and always busy.
+_FADED = 0.02  # A margin is cut only if that corrects this share of a context's cells.
 
 
 @dataclass(frozen=True)
@@ -20,20 +21,20 @@ class Threshold:
     """Each channel's floor, and the margin above it up to which the channel is idle.
 
     Without averaging, a wide emitter looks like raised noise, and a fifth of its cells fade below
-    any margin that noise respects. So cells are sorted by their *company*: how many neighbours are
-    busy in that slot, and how often their channel is. Where the sample shows that a company's low
-    cells are mostly faded ones, its margin is cut.
+    any margin that keeps noise idle. So cells are sorted by their *context*: how many neighbours
+    are busy in that slot, and how often their channel is. Where the sample shows that a context's
+    low cells are mostly faded ones, its margin is cut.
 
     Attributes:
         floor: The noise's median, in dB.
         margin: In dB.
-        habit: For each channel, whether it is seldom, often or always busy: 0, 1 or 2.
-        kept: For each company, the share of the margin that is kept.
+        activity: For each channel, whether it is seldom, often or always busy: 0, 1 or 2.
+        kept: For each context, the share of the margin that is kept.
     """
 
     floor: Levels
     margin: Levels
-    habit: NDArray[np.intp]
+    activity: NDArray[np.intp]
     kept: Levels
 
     @classmethod
@@ -48,20 +49,20 @@ class Threshold:
         of_noise = noise.margin_of(spread * np.sqrt(np.median(sizes) / sizes))
         # Halfway to the usual emitter leaves room for a floor that drifts.
         emitters = excess[excess > np.maximum(1.2 * of_noise, LEAST_MARGIN_DB)]
-        room = (
-            np.median(emitters) / 2 if emitters.size > noise.BY_CHANCE * excess.size else MARGIN_DB
-        )
+        room: float | np.floating = MARGIN_DB
+        if emitters.size > noise.BY_CHANCE * excess.size:
+            room = np.median(emitters) / 2
         rise = 10 ** (np.clip(room, LEAST_MARGIN_DB, MARGIN_DB) / 10) - 1
         margin = np.maximum(of_noise, 10 * np.log10(1 + rise / np.sqrt(sizes)))
 
         heights = excess / margin
-        habit = np.digitize((heights > 1).mean(axis=0), _HABITS)
-        if len(sample) < 8:  # Too few slots to show a habit.
-            habit[:] = 0
-        kept: Levels = np.ones(_COMPANIES)
+        activity = np.digitize((heights > 1).mean(axis=0), _BUSY_SHARES)
+        if len(sample) < 8:  # Too few slots to show how often a channel is busy.
+            activity[:] = 0
+        kept: Levels = np.ones(_CONTEXTS)
         if np.median(of_noise) > LEAST_MARGIN_DB:  # Calmer levels do not fade below the margin.
-            kept = _kept(heights, _company(heights > 1, habit))
-        return cls(floor + centre, margin, habit, kept)
+            kept = _kept(heights, _context(heights > 1, activity))
+        return cls(floor + centre, margin, activity, kept)
 
     @property
     def sees_fading(self) -> bool:
@@ -73,30 +74,31 @@ class Threshold:
         heights = (levels - self.floor) / self.margin
         if not self.sees_fading:
             return np.asarray(heights <= 1)
-        return np.asarray(heights <= self.kept[_company(heights > 1, self.habit)])
+        return np.asarray(heights <= self.kept[_context(heights > 1, self.activity)])
 
 
-def _company(busy: NDArray[np.bool_], habit: NDArray[np.intp]) -> NDArray[np.uint8]:
-    company = np.tile((habit * (2 * NEIGHBOURS + 1)).astype(np.uint8), (len(busy), 1))
+def _context(busy: NDArray[np.bool_], activity: NDArray[np.intp]) -> NDArray[np.uint8]:
+    context = np.tile((activity * (2 * NEIGHBOURS + 1)).astype(np.uint8), (len(busy), 1))
     for distance in range(1, NEIGHBOURS + 1):
-        company[:, distance:] += busy[:, :-distance]
-        company[:, :-distance] += busy[:, distance:]
-    return company
+        context[:, distance:] += busy[:, :-distance]
+        context[:, :-distance] += busy[:, distance:]
+    return context
 
 
-def _kept(heights: Levels, company: NDArray[np.uint8]) -> Levels:
-    """Choose for each company the share of the margin that misjudges the fewest cells."""
-    kept, shares = np.ones(_COMPANIES), np.linspace(1, 0, 11)
+def _kept(heights: Levels, context: NDArray[np.uint8]) -> Levels:
+    """Choose for each context the share of the margin that misjudges the fewest cells."""
+    kept = np.ones(_CONTEXTS)
+    shares = np.linspace(1, 0, 11)
 
     def at_or_below(cells: Levels) -> NDArray[np.intp]:
         return np.searchsorted(np.sort(cells), shares, side="right")
 
     # Cells without a busy neighbour show what noise looks like.
-    alone = at_or_below(heights[company % (2 * NEIGHBOURS + 1) == 0])
+    alone = at_or_below(heights[context % (2 * NEIGHBOURS + 1) == 0])
     if alone[-1] < 25:
         return kept
     for kind in range(1, len(kept)):
-        cells = heights[company == kind]
+        cells = heights[context == kind]
         below = at_or_below(cells)
         noise_below = alone * below[-1] / alone[-1]  # What lies under the floor is noise.
         gain = 2 * (noise_below - noise_below[0]) - (below - below[0])

@@ -20,11 +20,11 @@ class Tiles(NamedTuple):
     """What each tile is like, in order of frequency.
 
     Attributes:
-        bins: How many it has.
+        bins: Its number of bins.
         row: The number of its row in a sweep.
         quiet: The median of its lowest cluster of levels, in dB.
         lowest: Its lowest level, or NaN if all are missing.
-        top: Its highest level but for one cell in fifty, or NaN likewise.
+        top: Its 98th percentile, or NaN if all levels are missing.
         is_calm: Whether it varies much less than the noise, as a carrier does.
     """
 
@@ -90,7 +90,7 @@ def running_sum(values: NDArray[np.number | np.bool_], reach: int) -> NDArray[np
 
 
 def _is_calm(excess: Levels, quiet: Levels, spread: float) -> NDArray[np.bool_]:
-    """Mark the tiles that stray less than half as far from their quiet level as the lowest do."""
+    """Mark the tiles whose levels vary less than half as much as those of the lowest tiles."""
     near = np.abs(excess) <= noise.reach_of(spread)
     distance = np.where(near, np.abs(excess), 0).sum(axis=0)
     counts = (near.sum(axis=0) - 1).clip(min=0)  # One cell went into the median.

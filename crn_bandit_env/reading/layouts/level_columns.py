@@ -1,10 +1,14 @@
-"""Finds the header and the index of a matrix of levels, where both may be bare numbers."""
+"""Finds the header and the index of a matrix of levels, where both may be bare numbers.
+
+Labels are told from levels by their size and their order. In a table of states, anything but a
+state is a label, so `state_columns` has other rules. `Shape.of` completes what either finds.
+"""
 
 import math
 from itertools import pairwise
 from statistics import median
 
-from crn_bandit_env.reading.delimited.rows import Row, Rows
+from crn_bandit_env.reading.delimited.rows import RowSource, TextRow, later_rows
 from crn_bandit_env.reading.delimited.text import MISSING, has_digit, number
 from crn_bandit_env.reading.layouts import names
 from crn_bandit_env.reading.layouts.options import Options
@@ -21,17 +25,17 @@ def level_of(cell: str) -> float | None:
     return value if value is not None and math.isfinite(value) else None
 
 
-def find_matrix(file: Rows, options: Options) -> tuple[Shape, list[str]]:
+def find_matrix(file: RowSource, options: Options) -> tuple[Shape, list[str]]:
     """Return a matrix's shape, and a warning for each part that had to be guessed."""
     rows = [row for row in file.usual_rows() if any(level_of(c) is not None for c in row.cells)]
     if not rows:
         raise file.error(file.head[-1].line, "found no row of levels")
-    later = rows[len(rows) // 3 :] if len(rows) > 2 else rows[-1:]
+    later = later_rows(rows)
     is_text = [_is_text([row.cells[c] for row in later]) for c in range(len(rows[0].cells))]
-    numeric = [column for column, text in enumerate(is_text) if not text]
-    with_empty, numeric = numeric, _without_empty_ends(numeric, rows)
-    empty = sorted(set(with_empty) - set(numeric))
     labels = [column for column, text in enumerate(is_text) if text]
+    not_text = [column for column, text in enumerate(is_text) if not text]
+    numeric = _without_empty_ends(not_text, rows)
+    empty = sorted(set(not_text) - set(numeric))
     if not numeric:
         raise file.error(rows[-1].line, "found no column of levels")
 
@@ -47,7 +51,7 @@ def find_matrix(file: Rows, options: Options) -> tuple[Shape, list[str]]:
             break
         rows = rows[1:]
     above = [row for row in file.usual_rows() if row.line < rows[0].line]
-    for end in (0, -1):
+    for end in (0, -1):  # Take off columns of labels from the left, and then from the right.
         while len(numeric) > 1:
             is_label = _is_label(numeric[end], numeric, rows, above, is_leading=end == 0)
             if is_label is None and options.index_columns is None and end == 0:
@@ -69,7 +73,9 @@ def find_matrix(file: Rows, options: Options) -> tuple[Shape, list[str]]:
     return Shape.of(file, rows[0], numeric, sorted(labels), options, is_typical), doubts
 
 
-def _check_names(file: Rows, header: Row, values: list[int], empty: list[int]) -> list[str]:
+def _check_names(
+    file: RowSource, header: TextRow, values: list[int], empty: list[int]
+) -> list[str]:
     """Refuse a table whose only numbers are frequencies. Warn of channels that have no levels."""
     title = header.cells[values[0]].strip()[:60]
     if len(values) == 1 and names.titles_channels(title) and names.names_frequency(title):
@@ -87,20 +93,23 @@ def _is_text(cells: list[str]) -> bool:
     return 2 * sum(number(cell) is None for cell in filled) > len(filled)
 
 
-def _without_empty_ends(columns: list[int], rows: list[Row]) -> list[int]:
-    filled = [c for c in columns if any(row.cells[c].strip() for row in rows[len(rows) > 1 :])]
+def _without_empty_ends(columns: list[int], rows: list[TextRow]) -> list[int]:
+    body = rows[1:] or rows  # The first row may be a header.
+    filled = [c for c in columns if any(row.cells[c].strip() for row in body)]
     return [column for column in columns if filled and filled[0] <= column <= filled[-1]]
 
 
-def _is_header(row: Row, below: list[Row], numeric: list[int], labels: list[int]) -> bool | None:
+def _is_header(
+    row: TextRow, below: list[TextRow], numeric: list[int], labels: list[int]
+) -> bool | None:
     """Whether a row is a header or a title. None if it may be."""
     cells = [row.cells[column].strip() for column in numeric]
     words = sum(number(cell) is None and not MISSING.fullmatch(cell) for cell in cells)
     if (words and number(cells[0]) is None and _is_axis_name(cells[0])) or 2 * words >= len(cells):
         return True
-    for column in labels[:1]:
-        name, usual = row.cells[column].strip(), below[-1].cells[column]
-        if not any(map(str.isdigit, name)) and any(map(str.isdigit, usual)) and column == 0:
+    if labels[:1] == [0]:  # A name without digits, above an index or times with them.
+        name, usual = row.cells[0], below[-1].cells[0]
+        if not any(map(str.isdigit, name)) and any(map(str.isdigit, usual)):
             return True
     inner = numeric[1:] if len(numeric) > 2 else numeric  # The corner may hold anything.
     values = [level_of(row.cells[column]) for column in inner]
@@ -109,9 +118,7 @@ def _is_header(row: Row, below: list[Row], numeric: list[int], labels: list[int]
         return True
     is_axis = _is_axis(values, under, repeats=False)
     are_numbered = len(set(cells)) == len(cells) > 2 and all(map(str.isdecimal, cells))
-    if are_numbered and all(
-        (level_of(other.cells[c]) or -1) < 0 for other in below[:20] for c in inner
-    ):
+    if are_numbered and all(level <= 0 for level in _levels_in(below[:20], inner)):
         return True  # Channels' numbers, in any order.
     return True if is_axis is None and level_of(cells[0]) is None else is_axis
 
@@ -123,12 +130,12 @@ def _is_axis_name(name: str) -> bool:
 
 
 def _is_label(
-    column: int, numeric: list[int], rows: list[Row], above: list[Row], is_leading: bool
+    column: int, numeric: list[int], rows: list[TextRow], above: list[TextRow], is_leading: bool
 ) -> bool | None:
     """Whether an outer column is an index, a time or a setting. None if it may be."""
     inner = numeric[1] if is_leading else numeric[-2]
     others = [c for c in numeric[:: max(1, len(numeric) // 8)] if c != column] or [inner]
-    levels = [v for row in rows for c in others if (v := level_of(row.cells[c])) is not None]
+    levels = _levels_in(rows, others)
     own = _usual([row.cells[column] for row in rows]) or 0
     is_no_level = own >= 0 > max(levels, default=0)
     for header in above[-2:]:
@@ -148,20 +155,26 @@ def _is_label(
     return _is_axis(values, beside_each, repeats=True)
 
 
-def _is_beyond_levels(value: float | None, rows: list[Row], columns: list[int]) -> bool:
+def _is_beyond_levels(value: float | None, rows: list[TextRow], columns: list[int]) -> bool:
     """Whether a number is too large for a level in dB, and for one in the table's own unit."""
     if value is None or abs(value) <= MOST_DB:
         return False
     middle = len(columns) // 2  # The outer columns, and the top rows, may be further labels.
     reach = min(len(columns) // 4, 16)
-    for row in rows[len(rows) // 3 :]:
-        for column in columns[middle - reach : middle + reach + 1]:
-            if (level_of(row.cells[column]) or 0) / value > 1 / 4:
-                return False
-    return True
+    levels = _levels_in(rows[len(rows) // 3 :], columns[middle - reach : middle + reach + 1])
+    return not any(level / value > 1 / 4 for level in levels)
+
+
+def _levels_in(rows: list[TextRow], columns: list[int]) -> list[float]:
+    """Return the finite numbers in some columns of some rows."""
+    levels = []
+    for row in rows:
+        levels += [v for c in columns if (v := level_of(row.cells[c])) is not None]
+    return levels
 
 
 def _usual(cells: list[str]) -> float | None:
+    """Return the median of the cells that are finite numbers, if any is."""
     values = [value for value in map(level_of, cells) if value is not None]
     return median(values) if values else None
 
@@ -174,27 +187,24 @@ def _is_axis(cells: list[float | None], beside: list[float | None], repeats: boo
     pairs = [(a, b) for a, b in zip(cells, beside, strict=True) if a is not None and b is not None]
     if not pairs:
         return False
-    values, usual = [a for a, _ in pairs], median(b for _, b in pairs)
+    values = [a for a, _ in pairs]
     steps = [b - a for a, b in pairwise(values)]
-    rises, falls = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
-    against = min(rises, falls) + (0 if repeats else steps.count(0))
-    if (
-        against > len(steps) // 10
-        or against > max(rises, falls) // 5
-        or (steps and not rises + falls)
-    ):
+    rises = sum(step > 0 for step in steps)
+    falls = sum(step < 0 for step in steps)
+    against = min(rises, falls) + (0 if repeats else steps.count(0))  # Steps against the trend.
+    is_constant = bool(steps) and rises + falls == 0
+    if is_constant or against > min(len(steps) // 10, max(rises, falls) // 5):
         return False
+
     is_apart = median(abs(a - b) for a, b in pairs) > _APART_DB
-    if min(values) < 0:  # Only frequencies around a centre can be, and they are evenly spaced.
-        is_even = len(steps) > 2 and max(steps) - min(steps) < 1e-6
-        return is_even and is_apart and max(values) > 0 and not repeats
-    if max(rises, falls) >= 7 or (len(steps) > 1 and values[0] in (0, 1) and set(steps) == {1}):
-        return True if is_apart or repeats or values[0] in (0, 1) else None
-    if is_apart and usual < 0:
-        if steps and min(values) > _LOUDEST_DB:
+    is_even = bool(steps) and max(steps) - min(steps) < 1e-6
+    starts_a_count = values[0] in (0, 1)
+    if min(values) < 0:  # The only negative axis is of evenly spaced frequencies around a centre.
+        return len(steps) > 2 and is_even and is_apart and max(values) > 0 and not repeats
+    if max(rises, falls) >= 7 or (len(steps) > 1 and starts_a_count and set(steps) == {1}):
+        return True if is_apart or repeats or starts_a_count else None
+    if is_apart and median(b for _, b in pairs) < 0:
+        if starts_a_count or (steps and min(values) > _LOUDEST_DB):
             return True
-        is_even = bool(steps) and max(steps) - min(steps) < 1e-6
-        return (
-            True if values[0] in (0, 1) or (is_even and len(steps) > 1) or len(steps) > 2 else None
-        )
+        return True if (is_even and len(steps) > 1) or len(steps) > 2 else None
     return None if is_apart and steps else False

@@ -6,7 +6,7 @@ from itertools import chain, pairwise
 from operator import itemgetter
 from typing import NamedTuple
 
-from crn_bandit_env.reading.delimited.rows import Row, Rows
+from crn_bandit_env.reading.delimited.rows import RowSource, TextRow
 from crn_bandit_env.reading.delimited.text import MISSING, number
 from crn_bandit_env.reading.layouts import names
 from crn_bandit_env.reading.layouts.options import Options
@@ -15,7 +15,7 @@ from crn_bandit_env.reading.layouts.states import Codes, WordCodes
 _MOST_COLUMNS = 10
 
 
-class Long(NamedTuple):
+class LongColumns(NamedTuple):
     """The columns of a table in long form.
 
     Attributes:
@@ -28,7 +28,7 @@ class Long(NamedTuple):
         is_guess: Whether only the order of the columns tells the slot from the channel.
     """
 
-    first: Row
+    first: TextRow
     slot: list[int]
     channel: int
     value: int
@@ -37,7 +37,7 @@ class Long(NamedTuple):
     is_guess: bool
 
 
-def find_long(file: Rows, options: Options) -> Long | None:
+def find_long(file: RowSource, options: Options) -> LongColumns | None:
     """Return the columns of a table in long form. None if it is in another."""
     layout = options.layout or file.layout
     found = None
@@ -51,27 +51,26 @@ def find_long(file: Rows, options: Options) -> Long | None:
     return found
 
 
-def _find(file: Rows, options: Options, is_told: bool) -> Long | None:
+def _find(file: RowSource, options: Options, is_told: bool) -> LongColumns | None:
     usual = file.usual_rows()
     rows = [row for row in usual if _is_data(row)]
-    rows = rows[1:] if rows and not "".join(rows[0].cells[:2]).strip() else rows  # As pandas' ,,0
+    if rows and not "".join(rows[0].cells[:2]).strip():  # A header of pandas', such as ",,0".
+        rows = rows[1:]
     if not rows or not 2 <= len(rows[0].cells) <= _MOST_COLUMNS:
         return None
     above = [row for row in usual if row.line < rows[0].line]
     header = [cell.strip() for cell in above[-1].cells] if above else [""] * len(rows[0].cells)
     whole = [row for row in rows if row.ended] or rows
-    cells = {c: [row.cells[c].strip() for row in whole] for c in range(len(header))}
-    # An index that only counts the rows, and an empty column, say nothing.
-    cells = {
-        c: column
-        for c, column in cells.items()
-        if any(column)
-        and not (c == 0 and above and len(header) > 2 and _counts_rows(header, column))
-    }
+    cells = {}
+    for c in range(len(header)):
+        column = [row.cells[c].strip() for row in whole]
+        is_index = c == 0 and above and len(header) > 2 and _counts_rows(header, column)
+        if any(column) and not is_index:  # Empty columns and row numbers say nothing.
+            cells[c] = column
     plain = [c for c in cells if not any(map(str.isdigit, header[c]))]
-    channels = [
-        c for c in plain if names.titles_channels(header[c][:60]) and len(plain) == len(cells)
-    ]
+    channels: list[int] = []
+    if len(plain) == len(cells):  # Names with numbers, such as ch1, would head a matrix.
+        channels = [c for c in plain if names.titles_channels(header[c][:60])]
     slot = [
         c
         for c in cells
@@ -86,30 +85,33 @@ def _find(file: Rows, options: Options, is_told: bool) -> Long | None:
             codes = _codes(cells[value])
         elif len(named) == 1 and not any(_holds_values(cells[c]) for c in rest if c >= named[0]):
             # The header says long form, though the first rows have no values.
-            value, codes = named[0], Codes() if options.ones else None
+            value = named[0]
+            codes = Codes() if options.ones else None
         else:
             return None
         slot = slot or [c for c in rest if c < value and not names.names_value(header[c])][:1]
-        long = Long(rows[0], slot, channel, value, codes, header[channel], False)
+        long = LongColumns(rows[0], slot, channel, value, codes, header[channel], False)
         if is_told or _codes(cells[channel]) is None or header[channel] == "variable":
             return long
-        # It holds only 0 and 1 so far, so it may be one channel's states.
+        # The channel's column holds only 0 and 1 so far, so it may be one channel's states instead.
         return long if len(cells) == 3 and _looks_long(file, long, cells, False) else None
 
+    # No header names the channel's column. The value comes last, after the slot and the channel.
     *keys, value = cells or [0]
     free = [c for c in keys if c not in slot]
-    if not keys or not _holds_values(cells[value]) or len(free) not in (1, 2 - bool(slot)):
+    most_free = 1 if slot else 2
+    if not keys or not _holds_values(cells[value]) or not 1 <= len(free) <= most_free:
         return None
     if not is_told and any(header[:value]) and re.fullmatch(r"\D*\d[\d.]*", header[value]):
         return None  # Numbered columns of values make a matrix.
     is_guess = len(free) == 2 and all(number(cells[c][0]) is not None for c in free)
     channel = max(reversed(free), key=lambda c: _likeness_to_channels(cells[c]))
     slot = slot or [c for c in free if c != channel]
-    long = Long(rows[0], slot, channel, value, _codes(cells[value]), "", is_guess)
+    long = LongColumns(rows[0], slot, channel, value, _codes(cells[value]), "", is_guess)
     return long if is_told or _looks_long(file, long, cells, bool(above)) else None
 
 
-def _is_data(row: Row) -> bool:
+def _is_data(row: TextRow) -> bool:
     if any(number(cell) is not None for cell in row.cells):
         return True
     words = WordCodes()
@@ -117,26 +119,24 @@ def _is_data(row: Row) -> bool:
 
 
 def _counts_rows(header: list[str], column: list[str]) -> bool:
-    return (
-        bool(names.names_index(header[0]))
-        and len(set(column)) == len(column)
-        and len(header) > 3 - bool(names.names_frequency(header[1]))
-    )
+    """Whether the first column only numbers the rows, and enough columns remain without it."""
+    needed = 2 if names.names_frequency(header[1]) else 3
+    is_unique = len(set(column)) == len(column)
+    return bool(names.names_index(header[0])) and is_unique and len(header) > needed
 
 
 def _codes(column: list[str]) -> Codes | None:
     """Return the codes in which most of a column's cells are states, if any."""
     filled = [cell for cell in column if not MISSING.fullmatch(cell)]
-    fitting = (
-        c for c in (Codes(), WordCodes()) if sum(map(c.is_state, filled)) > 0.7 * len(filled)
-    )
-    return next(fitting, None)
+    for codes in Codes(), WordCodes():
+        if sum(map(codes.is_state, filled)) > 0.7 * len(filled):
+            return codes
+    return None
 
 
 def _holds_values(column: list[str]) -> bool:
-    return _codes(column) is not None or 2 * sum(number(c) is not None for c in column) > len(
-        column
-    )
+    n_numbers = sum(number(cell) is not None for cell in column)
+    return 2 * n_numbers > len(column) or _codes(column) is not None
 
 
 def _value_column(
@@ -151,12 +151,16 @@ def _value_column(
         return states[0] if len(states) == 1 else None
     if named:
         return levels[0] if len(levels) == 1 else None
-    return levels[-1] if 1 <= len(levels) <= 1 + (len(cells) == 3) else None
+    most_levels = 2 if len(cells) == 3 else 1  # Of three columns, one of these may be the slot.
+    return levels[-1] if 1 <= len(levels) <= most_levels else None
 
 
 def _likeness_to_channels(column: list[str]) -> int:
+    """Return 2 for a column of names, 1 for frequencies in Hz, and 0 for other numbers."""
     value = number(column[len(column) // 2])
-    return 2 if value is None else int(names.LEAST_HZ <= value < 1e11 and not _is_clock(column))
+    if value is None:
+        return 2
+    return 1 if names.LEAST_HZ <= value < 1e11 and not _is_clock(column) else 0
 
 
 def _is_clock(column: list[str]) -> bool:
@@ -166,9 +170,12 @@ def _is_clock(column: list[str]) -> bool:
     return bool(values) and values[0] > 1e9 and min(steps, default=0) < 100
 
 
-def _looks_long(file: Rows, long: Long, cells: dict[int, list[str]], has_header: bool) -> bool:
+def _looks_long(
+    file: RowSource, long: LongColumns, cells: dict[int, list[str]], has_header: bool
+) -> bool:
     """Judge by the pattern of the rows, where no header names the channel's column."""
-    channels, flags = cells[long.channel], Codes()
+    flags = Codes()
+    channels = cells[long.channel]
     slots = list(zip(*(cells[c] for c in long.slot), strict=True))
     n_rows, n_channels = len(channels), len(set(channels))
     is_binary = all(map(flags.is_state, channels[1:]))  # The first may be a header.
@@ -194,6 +201,7 @@ def _looks_long(file: Rows, long: Long, cells: dict[int, list[str]], has_header:
 
 
 def _is_even(column: list[str]) -> bool:
+    """Whether most steps between neighbours are the same."""
     steps = Counter(round((number(b) or 0) - (number(a) or 0)) for a, b in pairwise(column))
     return 2 * steps.most_common(1)[0][1] > len(column)
 
@@ -205,9 +213,10 @@ def _goes_round(column: list[str]) -> bool:
     return sum(usual.values()) >= 0.9 * (len(column) - 1)
 
 
-def _starts_again(file: Rows, long: Long, outer: list[int], inner: list[int]) -> bool:
+def _starts_again(file: RowSource, long: LongColumns, outer: list[int], inner: list[int]) -> bool:
     """Whether the inner columns return to their first values where the outer ones first change."""
-    first, of_outer, of_inner = long.first.cells, itemgetter(*outer), itemgetter(*inner)
+    first = long.first.cells
+    of_outer, of_inner = itemgetter(*outer), itemgetter(*inner)
     for line, cells, _ in file:
         if (
             line > long.first.line
@@ -218,7 +227,8 @@ def _starts_again(file: Rows, long: Long, outer: list[int], inner: list[int]) ->
     return False
 
 
-def _comes_again(file: Rows, long: Long) -> bool:
-    opener = long.first.cells[long.channel : long.channel + 1]
+def _comes_again(file: RowSource, long: LongColumns) -> bool:
+    """Whether the first row's channel has another row anywhere in the file."""
     column = slice(long.channel, long.channel + 1)
+    opener = long.first.cells[column]
     return any(line > long.first.line and cells[column] == opener for line, cells, _ in file)

@@ -6,26 +6,27 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from crn_bandit_env.network.trace import Trace
-from crn_bandit_env.reading.delimited.rows import Row, Rows
-from crn_bandit_env.reading.delimited.text import number
+from crn_bandit_env.reading.delimited.damage import wrong_cell
+from crn_bandit_env.reading.delimited.rows import RowSource, TextRow
+from crn_bandit_env.reading.delimited.text import has_digit, number
 from crn_bandit_env.reading.layouts.found import Found
-from crn_bandit_env.reading.layouts.lines import Lines
 from crn_bandit_env.reading.layouts.options import Options
 from crn_bandit_env.reading.layouts.shape import Shape, doubts, is_by_channel
+from crn_bandit_env.reading.layouts.state_columns import find_state_columns
 from crn_bandit_env.reading.layouts.states import ABSENT, OTHER, Codes, WordCodes, as_idle
-from crn_bandit_env.reading.layouts.table_layout import find_layout, has_digit
+from crn_bandit_env.reading.layouts.value_rows import ValueRows
 
-_SUSPECT_RATIO = 2
+_SUSPECT_RATIO = 2  # Of columns to rows.
 
 
 class _LateChannelError(Exception):
     """A column that was empty in the head holds states further down."""
 
 
-def open_table(file: Rows, codes: Codes, options: Options) -> Found:
+def open_table(file: RowSource, codes: Codes, options: Options) -> Found:
     """Read a table of states."""
-    shape = Shape.of(file, *find_layout(file, codes, bool(options.header)), options, codes.is_state)
+    first, channels, labels = find_state_columns(file, codes, bool(options.header))
+    shape = Shape.of(file, first, channels, labels, options, codes.is_state)
     idle_code = codes.idle_code(file, options)
     by_channel, is_sure = is_by_channel(file, shape, options, of_levels=False)
     shape = shape._replace(by_channel=by_channel)
@@ -36,7 +37,8 @@ def open_table(file: Rows, codes: Codes, options: Options) -> Found:
         values = [column for column in shape.values if column not in empty]
         narrower = shape._replace(values=values, labels=sorted(shape.labels + empty))
         try:
-            (matrix, warnings), shape = _parse(file, narrower, codes, empty), narrower
+            matrix, warnings = _parse(file, narrower, codes, empty)
+            shape = narrower
         except _LateChannelError:
             matrix, warnings = _parse(file, shape, codes, [])
     if not matrix.size:
@@ -45,18 +47,19 @@ def open_table(file: Rows, codes: Codes, options: Options) -> Found:
         warnings += doubts(len(matrix), matrix.shape[1], by_channel, _SUSPECT_RATIO)
     idle, missing = as_idle(matrix, idle_code)
 
-    in_words = isinstance(codes, WordCodes)
-    notes = [
-        f"Data starts in line {shape.first.line}"
-        + ("." if in_words else f", and 1 means {options.ones}.")
-    ]
-    notes += ["Each row is a channel."] * by_channel
+    if isinstance(codes, WordCodes):
+        kind = "table of words"
+        notes = [f"Data starts in line {shape.first.line}."]
+    else:
+        kind = "0/1 table"
+        notes = [f"Data starts in line {shape.first.line}, and 1 means {options.ones}."]
+    if by_channel:
+        notes.append("Each row is a channel.")
     notes += shape.label_notes(file)
-    kind = "table of words" if in_words else "0/1 table"
     return Found(idle.T if by_channel else idle, kind, notes, lambda: warnings + missing)
 
 
-def _empty_ends(file: Rows, shape: Shape) -> list[int]:
+def _empty_ends(file: RowSource, shape: Shape) -> list[int]:
     """Return the outer columns that are empty and are not numbered as channels are."""
     rows = [row for row in file.usual_rows() if row.line >= shape.first.line]
     names = [shape.names(row, shape.values, len(shape.first.cells)) for row in shape.headers]
@@ -64,33 +67,34 @@ def _empty_ends(file: Rows, shape: Shape) -> list[int]:
         column
         for i, column in enumerate(shape.values)
         if any(has_digit(header[i]) for header in names)
-        or any(cell.strip() for row in rows for cell in row.cells[column : column + 1])
+        or any(row.cells[column].strip() for row in rows if column < len(row.cells))
     ]
     return [column for column in shape.values if kept and not kept[0] <= column <= kept[-1]]
 
 
 def _parse(
-    file: Rows, shape: Shape, codes: Codes, empty: list[int]
+    file: RowSource, shape: Shape, codes: Codes, empty: list[int]
 ) -> tuple[NDArray[np.uint8], list[str]]:
     """Return the codes of the cells, and what to warn of."""
-    lines, read = Lines(file, shape, codes.is_state, codes.expected), bytearray()
-    watched, code_of = [file.widen([column])[0] for column in empty], codes.__getitem__
+    lines = ValueRows(file, shape, codes.is_state, codes.expected)
+    watched = [file.widen([column])[0] for column in empty]
+    code_of = codes.__getitem__
+    read = bytearray()
     for row, values in lines:
         coded = bytes(map(code_of, values))
         if OTHER in coded:
             _refuse_numbers(lines, row, values, codes)
             coded = bytes(map(code_of, lines.mend(row, values) or ()))
         for column in watched:
-            if column < len(row.cells) <= len(shape.first.cells) and codes.is_state(
-                row.cells[column]
-            ):
+            has_cell = column < len(row.cells) <= len(shape.first.cells)
+            if has_cell and codes.is_state(row.cells[column]):
                 raise _LateChannelError
         read += coded
     return np.frombuffer(read, np.uint8).reshape(-1, len(lines.columns)), lines.warnings
 
 
-def _refuse_numbers(lines: Lines, row: Row, values: Sequence[str], codes: Codes) -> None:
-    """A sound row with another number is no damage: the table does not hold what it seems to."""
+def _refuse_numbers(lines: ValueRows, row: TextRow, values: Sequence[str], codes: Codes) -> None:
+    """Raise if a whole row holds a number other than 0 and 1: this is then no table of states."""
     if len(row.cells) != len(lines.shape.first.cells) + lines.file.hidden:
         return
     strays = [(c, v) for c, v in zip(lines.columns, values, strict=True) if codes[v] == OTHER]
@@ -98,33 +102,30 @@ def _refuse_numbers(lines: Lines, row: Row, values: Sequence[str], codes: Codes)
         return
     column, cell = strays[0]
     if column > 0 or not re.fullmatch("[01]{2}", cell.strip()):  # Else two lines are glued.
-        found = f"column {column + 1} holds {cell.strip()[:40]!r}, not {codes.expected}"
+        found = wrong_cell(column, cell, codes.expected)
         raise lines.file.error(row.line, found + _advice(column, lines.columns))
 
 
 def _advice(column: int, columns: Sequence[int]) -> str:
-    is_first = column == columns[0] and len(columns) > 1
-    return f". If it is no channel, give index_columns={column + 1}" * is_first
+    if column == columns[0] and len(columns) > 1:
+        return f". If it is no channel, give index_columns={column + 1}"
+    return ""
 
 
-def _convert(file: Rows, shape: Shape) -> NDArray[np.uint8]:
+def _convert(file: RowSource, shape: Shape) -> NDArray[np.uint8]:
     """Return the codes of a file that holds numbers."""
     assert file.array is not None
-    columns, start = file.widen(shape.values), shape.first.line
+    columns = file.widen(shape.values)
+    start = shape.first.line
     body = file.array[start - 1 :, columns[0] : columns[-1] + 1]
-    matrix, tall = np.empty(body.shape, np.uint8), max(1, 2**18 // body.shape[1])
-    for top in range(0, len(body), tall):
-        part = body[top : top + tall]
+    matrix = np.empty(body.shape, np.uint8)
+    block_rows = max(1, 2**18 // body.shape[1])
+    for top in range(0, len(body), block_rows):
+        part = body[top : top + block_rows]
         is_lost = ~np.isfinite(part)
         if (strays := np.argwhere((part != 0) & (part != 1) & ~is_lost)).size:
             row, column = strays[0].tolist()
             found = f"column {columns[0] + column + 1} holds {part[row, column]}, not 0 or 1"
             raise file.error(start + top + row, found + _advice(columns[0] + column, columns))
-        matrix[top : top + tall] = np.where(is_lost, ABSENT, part != 0)
+        matrix[top : top + block_rows] = np.where(is_lost, ABSENT, part != 0)
     return matrix
-
-
-def read_table(file: Rows, ones: str | None) -> tuple[Trace, list[str]]:
-    """Return a 0/1 table's trace, and what to warn of."""
-    idle, kind, notes, warnings = open_table(file, Codes(), Options.of(ones))
-    return Trace(np.asarray(idle), format=kind, notes=tuple(notes)), warnings()
