@@ -5,6 +5,7 @@ seconds that a user-slot took.
 """
 
 import functools
+import importlib
 import json
 import re
 import sys
@@ -60,12 +61,17 @@ def reader() -> float:
 
 def policy_on_the_suite() -> float:
     """Time a policy that costs next to nothing, on many short networks side by side."""
-    agent = crn_bandit_agents.from_policy(lambda rows: rows[:, :10], "policy")
-    networks = [Family("all", n_channels=9, max_cycles=3000).draw(i) for i in range(16)]
-    work = functools.partial(
-        crn_bandit_agents.compare, [agent], networks, runs=1, jobs=1, progress=False
+    # Only these paths are in both releases. A command would add the time of its checks.
+    playing, networks, pools = (
+        importlib.import_module(f"crn_bandit_agents.benchmark.{name}")
+        for name in ("suite.playing", "suite.networks", "play.pool")
     )
-    return seconds(work) / sum(3000 * network.n_users for network in networks)
+    policy = crn_bandit_agents.from_policy(lambda rows: rows[:, :10])
+    population = importlib.import_module("crn_bandit_env.population").Population.of(policy)
+    drawn = networks.networks_of(count=4, pins={"n_channels": 9, "max_cycles": 3000})
+    experiments = [network.experiment(population) for network in drawn]
+    time = seconds(lambda: playing.play_once(experiments, pools.Pool(1)))
+    return time / sum(3000 * int(each.scenario.n_users) for each in experiments)
 
 
 def parallel() -> float:
