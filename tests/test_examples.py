@@ -54,6 +54,7 @@ def test_the_study_and_its_scenario_file(tmp_path):
     assert (len(results.summary), results.failures) == (12, [])
 
 
+@pytest.mark.slow
 def test_the_notebook(tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
     monkeypatch.delenv("MPLBACKEND")

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crn_bandit_env.compiling.decorators import compiled, entry_point, guarded_entry_point
+from crn_bandit_env.compiling.extending import copy_fields
 from crn_bandit_env.compiling.records import Record, Table
 from crn_bandit_env.network.state import LastSlot, Seat
 from crn_bandit_env.network.streams import Stream, scramble
@@ -33,12 +34,6 @@ class Member(LastSlot):
 
     best_action: int  # Only for a controller that asks for `optimum`.
     choice: int
-
-
-# A `Member` seen as the `LastSlot` that it begins with, to copy all those fields at once.
-_AS_LAST = np.dtype(
-    {"names": ["last"], "formats": [LastSlot.dtype], "itemsize": Member.dtype.itemsize}, align=True
-)
 
 
 class Team(NamedTuple):
@@ -119,9 +114,8 @@ def all_users(
     def play(users: Any, tables: Any, numbers: Any, seats: Any, lasts: Any) -> None:
         place, channels = users[:members_at].view(place_dtype)[0], tables.view(channel_dtype)
         members = users[members_at:].view(member_dtype)
-        members_lasts = users[members_at:].view(_AS_LAST)
         for i, number in enumerate(numbers):
-            members_lasts[i].last = lasts[number]
+            copy_fields(lasts[number], members[i])
             if knows_means:
                 members[i].best_action = seats[number].best_action
             if lasts[number].first and not place.has_begun:

@@ -34,6 +34,7 @@ print(evaluate({agent}, scenario, 1, jobs=1).data.metrics["regret"][0, -1])
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("agent", ["Jitted", "Kernel"])
 def test_an_agent_with_a_recursive_helper_runs_a_second_time(tmp_path, agent):
     (tmp_path / "recursive.py").write_text(SCRIPT.format(agent=agent))
