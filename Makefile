@@ -29,9 +29,9 @@ examples: .venv/.dev
 lowest: .venv/lowest/.installed
 	$(LOWEST)/crn-bandit reproduce --out "$$(mktemp -d)"
 	$(LOWEST)/$(PYTEST) --dist loadfile tests/test_rllib.py tests/env/envs/test_vector.py \
-		tests/env/envs/test_parallel.py tests/agents/compiled tests/agents/kernel/test_user_kernels.py \
-		tests/agents/learned/test_sb3.py tests/agents/studies/test_checks.py \
-		tests/agents/store/test_folder.py \
+		tests/env/envs/test_parallel.py tests/agents/compiled/test_jit.py \
+		tests/agents/compiled/test_styles.py tests/agents/kernel/test_user_kernels.py \
+		tests/agents/learned/test_sb3.py tests/agents/studies/test_checks.py tests/agents/store/test_folder.py \
 		tests/env/families/test_families.py tests/env/envs/test_family_envs.py tests/agents/studies/test_tuning.py \
 		tests/env/reading/test_layouts.py tests/agents/plots/test_plots.py tests/agents/cli/test_commands.py
 

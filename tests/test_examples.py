@@ -38,6 +38,7 @@ def test_mixed_population(capsys, monkeypatch):
     assert 3 < sum(rewards) < 3.9
 
 
+@pytest.mark.slow
 def test_stock_ppo_really_learns(capsys, monkeypatch):
     _, mega, _, learned = figures_after("regret", output_of("train_ppo.py", capsys, monkeypatch))
     assert learned < mega / 2

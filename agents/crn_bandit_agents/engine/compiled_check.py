@@ -116,7 +116,7 @@ class _FollowedRun:
         if (attributes := self._engine.attributes(seat)) is not None:
             agent = twin.players.agent_in(seat)
             if agent is None:  # Its user came after the last stretch.
-                agent = self._engine.experiment.sample_agent(twin.spec)
+                agent = self._engine.experiment.specimen(twin.spec)
             for name, value in attributes.items():
                 with contextlib.suppress(AttributeError):  # A constant of a class with __slots__.
                     object.__setattr__(agent, name, _like(getattr(agent, name, None), value))

@@ -162,7 +162,7 @@ class Experiment:
             return contextlib.nullcontext(FileUse())
         return watching(self.specs)
 
-    def sample_agent(self, spec: AgentSpec, seed: int = 0) -> Any:
+    def specimen(self, spec: AgentSpec, seed: int = 0) -> Any:
         """Build an agent as for slot 0, to check its parameters or read its attributes."""
         facts = {"n_users": self.scenario.n_users, "horizon": self.scenario.max_cycles}
         return spec.build(self.scenario.n_channels, seed, clock=0, optimum=list, **facts)
@@ -173,7 +173,7 @@ class Experiment:
             return False
         try:
             with self.watching():
-                own = {} if is_shipped(spec) else vars(self.sample_agent(spec))
+                own = {} if is_shipped(spec) else vars(self.specimen(spec))
         except (Exception, SystemExit):  # It is raised again, and reported, when the agent plays.
             return True
         return "act" not in own and own.get("_optimum", list) in (list, None)

@@ -196,6 +196,6 @@ def _check_agents(study: Study) -> None:
         experiment.unmet_assumptions()
         for spec in filter(is_shipped, experiment.specs):
             try:
-                experiment.sample_agent(spec)
+                experiment.specimen(spec)
             except ValueError as error:
                 raise ValueError(f"{spec}: {error}") from None

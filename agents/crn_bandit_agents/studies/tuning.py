@@ -85,7 +85,7 @@ def check_ranges(spec: AgentSpec, ranges: Mapping[str, Range], network: SuiteNet
             trial = _with(spec, first | {name: value})
             check_interface(trial)
             if is_shipped(spec):
-                network.experiment(Population.of(trial)).sample_agent(trial)
+                network.experiment(Population.of(trial)).specimen(trial)
 
 
 def search(

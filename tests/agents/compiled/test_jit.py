@@ -191,6 +191,7 @@ def test_check_agent_says_where_the_routes_part():
         check_agent(Overflowing)
 
 
+@pytest.mark.slow
 def test_it_is_cached_on_disk_until_it_is_edited(here):
     code = (
         "from numba.core import event; from crn_bandit_agents import evaluate\n"
@@ -220,6 +221,7 @@ print(*rtsys.get_allocation_stats(), generators)
 """
 
 
+@pytest.mark.slow
 def test_memory_is_flat_in_the_horizon_and_the_stays():
     env = os.environ | {"PYTHONPATH": str(ROOT / "tests"), "NUMBA_NRT_STATS": "1"}
     made, freed, _, _, generators = map(int, python(COUNTING, env=env).split())
@@ -228,6 +230,7 @@ def test_memory_is_flat_in_the_horizon_and_the_stays():
     assert generators < 5
 
 
+@pytest.mark.slow
 def test_a_notebook_and_a_cluster(here, tmp_path_factory):
     notebook = {"__name__": "__main__"}
     with_slots = "class A:\n    __slots__ = ('unused',)\n    size: int = 0"
@@ -258,6 +261,7 @@ def test_a_slow_python_agent_is_told_how_long_it_will_take(monkeypatch, caplog, 
     assert [re.search("take (.*) as plain Python.*@jit", m)[1] for m in caplog.messages] == told
 
 
+@pytest.mark.slow
 def test_run_passes_that_on(here):
     (here / "mine.py").write_text(plug_in("time.sleep(0.001) or 0", "import time"))
     with running(*COMMAND, "run", "default", "--agent", "mine.py:A") as run:

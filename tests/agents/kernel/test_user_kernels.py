@@ -154,7 +154,7 @@ def test_every_array_is_freed():
     code = f"""
 import os, sys
 os.environ["NUMBA_NRT_STATS"] = "1"
-sys.path[:0] = [{str(ROOT / "tests")!r}, {str(ROOT / "tests/agents")!r}]
+sys.path[:0] = [{str(ROOT / "tests")!r}, {str(ROOT / "tests/agents/kernel")!r}]
 from numba.core.runtime import rtsys
 from test_user_kernels import *
 evaluate(agent_of(calls_what_allocates), ONE, runs=5)

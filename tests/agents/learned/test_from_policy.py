@@ -127,6 +127,7 @@ agent = from_policy(lambda rows: np.tile(logits, (len(rows), 1)), name="my-net")
 """
 
 
+@pytest.mark.slow
 def test_the_command_line_names_one_and_notices_new_weights(here):
     (here / "net.py").write_text(SOURCE)
     for logits, regret in ([99, 0, 0], 80), ([0, 99, 0], 0):

@@ -90,6 +90,7 @@ def test_training_networks_are_varied_and_have_random_means():
     assert len({(s.n_users, s.churn is None, s.schedule is None) for s in drawn}) > 15
 
 
+@pytest.mark.slow
 def test_ppo_really_learns_to_find_shuffled_channels(tmp_path):
     scenario = Scenario(n_channels=5, n_users=3, max_cycles=200)
     Training(tmp_path / "model.zip", "ppo", scenario, 200_000, 0, "own", False).run(lambda _: None)

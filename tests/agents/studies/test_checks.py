@@ -120,6 +120,7 @@ def test_a_marked_agent_is_not_chosen_by_a_study(here):
     assert "choose ucb1" in (here / "out/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_on_the_suite_it_has_no_place(here):
     shutil.copy(sharing.__file__, "mine.py")
     options = "--family", "fixed", "--runs", 1, "--jobs", 1, "--figures", "none"

@@ -83,6 +83,7 @@ def test_one_call_serves_many_networks_unless_the_agent_asks_for_what_differs(tm
         assert (len(calls), sum(calls)) == (40 * batches, 40 * sum(sizes))
 
 
+@pytest.mark.slow
 def test_the_command_places_an_agent_and_its_worst_network_replays(here):
     done = cli("run", "suite", "--agent", "mega(beta=0.7)", "--runs", 2)
     assert done.returncode == 0, done.stderr
@@ -125,6 +126,7 @@ def test_shipped_scores_never_stand_beside_other_runs(tmp_path, options):
     assert "No scores are shipped for these runs" in scores.notes[0]
 
 
+@pytest.mark.slow
 def test_it_resumes_and_an_edited_agent_is_played_again(here):
     def study(runs):
         return Study.of("suite", agents=["a.py:A"], runs=runs, fields=SHORT)
