@@ -1,7 +1,9 @@
 """Finds the header and the index of a matrix of levels, where both may be bare numbers.
 
 Labels are told from levels by their size and their order. In a table of states, anything but a
-state is a label, so `state_columns` has other rules. `Shape.of` completes what either finds.
+state is a label, so `state_columns` has other rules. With these rules in place of those, ten of the
+readers' tests fail: a header such as ``1,6,11`` has the size of a level. `Shape.of` completes what
+either finds.
 """
 
 import math
