@@ -68,6 +68,20 @@ class Uncopyable(Hopper):
         return next(self.ranks)
 
 
+class BesideAnUncopyable(RanksBySeed):
+    scratch, ranks = threading.local(), {}
+
+
+@functools.cache
+def registry():
+    return {}
+
+
+class BehindACache(Hopper):
+    def first_channel(self, seed):
+        return registry().setdefault(seed, len(registry()))
+
+
 class Board(Hopper):
     """It takes the first channel that is free in this slot, and leaves nothing behind."""
 
@@ -129,6 +143,8 @@ UNFAIR = {
     GlobalCounter: "share state: TAKEN",
     DefaultArgument: "share state: a default argument of first_channel",
     Uncopyable: " state",
+    BesideAnUncopyable: "share state: BesideAnUncopyable.ranks",
+    BehindACache: "share state",
     Board: "share state: Board.board",
     SharedTable: "share state: SharedTable.earned",
     RankComesLate: "share state: RankComesLate.count",
