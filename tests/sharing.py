@@ -5,6 +5,7 @@ import functools
 import itertools
 import random
 import threading
+import typing
 
 import numpy as np
 
@@ -68,8 +69,12 @@ class Uncopyable(Hopper):
         return next(self.ranks)
 
 
-class BesideAnUncopyable(RanksBySeed):
-    scratch, ranks = threading.local(), {}
+class Pair(typing.NamedTuple):
+    first: int = 1
+
+
+class BesideOddObjects(RanksBySeed):
+    scratch, pair, ranks = threading.local(), Pair(), {}
 
 
 @functools.cache
@@ -143,7 +148,7 @@ UNFAIR = {
     GlobalCounter: "share state: TAKEN",
     DefaultArgument: "share state: a default argument of first_channel",
     Uncopyable: " state",
-    BesideAnUncopyable: "share state: BesideAnUncopyable.ranks",
+    BesideOddObjects: "share state: BesideOddObjects.ranks",
     BehindACache: "share state",
     Board: "share state: Board.board",
     SharedTable: "share state: SharedTable.earned",

@@ -37,6 +37,7 @@ def test_a_results_folder_opens_whole(released):
     assert (len(table.summary), table.failures) == (7, [])
     assert_as_written(table.summary, "results/summary.csv", "exponent")  # Churn has no exponent.
     assert_as_written(table.seats, "results/seats.csv")
+    assert f"Not checked yet: {', '.join(sorted(OWN))}." in str(table)
 
 
 def test_its_runs_are_reused(released):
@@ -46,6 +47,7 @@ def test_its_runs_are_reused(released):
     results = run_study(Study.of("small.toml", agents=agents, runs=1), "results", jobs=1)
     assert results.account.startswith(f"Runs: {len(agents)} reused, 0 new, 0 played again.")
     assert len(results.summary) == 7
+    assert results.unchecked == sorted(set(OWN) - set(agents))
 
 
 def test_a_suite_folder_opens_whole_and_is_reused(released):

@@ -68,8 +68,9 @@ class _Pickler(_CloudPickler):  # type: ignore[misc]
         if id(value) in self._caches:  # Pickled by name, it would lose its current globals.
             return _cached, (value.__wrapped__, value.cache_parameters())
         recipe = super().reducer_override(value)
-        if _makes_a_class(recipe) and "__slots__" in vars(value):
+        if _makes_a_class(recipe) and "__slots__" in vars(value) and not issubclass(value, tuple):
             # cloudpickle would set them after the class is made, when they have no effect.
+            # A NamedTuple makes its own, and refuses others.
             recipe[1][_NAMESPACE]["__slots__"] = value.__slots__
         return recipe
 

@@ -155,6 +155,12 @@ class Results:
         return [agent for agent in self.ranked if agent in (coded | named if is_few else coded)]
 
     @cached_property
+    def unchecked(self) -> list[str]:
+        """The agents with the user's code that have rows without a verdict."""
+        rows = [row for row in self.entries.values() if row.get(COLUMN) is None]
+        return sorted({row["agent"] for row in rows if _has_own_code(row)} & set(self.ranked))
+
+    @cached_property
     def summary(self) -> list[Cells]:
         """A row for each scenario and agent, as in ``summary.csv``."""
         rows = []
@@ -266,8 +272,11 @@ def result_of(
 
 
 def _is_users(row: Cells) -> bool:
-    is_shipped = all(code.startswith("revision") for code in row["versions"].values())
-    return bool(row["sources"] or row["files"] or not is_shipped)
+    return bool(row["sources"] or row["files"]) or _has_own_code(row)
+
+
+def _has_own_code(row: Cells) -> bool:
+    return not all(code.startswith("revision") for code in row["versions"].values())
 
 
 def _is_named(agent: str, command: str) -> bool:

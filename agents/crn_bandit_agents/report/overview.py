@@ -25,6 +25,14 @@ class Overview(NamedTuple):
 
 def overview_of(results: Results) -> Overview:
     """Return what fits on a screen or two."""
+    overview = _of_any(results)
+    if not results.unchecked:
+        return overview
+    caution = f"Not checked yet: {', '.join(results.unchecked)}. Naming one in a command checks it."
+    return overview._replace(findings=[*overview.findings, (caution, "")])
+
+
+def _of_any(results: Results) -> Overview:
     if results.scores:
         return _of_suite(results.scores, results.manifest["seed"])
     if is_whole_paper(results):

@@ -39,6 +39,13 @@ def test_two_agents_that_share_with_each_other_are_found():
     assert "share state: TAKEN" in verdict(pair, FULL.replace(n_users=2))
 
 
+def test_a_counter_in_a_helper_module_is_found(here):
+    (here / "ranks.py").write_text("count = 0\ndef register():\n    global count\n    count += 1\n")
+    built = "ranks.register(); self.rank = ranks.count"
+    (here / "mine.py").write_text(plug_in("self.rank % 4", "import ranks", built))
+    assert "share state: ranks" in verdict("mine.py:A", FULL)
+
+
 def test_a_kernels_constructor_is_checked_too(here):
     source = (ROOT / "examples/compiled_agent.py").read_text()
     spec = f"{ROOT / 'examples/compiled_agent.py'}:Thompson"
