@@ -75,6 +75,7 @@ def _from_scipy(name: str, value: Any, most: int) -> Named:
 def _from_old_mat(path: Path, most: int) -> Named:
     """Yield the variables of a MATLAB file before version 7.3."""
     import scipy.io
+    from scipy.io.matlab._mio5 import varmats_from_mat  # SciPy 1.13 has it only there.
 
     if scipy.io.matlab.matfile_version(path)[0] == 1 and _unpacked_size(path, most) > most:
         sys.exit(_TOO_LARGE)
@@ -86,7 +87,7 @@ def _from_old_mat(path: Path, most: int) -> Named:
     if "None" in variables:  # loadmat calls every object "None", and so keeps only the last.
         del variables["None"]
         with path.open("rb") as file:
-            for name, alone in scipy.io.matlab.varmats_from_mat(file):
+            for name, alone in varmats_from_mat(file):
                 if name == "None":
                     value = scipy.io.loadmat(alone)[name]  # type: ignore[arg-type]
                     yield from _from_scipy(name, value, most)

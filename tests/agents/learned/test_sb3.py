@@ -239,6 +239,7 @@ def test_the_callback_logs_regret(here):
     )
     model.set_logger(configure("log", ["csv"]))
     model.learn(192, callback)
+    model.logger.close()
     assert [steps for steps, _ in callback.scores] == [96, 192, 192]
     assert callback.scores[-1][1] == evaluate(model, SCENARIO, runs=2).regret[:, -1].mean()
     assert "eval/regret" in (here / "log/progress.csv").read_text()
