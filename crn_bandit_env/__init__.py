@@ -9,15 +9,17 @@ from crn_bandit_env.envs.factories import sb3_vec_env
 from crn_bandit_env.envs.parallel import CognitiveRadioEnv as parallel_env
 from crn_bandit_env.envs.vector import CognitiveRadioVectorEnv as vector_env
 from crn_bandit_env.families.family import Family
+from crn_bandit_env.network.emitter import Emitter
 from crn_bandit_env.network.fields import Churn
 from crn_bandit_env.network.scenario import Scenario
 from crn_bandit_env.network.trace import Trace
 from crn_bandit_env.plugins.agent_check import check_agent
 from crn_bandit_env.reading.traces import read_trace
-from crn_bandit_env.simulation.observations import Observation, read_observation
+from crn_bandit_env.simulation.observations import Observation, read_observation, read_scan
 
 __all__ = [
     "Churn",
+    "Emitter",
     "Family",
     "Observation",
     "Scenario",
@@ -26,6 +28,7 @@ __all__ = [
     "env",
     "parallel_env",
     "read_observation",
+    "read_scan",
     "read_trace",
     "sb3_vec_env",
     "vector_env",

@@ -40,7 +40,7 @@ def compiled(function: F, **options: Any) -> F:
 
 
 def out_of_line(function: F) -> F:
-    """Like `compiled`, for rare work that would crowd a hot loop. It must have one signature."""
+    """Like `compiled`, for rare work that would crowd a hot loop."""
     return compiled(function, forceinline=False)
 
 

@@ -29,18 +29,20 @@ class CognitiveRadioEnv(HasHorizon, ParallelEnv[str, Vector, Any]):
 
     Agents:
         One for each seat: ``user_0``, ``user_1``, ... All stay in ``agents`` until the horizon.
-        An absent seat's action is ignored and may be left out. Each stay is a new user.
+        An absent seat's action is ignored and may be left out. Each stay is a new user. Under
+        ``traffic``, a user without a packet counts as absent for that slot.
 
     Actions:
         ``0`` to ``K - 1`` transmit on that channel, and ``K`` stays silent.
 
     Observations:
         A float32 vector in [0, 1] of what that user alone could know. `read_observation`
-        decodes it. Infos are empty.
+        decodes it, and `read_scan` its scan. Infos are empty.
 
     Rewards:
         A user alone on a channel earns its sample. Users who share one earn 0, unless the
-        scenario has partial collisions. Silent and absent users earn 0.
+        scenario has partial collisions. Silent and absent users earn 0. Any cost of switching is
+        taken off.
 
     Episode end:
         All seats are truncated after ``max_cycles`` slots. None ever terminates.
@@ -83,7 +85,7 @@ class CognitiveRadioEnv(HasHorizon, ParallelEnv[str, Vector, Any]):
         self.n_channels, n_users = self.scenario.n_channels, self.scenario.n_users
         self.possible_agents = [f"user_{seat}" for seat in range(n_users)]
         self.agents = []
-        seen = observation_space(observation, self.n_channels)
+        seen = observation_space(observation, self.n_channels, self.scenario.scan is not None)
         self.observation_spaces = dict.fromkeys(self.possible_agents, seen)
         self.action_spaces = {name: Discrete(self.n_channels + 1) for name in self.possible_agents}
         self.state_space = Box(0.0, 1.0, (self.simulation.state_size,), np.float32)
@@ -98,7 +100,7 @@ class CognitiveRadioEnv(HasHorizon, ParallelEnv[str, Vector, Any]):
 
     @property
     def regret(self) -> float:
-        """The system's pseudo-regret so far."""
+        """The system's pseudo-regret so far. NaN where there is no exact optimum."""
         return self.metrics["regret"]
 
     @property
@@ -109,14 +111,14 @@ class CognitiveRadioEnv(HasHorizon, ParallelEnv[str, Vector, Any]):
 
     @property
     def means(self) -> NDArray[np.float64]:
-        """The channels' means now, as dealt in this run: a vector, or seats x channels."""
+        """The means expected of the coming slot, as dealt: a vector, or seats x channels."""
         self._require_reset("means")
         means = self.simulation.networks.means[0]
         return np.array(means if len(means) > 1 else means[0])
 
     @property
     def present(self) -> NDArray[np.bool_]:
-        """Which seats have a user in the coming slot."""
+        """Which seats have a user with a packet in the coming slot."""
         return np.array(self.simulation.networks.last[0]["present"])
 
     def observation_space(self, agent: str) -> Any:
@@ -175,7 +177,8 @@ class CognitiveRadioEnv(HasHorizon, ParallelEnv[str, Vector, Any]):
         """Return what no user knows.
 
         In order: the log of the slot, the means, who is present, each seat's last action
-        divided by K, and each channel's senders in the last slot divided by the seats.
+        divided by K, and each channel's senders in the last slot divided by the seats. Fields
+        such as ``phases`` and ``emitters`` add to that.
         """
         self._require_reset("state()")
         return self.simulation.state()[0]  # type: ignore[no-any-return]

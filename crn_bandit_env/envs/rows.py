@@ -16,6 +16,7 @@ from crn_bandit_env.simulation.observations import (
     PRESENT,
     ObservationKind,
     Vector,
+    is_in_stay,
     observation_space,
 )
 from crn_bandit_env.simulation.simulation import Simulation, as_action
@@ -50,6 +51,7 @@ class Rows(HasHorizon):
         first_rows: Where each network's rows begin.
         slot: How many steps there have been since all networks began together.
         present: Which rows have a user in the coming slot. It is replaced, and never changed.
+        in_stay: Like ``present``, with the users that wait between two packets.
         turned_over: Whether the last step may have changed anyone's stay.
         scenarios: What each network is playing now.
         screen: What draws the networks, if they can be drawn.
@@ -68,10 +70,11 @@ class Rows(HasHorizon):
         self.n_networks, self.count = len(sizes), sum(sizes)
         self.first_rows: NDArray[np.int64] = np.cumsum([0, *sizes[:-1]])
         kind = check("observation", observation, ObservationKind)
-        self.observation_space = observation_space(kind, self.n_channels)
+        has_scan = simulation.scenario.scan is not None
+        self.observation_space = observation_space(kind, self.n_channels, has_scan)
         self.action_space: Any = Discrete(self.n_channels + 1)
         self.slot, self.turned_over = 0, False
-        self.present = np.zeros(self.count, np.bool_)
+        self.present = self.in_stay = np.zeros(self.count, np.bool_)
         self._is_team = check("reward", reward, RewardKind) == "team"
         self._run: tuple[int, int] | None = None
         self.scenarios = [simulation.scenario] * self.n_networks
@@ -129,7 +132,8 @@ class Rows(HasHorizon):
         if networks.all():
             self.slot = 0
         observations = self._start_runs(networks)
-        self.present, self.turned_over = observations[:, PRESENT] > 0, True
+        self.turned_over = True
+        self._find_users(observations)
         return observations
 
     def step(self, actions: ArrayLike) -> tuple[Vector, NDArray[np.float64]]:
@@ -140,7 +144,7 @@ class Rows(HasHorizon):
         self.slot += 1
         self.turned_over = self.simulation.turnovers != turnovers
         if self.turned_over:
-            self.present = observations[:, PRESENT] > 0
+            self._find_users(observations)
         own = self.own_rewards
         return observations, shared(own, played, self.first_rows) if self._is_team else own.copy()
 
@@ -181,6 +185,11 @@ class Rows(HasHorizon):
         """Raise if no run has been started."""
         if self._run is None:
             raise OutOfOrderError(f"call reset() before {what}")
+
+    def _find_users(self, observations: Vector) -> None:
+        self.present = self.in_stay = observations[:, PRESENT] > 0
+        if self.simulation.networks.extras is not None:
+            self.in_stay = is_in_stay(observations)
 
     def _next_run(self) -> tuple[int, int]:
         self._run = next_run(self._run, None, None)

@@ -16,6 +16,7 @@ from crn_bandit_env.simulation.observations import (
     PRESENT,
     ObservationKind,
     Vector,
+    is_in_stay,
     observation_space,
     vector_size,
 )
@@ -28,7 +29,8 @@ class SeatEnv(gymnasium.Env[Vector, Any]):
     """One seat of `CognitiveRadioEnv`, with the same actions, observations and rewards.
 
     An episode is a stay, and ends as a truncation. The slots before it are played by ``reset``.
-    An unseeded reset after a finished stay goes on to the seat's next stay, if it has one.
+    An unseeded reset after a finished stay goes on to the seat's next stay, if it has one. Under
+    ``traffic``, a step goes on to the learner's next packet.
 
     Args:
         scenario: A `Scenario`, a preset's name or a scenario file.
@@ -63,11 +65,18 @@ class SeatEnv(gymnasium.Env[Vector, Any]):
         if seat >= n_users:
             raise ValueError(f"seat must be from 0 to {n_users - 1}, not {seat}")
         self._reward = check("reward", reward, RewardKind)
-        self._size = vector_size(check("observation", observation, ObservationKind), n_channels)
+        kind, has_scan = (
+            check("observation", observation, ObservationKind),
+            self.scenario.scan is not None,
+        )
+        # The network gives summaries, since the other agents need those. These are the learner's.
+        self._entries = np.arange(vector_size(kind, n_channels))
+        if has_scan:
+            self._entries = np.append(self._entries, np.arange(-n_channels, 0))
         self._others = Population.of(others)
         self._other_seats = [other for other in range(n_users) if other != seat]
         self._others.teams(self._other_seats)  # Refuses a list of the wrong length.
-        self.observation_space = observation_space(observation, n_channels)
+        self.observation_space = observation_space(kind, n_channels, has_scan)
         self.action_space = gymnasium.spaces.Discrete(n_channels + 1)
         self._in_stay = False
 
@@ -90,7 +99,7 @@ class SeatEnv(gymnasium.Env[Vector, Any]):
                 self._play(0)
             if self.network.agents:
                 self._in_stay = True
-                return self._observations[0, self._seat, : self._size].copy(), {}
+                return self._observations[0, self._seat][self._entries], {}
         raise ValueError(f"seat {self._seat} must have a stay before the horizon")
 
     def step(self, action: Any) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
@@ -100,10 +109,13 @@ class SeatEnv(gymnasium.Env[Vector, Any]):
         self._play(as_action(action, self.network.n_channels, f"user_{self._seat}"))
         reward = float(training_rewards(simulation, self._reward, played)[0, self._seat])
         mine = self._observations[0, self._seat]
-        left = bool(mine[FIRST] or not mine[PRESENT])
+        while self.network.agents and not mine[PRESENT] and is_in_stay(mine):
+            self._play(0)
+            mine = self._observations[0, self._seat]
+        left = bool(mine[FIRST] or not (mine[PRESENT] or is_in_stay(mine)))
         self._in_stay = not left and bool(self.network.agents)
         final = simulation.outgoing[0, self._seat] if left else mine
-        return final[: self._size].copy(), reward, False, not self._in_stay, {}
+        return final[self._entries], reward, False, not self._in_stay, {}
 
     def render(self) -> Any:
         return self.network.render()

@@ -35,7 +35,7 @@ class NetworkVecEnv(VecEnv):
     truncation, since a user cannot see its end coming. While a seat is empty its row runs an
     episode of its own, in which nothing is earned and no action matters, so no stay's return or
     recurrent state is touched by it. Like ``Monitor``, it reports each stay's return, and it leaves
-    those empty episodes out.
+    those empty episodes out. Under ``traffic``, an episode goes on between a user's packets.
 
     After ``seed(s)``, the networks play runs 0, 1, ... of seed s, and then the following ones.
     ``get_attr`` gives a row's ``present``, its network's metrics such as ``regret``, and its
@@ -80,7 +80,7 @@ class NetworkVecEnv(VecEnv):
         self._actions = self.rows.checked(actions).copy()
 
     def step_wait(self) -> VecEnvStepReturn:
-        rows, played = self.rows, self.rows.present
+        rows, played, stayed = self.rows, self.rows.present, self.rows.in_stay
         observations, rewards = rows.step(self._actions)
         if self._in_step == rows.slot - 1:
             self._look_for_lockstep(played)
@@ -89,26 +89,26 @@ class NetworkVecEnv(VecEnv):
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         dones = np.zeros(self.num_envs, np.bool_)
         if rows.turned_over or rows.is_over:
-            dones = self._end_episodes(observations, played, infos)
+            dones = self._end_episodes(observations, stayed, infos)
         if rows.is_over:
             observations = self.reset() if rows.over.all() else rows.restart(rows.over)
         return observations, rewards.astype(np.float32), dones, infos
 
     def _end_episodes(
-        self, observations: Vector, played: NDArray[np.bool_], infos: list[dict[str, Any]]
+        self, observations: Vector, stayed: NDArray[np.bool_], infos: list[dict[str, Any]]
     ) -> NDArray[np.bool_]:
         rows, outgoing = self.rows, self.rows.outgoing
-        turned = (rows.present != played) | (observations[:, FIRST] > 0)
+        turned = (rows.in_stay != stayed) | (observations[:, FIRST] > 0)
         slots, over = rows.by_row(rows.slots), rows.by_row(rows.over)
         ended = turned | over
-        dones: NDArray[np.bool_] = ended if self._empty_episodes else ended & played
+        dones: NDArray[np.bool_] = ended if self._empty_episodes else ended & stayed
         for row in dones.nonzero()[0].tolist():
             final = outgoing if turned[row] else observations
             # SB3 resets by itself, so it reads an episode's last observation from the infos. If the
             # episode was truncated, it adds that observation's value to the return.
             infos[row]["terminal_observation"] = final[row].copy()
-            infos[row]["TimeLimit.truncated"] = bool(played[row])
-            if played[row]:  # What SB3 logs: the user's own return, whatever it is trained on.
+            infos[row]["TimeLimit.truncated"] = bool(stayed[row])
+            if stayed[row]:  # What SB3 logs: the user's own return, whatever it is trained on.
                 length = int(slots[row] - self._began[row])
                 infos[row]["episode"] = {"r": float(self._returns[row]), "l": length}
         self._returns[ended], self._began[ended] = 0, np.where(over, 0, slots)[ended]

@@ -3,6 +3,7 @@
 import os
 import sys
 import sysconfig
+import traceback
 from pathlib import PurePath
 
 _OURS = ("crn_bandit_env", "crn_bandit_agents")
@@ -47,6 +48,16 @@ def file_of(module: str) -> str | None:
     """Return the file of a module that has been imported, if it has one."""
     path = getattr(sys.modules.get(module), "__dict__", {}).get("__file__")
     return path if isinstance(path, str) else None
+
+
+def users_line(error: BaseException, module: str) -> str:
+    """Return " (FILE, line N)" for the innermost frame in a module or the user's code, or ""."""
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        file = frame.filename
+        is_hidden = file.startswith("<frozen") or file.endswith(".pyx")
+        if file == file_of(module) or not (is_hidden or is_installed(file) or is_our_file(file)):
+            return f" ({PurePath(file).name}, line {frame.lineno})"
+    return ""
 
 
 def _absolute(path: str) -> PurePath:

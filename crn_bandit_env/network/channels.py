@@ -9,7 +9,16 @@ import math
 import numpy as np
 
 from crn_bandit_env.compiling.decorators import compiled, out_of_line
-from crn_bandit_env.network.state import BERNOULLI, BETA, CONSTANT, MARKOV, Network, World
+from crn_bandit_env.network.state import (
+    BERNOULLI,
+    BETA,
+    CONSTANT,
+    MARKOV,
+    Extras,
+    Network,
+    World,
+    mean_of,
+)
 from crn_bandit_env.network.streams import GOLDEN, as_uniform, below, beta, bits, scramble, uniform
 from crn_bandit_env.parsing.checks import MAX_CHANNELS
 
@@ -46,8 +55,41 @@ def change_means(network: Network) -> None:
 
 
 @compiled
-def _bits_at(key: np.uint64, slot: int, channel: int) -> np.uint64:
-    """Return the one draw of a stream that belongs to this slot and channel."""
+def move_phase(world: World) -> None:
+    """Move on to the next phase, with probability ``advance``."""
+    if world.n_phases and as_uniform(bits_at(world.phase_key, world.slot, 0)) < world.advance:
+        world.phase = _next_phase(world)
+        world.next_event = world.slot + 1  # The expected means and the optimum change with it.
+
+
+@compiled
+def _next_phase(world: World) -> int:
+    return world.phase + 1 if world.phase + 1 < world.n_phases else 0
+
+
+@compiled
+def expect_phase(network: Network, extras: Extras) -> None:
+    """Set the means to what one who knows the last slot's phase expects of the coming slot."""
+    world, advance = network.world, network.world.advance
+    last, following = extras.phases[world.phase], extras.phases[_next_phase(world)]
+    for view in range(len(network.means)):
+        for k, channel in enumerate(network.channels):
+            at = np.uintp(channel.source)
+            network.means[view, k] = advance * following[view, at] + (1 - advance) * last[view, at]
+
+
+@compiled
+def true_mean(network: Network, extras: Extras | None, seat: int, channel: int) -> float:
+    """Return the mean from which a seat's sample is drawn, once the slot's phase is settled."""
+    if extras is not None and network.world.n_phases:
+        view, source = min(seat, len(network.means) - 1), network.channels[channel].source
+        return float(extras.phases[network.world.phase, view, source])
+    return mean_of(network, seat, channel)
+
+
+@compiled
+def bits_at(key: np.uint64, slot: int, channel: int) -> np.uint64:
+    """Return the one draw of a stream that belongs to this slot and channel, or seat."""
     return scramble(key + np.uint64(slot * MAX_CHANNELS + channel) * GOLDEN)
 
 
@@ -55,7 +97,7 @@ def _bits_at(key: np.uint64, slot: int, channel: int) -> np.uint64:
 def sample(network: Network, channel: int, mean: float) -> float:
     """Return this slot's sample of a channel, for a user to whom it has the given mean."""
     world = network.world
-    drawn = _bits_at(world.sample_key, world.slot, channel)
+    drawn = bits_at(world.sample_key, world.slot, channel)
     if world.law == BERNOULLI:
         return 1.0 if as_uniform(drawn) < mean else 0.0
     return _sample_otherwise(network, channel, mean, drawn)
@@ -79,7 +121,7 @@ def _sample_otherwise(network: Network, channel: int, mean: float, drawn: np.uin
 @compiled
 def captor(world: World, channel: int, senders: int) -> int:
     """Return which of a channel's senders, counted in seat order, captures it in this slot."""
-    return int(as_uniform(_bits_at(world.capture_key, world.slot, channel)) * senders)
+    return int(as_uniform(bits_at(world.capture_key, world.slot, channel)) * senders)
 
 
 @compiled
@@ -91,4 +133,4 @@ def move_primary_users(network: Network) -> None:
         chance = 1 - rates.to_busy if channel.idle else rates.to_idle
         if world.slot == 0:
             chance = network.means[0, k]
-        channel.idle = as_uniform(_bits_at(world.sample_key, world.slot, k)) < chance
+        channel.idle = as_uniform(bits_at(world.sample_key, world.slot, k)) < chance

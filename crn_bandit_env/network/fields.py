@@ -1,18 +1,22 @@
 """The types of a scenario's nested fields. Each takes lists or arrays and gives tuples."""
 
+import inspect
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
+from crn_bandit_env.network.emitter import Emitter
+from crn_bandit_env.network.phases import Phases
 from crn_bandit_env.network.trace import Trace
 from crn_bandit_env.parsing.checks import (
     MAX_CHANNELS,
     MAX_SEATS,
     MAX_SLOTS,
+    Index,
     Probability,
     Real,
     Slots,
@@ -149,3 +153,69 @@ def trace(value: Any) -> Trace:
             advice = "read it with a narrower band or a wider channel_width"
         raise ValueError(f"trace must have at most 1,024 channels, not {shape[1]:,}: {advice}")
     return value if isinstance(value, Trace) else Trace(value)
+
+
+def phases(value: Any) -> Phases:
+    """Check a table of phases, or the .npy file that holds one."""
+    return value if isinstance(value, Phases) else Phases(value)
+
+
+def emitters(value: Any) -> tuple[Emitter, ...]:
+    """Check a list of emitters, or a single one. Each may also be a dict, or just its kind."""
+    if isinstance(value, Emitter | Mapping | str):
+        value = [value]
+    result = []
+    for i, given in enumerate(_items("emitters", value, "a list of up to 1,024", 0, MAX_SEATS)):
+        if isinstance(given, Mapping):
+            own = only_known_keys("field of an emitter", given, list(Emitter.__annotations__))
+            given = Emitter(own.pop("kind", None), **own)
+        elif isinstance(given, str):
+            given = Emitter(given)
+        elif not isinstance(given, Emitter):
+            raise ValueError(f"emitters[{i}] must be an Emitter, not {reprlib.repr(given)}")
+        result.append(given)
+    return tuple(result)
+
+
+def interference(value: Any) -> tuple[tuple[int, int], ...]:
+    """Check the pairs of seats that hear each other. Return each pair once, and in order."""
+    if isinstance(value, Collection) and not isinstance(value, Sequence | np.ndarray):
+        value = list(getattr(value, "edges", value))  # A set, or a graph of NetworkX.
+    edges = set()
+    for i, pair in enumerate(_items("interference", value, "a list of pairs", 0, MAX_SEATS**2)):
+        field = f"interference[{i}]"
+        _items(field, pair, "a pair of seats", 2, 2)
+        one, other = sorted(check(f"{field}: a seat", seat, Index) for seat in pair)
+        if one == other:
+            raise ValueError(f"{field} must be a pair of different seats, not {one} twice")
+        edges.add((one, other))
+    return tuple(sorted(edges))
+
+
+def traffic(value: Any) -> float | tuple[float, ...]:
+    """Check the probability of a packet: one for all seats, or a list with one for each."""
+    if _is_list(value):
+        return _mean_row("traffic", value)
+    return float(check("traffic", value, Probability))
+
+
+def rule(value: Any, /, **parameters: Any) -> Any:
+    """Check that a rule can be built as a run builds it, with any further parameters."""
+    if isinstance(value, str | Mapping):
+        raise ValueError(
+            "rule is code, which neither a file nor --set may name. Give the class itself in "
+            "Python, or --rule file.py:Class on the command line"
+        )
+    if not callable(value):
+        raise ValueError(f"rule must be a class, not {reprlib.repr(value)}")
+    if inspect.isclass(value) and not callable(getattr(value, "amend", None)):
+        raise ValueError(
+            f"the rule {value.__name__} must have a method amend(actions, rewards, collided)"
+        )
+    try:
+        inspect.signature(value).bind(n_channels=1, n_users=1, seed=0, **parameters)
+    except TypeError as error:
+        raise ValueError(
+            f"rule must be a class that is built from n_channels, n_users and seed: {error}"
+        ) from None
+    return value

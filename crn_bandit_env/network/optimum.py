@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crn_bandit_env.compiling.decorators import allocating, compiled
-from crn_bandit_env.network.state import NOBODY, Network, mean_of
+from crn_bandit_env.network.state import NOBODY, Extras, Network, mean_of
 
 
 @compiled
@@ -27,6 +27,30 @@ def assign_optimum(network: Network) -> None:
         if channel.best_seat != NOBODY:
             network.seats[channel.best_seat].best_action = k
             network.world.best_total += mean_of(network, channel.best_seat, k)
+
+
+@compiled
+def look_up_optimum(network: Network, extras: Extras) -> bool:
+    """Do as `assign_optimum` from the actions that were solved in advance, if they apply.
+
+    Where the optimum cannot be found, ``best_total`` becomes NaN. Return False if it is left to
+    `assign_optimum`.
+    """
+    world, silence = network.world, len(network.channels)
+    if world.n_solved == 0 or world.n_present < len(network.seats):
+        world.best_total = np.nan
+        return world.has_graph or not world.has_optimum
+    for channel in network.channels:
+        channel.best_seat = NOBODY
+    world.best_total, world.n_best = 0.0, 0
+    for i, seat in enumerate(network.seats):
+        solved = extras.best_actions[world.phase, i]
+        seat.best_action = silence if solved == silence else network.channels[solved].place
+        if solved != silence:
+            network.channels[seat.best_action].best_seat = i
+            world.best_total += mean_of(network, i, seat.best_action)
+            world.n_best += 1
+    return True
 
 
 @compiled

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from crn_bandit_env.network.emitter import Emitter
+
 
 class Preset(NamedTuple):
     """A named scenario's one-line description and fields. All presets shuffle their channels."""
@@ -18,6 +20,8 @@ _SIX_OF_NINE: dict[str, Any] = {"n_channels": 9, "n_users": 6, "max_cycles": 100
 # Six users' means, as uniformly drawn orders of 0.1 to 0.9. Each digit is a mean in tenths.
 _VIEWS = "563749812", "394715862", "916538724", "384796521", "875934612", "236915874"
 _PERIODS = np.array([90, 20, 70, 40, 10, 60, 30, 80, 120])  # Of the primary users, in slots.
+# In Bonnefoi's network, 1,800 static devices have these shares of the channels.
+_STATIC_SHARES = 0.3, 0.2, 0.1, 0.1, 0.05, 0.05, 0.02, 0.08, 0.01, 0.09
 
 
 def _means_of(view: str) -> list[float]:
@@ -99,4 +103,39 @@ PRESETS = {
             "max_cycles": 100_000,
         },
     ),
+    "cycle": Preset(
+        "One free channel moves on in a hidden order, as in Wang and others (2018)",
+        {"phases": np.eye(16), "advance": 0.9, "n_users": 1, "max_cycles": 100_000},
+    ),
+    "jammer": Preset(
+        "An emitter jams a channel that a user has just sent on",
+        _SIX_OF_NINE | {"n_users": 3, "emitters": [Emitter("follower", p=0.8)]},
+    ),
+    "backoff": Preset(
+        "One user shares one channel with a node that backs off, as in Yu and others (2019)",
+        {"means": [1.0], "n_users": 1, "emitters": [Emitter("backoff", window=4, doublings=2)]},
+    ),
+    "ring": Preset(
+        "Five users in a ring hear only their two neighbours",
+        {
+            "means": [0.9, 0.5, 0.1],
+            "n_users": 5,
+            "interference": [(i, (i + 1) % 5) for i in range(5)],
+        },
+    ),
+    "rare-packets": Preset(
+        "Many devices seldom send, as in Bonnefoi and others (2017)",
+        {
+            "means": [0.999 ** (1800 * share) for share in _STATIC_SHARES],
+            "n_users": 200,
+            "traffic": 0.001,
+            "feedback": "reward",
+            "max_cycles": 1_000_000,
+        },
+    ),
+    "scan": Preset(
+        "After each slot, a user hears which of the bursty channels were in use",
+        {"markov": [(0.2, 0.2)] * 9, "n_users": 1, "scan": 0.1, "max_cycles": 100_000},
+    ),
+    "switch-cost": Preset("A change of channel costs 0.2", _SIX_OF_NINE | {"switch_cost": 0.2}),
 }

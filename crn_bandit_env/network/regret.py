@@ -1,8 +1,10 @@
-"""Regret, its three parts, and the other figures of a run."""
+"""Regret, its parts, and the other figures of a run."""
+
+import math
 
 from crn_bandit_env.compiling.decorators import compiled
 from crn_bandit_env.compiling.records import Record
-from crn_bandit_env.network.state import Network
+from crn_bandit_env.network.state import Network, World
 
 # The same means added in another order may differ by this share. That is not regret.
 _ROUNDING = 1e-13
@@ -11,21 +13,23 @@ _ROUNDING = 1e-13
 class Metrics(Record):
     """The figures of a run, from its first slot to the present one."""
 
-    regret: float
+    regret: float  # It and its parts are NaN where there is no exact optimum.
     lost_to_collisions: float
     lost_to_silence: float
     lost_to_poor_channels: float
-    reward: float  # Realised, by all users together.
+    reward: float  # Realised, by all users together, less the cost of switching.
     collisions: float  # Collided user-slots, divided by the seats.
     switches: float  # Transmissions on another channel than the user's last, divided by the seats.
     fairness: float  # Jain's index of the seats' rewards per slot present.
+    lost_to_switches: float
+    emitter_successes: float  # Transmissions of emitters that met nobody.
 
 
 @compiled
 def charge_regret(
     network: Network, n_silent: int, n_good: float, n_poor: float, from_poor: float, expected: float
 ) -> None:
-    """Add a slot's regret to the three parts.
+    """Divide a slot's regret among collisions, silence and poor channels.
 
     The best channels that paid nobody are worth ``forgone`` on average. A user who was needlessly
     silent loses that much, and one who got through on a poor channel loses that much less the
@@ -61,13 +65,42 @@ def charge_regret(
 
 
 @compiled
+def charge_on_graph(world: World, n_silent: int, n_through: float, expected: float) -> None:
+    """Like `charge_regret`, where a channel serves several users and none is poor in itself.
+
+    For each user fewer than the optimum gets through, its average user's worth is lost: to silence
+    as far as more users were silent than in the optimum, and else to collisions. Poor channels
+    lost the rest.
+    """
+    regret = world.best_total - expected
+    if regret <= _ROUNDING * world.best_total:
+        return
+    if math.isnan(regret):
+        world.lost_to_collisions = regret
+        return
+    worth, n_missing = world.best_total / world.n_best, max(world.n_best - n_through, 0.0)
+    to_missing = min(n_missing * worth, regret)
+    needlessly_silent = max(n_silent - (world.n_present - world.n_best), 0)
+    to_silence = min(needlessly_silent * worth, to_missing)
+    world.lost_to_silence += to_silence
+    world.lost_to_collisions += to_missing - to_silence
+    world.lost_to_poor_channels += regret - to_missing
+
+
+@compiled
 def measure(network: Network, metrics: Metrics) -> None:
     """Write the run's figures so far into ``metrics``."""
     world = network.world
     metrics.lost_to_collisions = world.lost_to_collisions
     metrics.lost_to_silence = world.lost_to_silence
     metrics.lost_to_poor_channels = world.lost_to_poor_channels
+    metrics.lost_to_switches = world.switch_cost * world.switches
     metrics.regret = world.lost_to_collisions + world.lost_to_silence + world.lost_to_poor_channels
+    metrics.regret += metrics.lost_to_switches
+    if math.isnan(metrics.regret):
+        metrics.lost_to_collisions = metrics.lost_to_silence = math.nan
+        metrics.lost_to_poor_channels = metrics.lost_to_switches = math.nan
+    metrics.emitter_successes = world.emitter_successes
     metrics.collisions = world.collided / len(network.seats)
     metrics.switches = world.switches / len(network.seats)
     metrics.reward = 0.0
@@ -75,6 +108,6 @@ def measure(network: Network, metrics: Metrics) -> None:
     for seat in network.seats:
         metrics.reward += seat.total_reward
         if seat.slots_present > 0:
-            rate = seat.total_reward / seat.slots_present
+            rate = max(seat.total_reward, 0.0) / seat.slots_present  # Switching may cost more.
             n, total, squares = n + 1, total + rate, squares + rate * rate
     metrics.fairness = min(total * total / (n * squares), 1.0) if squares > 0 else 1.0

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from crn_bandit_env.network.scenario import Scenario
-from crn_bandit_env.plugins.agents import AgentLike, AgentSpec, resolve
+from crn_bandit_env.plugins.agents import AgentLike, AgentSpec, declared, resolve
 from crn_bandit_env.plugins.batch_check import BatchInputs, faults_in_batch
 from crn_bandit_env.plugins.errors import AgentError
 from crn_bandit_env.plugins.factory import brief, is_batched, is_controller
@@ -17,10 +17,11 @@ from crn_bandit_env.plugins.fair_play import shared_state, unfair_play
 from crn_bandit_env.plugins.players import Players
 from crn_bandit_env.plugins.population import Population
 from crn_bandit_env.plugins.twins import Budget, with_copies
-from crn_bandit_env.simulation.observations import Vector
+from crn_bandit_env.simulation.observations import Vector, with_scan
 from crn_bandit_env.simulation.simulation import Simulation
 
 _SLOTS, _CHANNELS, _USERS = 300, 5, 3
+_SCAN_ERROR = 0.1
 _LONG_RUN = 10_000  # slots
 _BUDGET = Budget(seconds=0.2, work=3000)
 
@@ -56,7 +57,7 @@ def check_agent(agent: AgentLike, *, n_channels: int | None = None) -> None:
 
 def _faults(spec: AgentSpec, n_channels: int | None) -> Iterator[str]:
     """Each step counts on the earlier ones having found nothing."""
-    scenarios = _scenarios(n_channels)
+    scenarios = _scenarios(spec, n_channels)
     yield from _faults_in_play(spec, n_channels)
     if is_batched(spec) and not is_controller(spec):
         yield from _faults_in_batches(spec, n_channels or _CHANNELS)
@@ -70,8 +71,11 @@ def _faults(spec: AgentSpec, n_channels: int | None) -> Iterator[str]:
         yield from compare(spec, scenarios)
 
 
-def _scenarios(n_channels: int | None) -> tuple[Scenario, ...]:
-    usual = Scenario(n_channels=n_channels or _CHANNELS, n_users=_USERS, max_cycles=_SLOTS)
+def _scenarios(spec: AgentSpec, n_channels: int | None) -> tuple[Scenario, ...]:
+    scan = _SCAN_ERROR if "scan" in declared(spec.cls, "needs") else None
+    usual = Scenario(
+        n_channels=n_channels or _CHANNELS, n_users=_USERS, max_cycles=_SLOTS, scan=scan
+    )
     return (
         usual,
         usual.replace(schedule=[[(0, 100), (150, 300)], [(50, 200)]], feedback="sensing"),
@@ -81,7 +85,7 @@ def _scenarios(n_channels: int | None) -> tuple[Scenario, ...]:
 
 
 def _faults_in_play(spec: AgentSpec, n_channels: int | None) -> Iterator[str]:
-    for scenario in _scenarios(n_channels):
+    for scenario in _scenarios(spec, n_channels):
         try:
             _play(spec, scenario)
         except AgentError as error:
@@ -101,7 +105,7 @@ def _play(spec: AgentSpec, scenario: Scenario) -> list[Vector]:
 
 def _faults_in_batches(spec: AgentSpec, n_channels: int) -> Iterator[str]:
     try:
-        batches = [BatchInputs.of(spec, scenario) for scenario in _scenarios(n_channels)[:3]]
+        batches = [BatchInputs.of(spec, scenario) for scenario in _scenarios(spec, n_channels)[:3]]
     except AgentError as error:
         yield f"With several runs in a batch, {error}"
         return
@@ -115,7 +119,7 @@ def _faults_in_batches(spec: AgentSpec, n_channels: int) -> Iterator[str]:
 
 
 def _faults_in_replay(spec: AgentSpec, n_channels: int) -> Iterator[str]:
-    seen = _play(spec, Scenario(n_channels=n_channels, n_users=_USERS, max_cycles=_SLOTS))
+    seen = _play(spec, _scenarios(spec, n_channels)[0])
 
     def build(seed: int) -> Any:
         agent = spec.build(n_channels, seed, n_users=_USERS, horizon=_SLOTS, clock=0)
@@ -124,7 +128,8 @@ def _faults_in_replay(spec: AgentSpec, n_channels: int) -> Iterator[str]:
 
     def replay(seed: int) -> list[int]:
         agent = build(seed)
-        return [np.asarray(agent.act(observations[0].copy())).item() for observations in seen]
+        own = with_scan(np.array(seen)[:, 0], n_channels, "scan" in spec.knowledge(agent))
+        return [np.asarray(agent.act(observation)).item() for observation in own]
 
     actions, state = replay(1), shared_state(spec)
     replay(1)  # The same work again leaves a cache as it is.

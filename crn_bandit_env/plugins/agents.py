@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 from crn_bandit_env.fingerprints.data_files import FileUse
 from crn_bandit_env.fingerprints.dependencies import Reach, walk
@@ -29,7 +29,7 @@ ASKABLE = {"n_users": "N", "horizon": "T", "clock": "clock", "optimum": "means"}
 # An agent that needs one of these is told it by a call of its method `brief`, before it acts.
 BRIEFED = ("seat", "transitions")
 # What an agent may list in its `needs` attribute.
-DECLARABLE = ("sensing", "clock", "controller", *BRIEFED)
+DECLARABLE = ("sensing", "clock", "controller", *BRIEFED, "scan")
 
 
 class Agent(Protocol):
@@ -51,6 +51,9 @@ class AgentSpec:
         snapshot: The source files from which that name was loaded.
     """
 
+    role: ClassVar[str] = "agent"
+    method: ClassVar[str] = "act"
+
     name: str
     cls: Callable[..., Any]
     parameters: Mapping[str, Any] = field(default_factory=dict)
@@ -63,14 +66,14 @@ class AgentSpec:
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.address is None:
-            return AgentSpec, (self.name, self.cls, self.parameters)
-        return _find_again, (self.name, self.address, self.parameters)
+            return type(self), (self.name, self.cls, self.parameters)
+        return _find_again, (self.name, self.address, self.parameters, type(self))
 
     def refreshed(self) -> "AgentSpec":
         """Return the spec with the class that its name stands for now, after any edits."""
         if self.address is None or not self.snapshot:
             return dataclasses.replace(self)
-        return _find_again(self.name, self.address, self.parameters)
+        return _find_again(self.name, self.address, self.parameters, type(self))
 
     @functools.cached_property
     def files(self) -> FileUse:
@@ -161,7 +164,7 @@ def resolve(agent: AgentLike, *, registered_only: bool = False) -> AgentSpec:
         name, parameters = parse_spec(agent)
         if registered_only and ":" in name:
             raise ValueError(_NOT_FROM_FILES.format(name))
-        spec = _find(name, parameters)
+        spec = find(name, parameters)
         if registered_only and getattr(spec.cls, "loads_code", False):
             raise ValueError(_NOT_FROM_FILES.format(spec))
         if parameters:
@@ -198,7 +201,8 @@ def _name_of(factory: object) -> str:
     return re.sub(r" at 0x\w+", lambda _: f" {walk(factory).digest[:6]}", repr(factory))
 
 
-def _find(name: str, parameters: Mapping[str, Any]) -> AgentSpec:
+def find(name: str, parameters: Mapping[str, Any], kind: type[AgentSpec] = AgentSpec) -> AgentSpec:
+    """Load the class that a name stands for, and return it as a spec of the given kind."""
     if ":" in name:
         source, _, attribute = name.rpartition(":")
     elif name.endswith(".py"):
@@ -210,27 +214,29 @@ def _find(name: str, parameters: Mapping[str, Any]) -> AgentSpec:
     if is_file:
         source = os.path.realpath(as_path(source))
         if not os.path.isfile(source):  # noqa: PTH113  Unlike Path's, these never raise.
-            raise ValueError(f"cannot load the agent {name}: there is no file {source}")
+            raise ValueError(f"cannot load the {kind.role} {name}: there is no file {source}")
     found: Any
     try:
         found, snapshot = load_file(source) if is_file else load_module(source)
     except (Exception, SystemExit) as error:  # The plug-in's code may raise anything.
         cause = f"{type(error).__name__}: {error}"
-        raise ValueError(f"cannot load the agent {name}: {cause}") from error
+        raise ValueError(f"cannot load the {kind.role} {name}: {cause}") from error
     for part in attribute.split("."):
         if not hasattr(found, part):
-            classes = [key for key, value in vars(found).items() if hasattr(value, "act")]
+            classes = [key for key, value in vars(found).items() if hasattr(value, kind.method)]
             refuse_unknown(f"class of {source}", [part], classes)
         found = getattr(found, part)
     if ":" not in name:
-        return AgentSpec(name, found, parameters, name, snapshot)
+        return kind(name, found, parameters, name, snapshot)
     if not inspect.isclass(found):
         raise ValueError(f"{name} is not a class")
-    return AgentSpec(name, found, parameters, f"{source}:{attribute}", snapshot)
+    return kind(name, found, parameters, f"{source}:{attribute}", snapshot)
 
 
-def _find_again(name: str, address: str, parameters: Mapping[str, Any]) -> AgentSpec:
-    return dataclasses.replace(_find(address, parameters), name=name)
+def _find_again(
+    name: str, address: str, parameters: Mapping[str, Any], kind: type[AgentSpec] = AgentSpec
+) -> AgentSpec:
+    return dataclasses.replace(find(address, parameters, kind), name=name)
 
 
 def check_interface(spec: AgentSpec) -> None:

@@ -10,7 +10,7 @@ from crn_bandit_env.network.scenario import Scenario
 from crn_bandit_env.plugins.agents import AgentSpec
 from crn_bandit_env.plugins.players import Players
 from crn_bandit_env.plugins.population import Population
-from crn_bandit_env.simulation.observations import PRESENT, Vector
+from crn_bandit_env.simulation.observations import PRESENT, Vector, with_scan
 from crn_bandit_env.simulation.simulation import Simulation
 
 _RUNS = 3
@@ -46,7 +46,9 @@ class BatchInputs(NamedTuple):
         """Return a new instance's actions, (slots, rows), when it is given only some rows."""
         facts = {"n_users": self.scenario.n_users, "horizon": self.scenario.max_cycles, "clock": 0}
         agent = self.spec.build(self.scenario.n_channels, seed, **facts)
-        observations, seeds = self.observations[:, rows], self.seeds[:, rows]
+        needs_scan = "scan" in self.spec.knowledge(agent)
+        observations = with_scan(self.observations[:, rows], self.scenario.n_channels, needs_scan)
+        seeds = self.seeds[:, rows]
         actions = [
             np.array(agent.act_batch(seen.copy(), own.copy()))
             for seen, own in zip(observations, seeds, strict=True)

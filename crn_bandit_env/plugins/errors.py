@@ -1,9 +1,6 @@
 """The error for an agent that fails, with its run, slot and line."""
 
-import traceback
-from pathlib import Path
-
-from crn_bandit_env.fingerprints.origins import file_of, is_installed, is_our_file
+from crn_bandit_env.fingerprints.origins import users_line
 from crn_bandit_env.plugins.agents import AgentSpec
 
 
@@ -13,8 +10,7 @@ class AgentError(RuntimeError):
     @classmethod
     def at(cls, spec: AgentSpec, run: object, slot: int, cause: BaseException) -> "AgentError":
         """Describe a failure by the agent's name, the run, the slot and the plug-in's line."""
-        frames = [f for f in traceback.extract_tb(cause.__traceback__) if _is_in(spec, f.filename)]
-        place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+        place = users_line(cause, spec.cls.__module__)
         if isinstance(cause, IndexError) and str(cause) == "index is out of bounds":  # numba's
             place += ". One cause is that the last action is K in the first slot and after silence"
         what = f"{type(cause).__name__}: {cause}{place}"
@@ -28,17 +24,6 @@ class AgentError(RuntimeError):
 
 class _RefusedError(AgentError, ValueError):
     """An `AgentError` whose cause was a ValueError, so that it can be caught as either."""
-
-
-def _is_in(spec: AgentSpec, file: str) -> bool:
-    """Whether a file is the agent's own, or any other of the user's."""
-    is_users = not (
-        is_installed(file)
-        or is_our_file(file)
-        or file.startswith("<frozen")
-        or file.endswith(".pyx")
-    )
-    return is_users or file == file_of(spec.cls.__module__)
 
 
 def name_runs(runs: range) -> str:

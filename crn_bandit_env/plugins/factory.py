@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from crn_bandit_env.network.scenario import Scenario
+from crn_bandit_env.network.solving import why_no_optimum
 from crn_bandit_env.network.state import Networks
 from crn_bandit_env.plugins.agents import BRIEFED, AgentSpec, declared, held_by
 
@@ -27,17 +28,26 @@ def plays_in_batches(spec: AgentSpec, scenario: Scenario) -> bool:
     return is_batched(spec) and (scenario.has_fixed_users or not needs_own_clock)
 
 
+def require_optimum(spec: AgentSpec, scenario: Scenario) -> None:
+    """Raise if an agent asks for the optimum of a scenario that has no exact one."""
+    if "optimum" in spec.signature and (why := why_no_optimum(scenario)):
+        raise ValueError(f"{spec} needs the optimum, and this scenario has none, because {why}")
+
+
 class AgentFactory:
     """Builds one spec's agents, and gives each only what it asks for.
 
     Attributes:
-        knows: What those built so far asked for or declared.
+        knows: What those built so far asked for or declared. A scan counts only where there is one.
+        needs_scan: Whether their observations end in a scan. That is zeros where there is none.
     """
 
     def __init__(self, spec: AgentSpec, scenario: Scenario, networks: Networks) -> None:
+        require_optimum(spec, scenario)
         self.spec, self._scenario, self._table = spec, scenario, networks.seats
         self._channels = networks.channels
         self.knows: set[str] = set()
+        self.needs_scan = False
 
     def build(self, network: int | slice, seats: list[int], seed: int, slot: int) -> Any:
         """Return a new agent for some seats, whose stay begins at the given slot."""
@@ -51,7 +61,8 @@ class AgentFactory:
             optimum=_Optimum(self._table, network, seats),
         )
         knows = self.spec.knowledge(agent)
-        self.knows |= knows
+        self.needs_scan |= "scan" in knows
+        self.knows |= knows - {"scan"} if scenario.scan is None else knows
         # The sample in a collision goes only to those who declare it, where the scenario has it.
         senses = "sensing" in knows and scenario.feedback == "sensing"
         self._table["senses"][network, seats] = senses

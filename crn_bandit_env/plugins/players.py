@@ -19,7 +19,7 @@ from crn_bandit_env.plugins.factory import (
     plays_in_batches,
 )
 from crn_bandit_env.plugins.population import Population
-from crn_bandit_env.simulation.observations import FIRST, PRESENT, Vector
+from crn_bandit_env.simulation.observations import FIRST, PRESENT, Vector, has_scan, with_scan
 from crn_bandit_env.simulation.simulation import as_action
 
 _NO_STAY = 2**32 - 1  # A number that no stay has, whose seed goes to a batched agent.
@@ -93,6 +93,10 @@ class _Team(ABC):
     def act(self, observations: Vector, slot: int) -> None:
         """Set the actions of the team's seats."""
 
+    def allowed(self, observations: Vector) -> Vector:
+        """Return a copy of some observations, with a scan just if the agents declare it."""
+        return with_scan(observations, self.n_channels, self.factory.needs_scan)
+
     def seeds(self, seats: int | list[int]) -> Any:
         return self.simulation.networks.seats["seed"][self.network, seats]
 
@@ -128,9 +132,9 @@ class _OneByOne(_Team):
     def act(self, observations: Vector, slot: int) -> None:
         if observations is not self.source or self.turnovers != self.simulation.turnovers:
             self.find_users(observations, slot)
-        n_channels, actions = self.n_channels, self.actions
+        n_channels, actions, copy = self.n_channels, self.actions, self.copy
         for seat, agent, observation in self.rows:
-            action = agent.act(observation.copy())  # A view's `base` would hold the others' too.
+            action = agent.act(copy(observation))  # A view's `base` would hold the others' too.
             if type(action) is not int or not 0 <= action <= n_channels:
                 action = as_action(action, n_channels, f"user_{seat}")
             actions[seat] = action
@@ -146,6 +150,8 @@ class _OneByOne(_Team):
                 self.agents[seat] = _OneRow(agent, seed) if is_batched(self.factory.spec) else agent
             if observation[PRESENT]:
                 self.rows.append((seat, self.agents[seat], observation))
+        fits = has_scan(observations.shape[-1], self.n_channels) == self.factory.needs_scan
+        self.copy: Any = np.ndarray.copy if fits else self.allowed  # The first is quicker.
 
     def __getstate__(self) -> dict[str, Any]:
         # These are views of the simulation's arrays. A copy must take its own, in `find_users`.
@@ -172,7 +178,9 @@ class _Controller(_Team):
             if not len(seeds):
                 return
             self.agents[first] = self.factory.build(self.network, self.seats, int(seeds[0]), slot)
-        actions = checked_actions(self.agents[first].act(rows), self.seats, self.n_channels)
+        actions = checked_actions(
+            self.agents[first].act(self.allowed(rows)), self.seats, self.n_channels
+        )
         self.simulation.actions[self.network, self.seats] = actions
 
 
@@ -191,7 +199,7 @@ class _Batch(_Team):
         if self.turnovers != self.simulation.turnovers:
             self.turnovers = self.simulation.turnovers
             self.row_seeds = self.seeds(self.seats).ravel()
-        rows = np.array(observations[:, self.own]).reshape(-1, observations.shape[-1])
+        rows = self.allowed(observations[:, self.own].reshape(-1, observations.shape[-1]))
         actions = self.agent.act_batch(rows, self.row_seeds.copy())
         actions = checked_actions(actions, self.seat_of_row, self.n_channels)
         self.simulation.actions[:, self.own] = actions.reshape(len(observations), -1)

@@ -29,6 +29,7 @@ def as_scenario(scenario: ScenarioLike | None = None, /, **fields: Any) -> Scena
     if not isinstance(scenario, Scenario | str | PathLike):
         raise ValueError(
             f"scenario must be a Scenario, a preset's name or a TOML file, not {scenario!r:.60}"
+            + advice_on_environments(scenario)
         )
     if isinstance(scenario, PathLike) or (isinstance(scenario, str) and names_a_file(scenario)):
         path = as_path(scenario)
@@ -37,6 +38,16 @@ def as_scenario(scenario: ScenarioLike | None = None, /, **fields: Any) -> Scena
     elif isinstance(scenario, str):
         scenario = _preset(scenario)
     return scenario.replace(**fields) if fields else scenario
+
+
+def advice_on_environments(given: object) -> str:
+    """Return a sentence for one who gave an environment, or what makes one, as a scenario."""
+    if not (callable(given) or hasattr(given, "step")):
+        return ""
+    return (
+        ". An environment or a wrapper cannot be played here. To change what a slot pays or "
+        "tells, give Scenario(rule=...) a class with a method amend(actions, rewards, collided)"
+    )
 
 
 def names_a_file(text: str) -> bool:
@@ -49,6 +60,8 @@ def from_table(table: dict[str, Any], folder: Path) -> Scenario:
     fields = only_known_keys("key", table, KEYS)
     if "trace" in fields:
         fields["trace"] = _trace(fields["trace"], folder)
+    if isinstance(fields.get("phases"), str):
+        fields["phases"] = folder / fields["phases"].replace("\\", "/")
     if "preset" in fields:
         return _preset(fields.pop("preset")).replace(**fields)
     return Scenario(**fields)

@@ -21,7 +21,7 @@ Vector = NDArray[np.float32]
 ObservationKind = Annotated[Literal["last", "summary"], allowed("'last' or 'summary'")]
 
 # A vector is these scalars, the last action one-hot (K + 1), and then, for "summary", K values
-# of each statistic. Every entry lies in [0, 1].
+# of each statistic. The K bits of a scan, if there is one, come last. Every entry lies in [0, 1].
 PRESENT, FIRST, LOG_AGE, AGE_REST, REWARD, COLLIDED, SENSED, SAMPLE, ACTION = range(9)
 STATISTICS = ("mean", "uncertainty", "collision_rate", "solo_use", "staleness")
 N_STATISTICS = len(STATISTICS)
@@ -35,17 +35,24 @@ _LOG_YOUNG = math.log(_AGE_MODULUS / 2) / _LOG_OLDEST  # Below this the remainde
 _FLOAT32, _new_tuple = np.dtype(np.float32), tuple.__new__
 _READERS: dict[int, tuple[Any, dict[bytes, int], Any]] = {}
 
+NO_SCAN = (
+    "this observation has no scan. An agent gets one by declaring needs = ('scan',), and an "
+    "environment gives one if its scenario sets scan"
+)
+
 _COLLISION_WEIGHT = 0.25  # Of the latest try, in a channel's collision rate.
 _SOLO_WEIGHT = 0.1  # Of the latest slot, in a channel's solo use.
+_UNKNOWN = 0.5, 1.0, 0.0, 0.0, 1.0  # The statistics of a channel that was never tried.
 
 
 class Observation(NamedTuple):
     """An observation by name. The last five fields are empty for the ``"last"`` kind.
 
     Attributes:
-        present: Whether the seat has a user in the coming slot.
+        present: Whether the seat has a user in the coming slot, with a packet to send.
         first: Whether that is the first slot of the stay. There is then no last slot to report.
-        age: The user's own clock: 1 for its first slot, 0 when absent.
+        age: The user's own clock: 1 for its first slot, 0 when absent. Under ``traffic`` it counts
+            packets, and it is all that a user without a packet is told.
         action: The channel used in the last slot, or K for silence.
         reward: What it earned.
         collided: The collision flag. Always false under ``feedback="reward"``.
@@ -101,10 +108,49 @@ def read_observation(observation: Vector, n_channels: int) -> Observation:
 
 def _read_plainly(observation: Vector, n_channels: int) -> Observation:
     observation, end = as_vector(observation, n_channels), ACTION + n_channels + 1
+    if has_scan(len(observation), n_channels):
+        return read_observation(observation[:-n_channels], n_channels)
     if n_channels not in _READERS:
         _READERS[n_channels] = _reader(n_channels)
     statistics = observation[end:].reshape(N_STATISTICS, -1)
     return Observation(*decode(observation[:end].tolist(), n_channels), *statistics)
+
+
+def read_scan(observation: Vector, n_channels: int) -> NDArray[np.bool_]:
+    """Return which channels a user heard in use in the last slot. In its first, it heard none.
+
+    >>> import crn_bandit_env
+    >>> env = crn_bandit_env.parallel_env(means=[1.0, 1.0, 0.0], n_users=2, scan=0)
+    >>> _ = env.reset(seed=0)
+    >>> read_scan(env.step({"user_0": 0, "user_1": 1})[0]["user_0"], n_channels=3).tolist()
+    [False, True, True]
+    """
+    vector = as_vector(observation, n_channels)
+    if not has_scan(len(vector), n_channels):
+        raise ValueError(NO_SCAN)
+    return vector[-n_channels:] > 0
+
+
+@compiled
+def has_scan(size: int, n_channels: int) -> bool:
+    """Whether an observation of this size ends in a scan."""
+    after_last = size - (ACTION + n_channels + 1)
+    return after_last == n_channels or after_last == (N_STATISTICS + 1) * n_channels
+
+
+def with_scan(observations: Vector, n_channels: int, wanted: bool) -> Vector:
+    """Return a copy of one or more observations, with or without a scan. A missing one is zeros."""
+    if has_scan(observations.shape[-1], n_channels) == wanted:
+        return observations.copy()
+    if not wanted:
+        return observations[..., :-n_channels].copy()
+    nothing = np.zeros((*observations.shape[:-1], n_channels), np.float32)
+    return np.concatenate([observations, nothing], axis=-1)
+
+
+def is_in_stay(observations: Vector) -> NDArray[np.bool_]:
+    """Whether each observation is of a user that has had a packet, and so has an age."""
+    return np.asarray(observations[..., LOG_AGE] + observations[..., AGE_REST] > 0)
 
 
 def _reader(n_channels: int) -> tuple[Any, dict[bytes, int], Any]:
@@ -120,22 +166,23 @@ def as_vector(observation: Vector, n_channels: int) -> Vector:
     """Return ``observation`` as a float32 vector, or raise if it is not one for K channels."""
     vector = np.ascontiguousarray(observation, np.float32)
     last, summary = vector_size("last", n_channels), vector_size("summary", n_channels)
-    if vector.shape not in ((last,), (summary,)):
+    if vector.shape not in ((last,), (summary,), (last + n_channels,), (summary + n_channels,)):
         raise ValueError(
             f"an observation of {n_channels} channels must have shape ({last},) or ({summary},), "
-            f"not {vector.shape}: does n_channels match the scenario?"
+            f"not {vector.shape}: does n_channels match the scenario? A scan adds {n_channels}"
         )
     return vector
 
 
-def vector_size(kind: str, n_channels: int) -> int:
+def vector_size(kind: str, n_channels: int, scan: bool = False) -> int:
     """Return the length of an observation."""
-    return ACTION + n_channels + 1 + (N_STATISTICS * n_channels if kind == "summary" else 0)
+    per_channel = (N_STATISTICS if kind == "summary" else 0) + int(scan)
+    return ACTION + n_channels + 1 + per_channel * n_channels
 
 
-def observation_space(kind: str, n_channels: int) -> Any:
+def observation_space(kind: str, n_channels: int, scan: bool = False) -> Any:
     """Return the space of an observation."""
-    return Box(0.0, 1.0, (vector_size(kind, n_channels),), np.float32)
+    return Box(0.0, 1.0, (vector_size(kind, n_channels, scan),), np.float32)
 
 
 @functools.cache
@@ -219,11 +266,21 @@ def encode(last: LastSlot, history: Table[History], n_channels: int, vector: Vec
     for action in range(n_channels + 1):
         vector[np.uintp(ACTION + action)] = action == last.action
     K, age = np.uintp(n_channels), last.age  # Unsigned indices spare numba's test for negatives.
+    is_present = last.present
     for k, channel in enumerate(history):
-        mean, uncertainty, collision_rate, solo_use, staleness = statistics(channel, age)
+        own = statistics(channel, age) if is_present else _UNKNOWN
+        mean, uncertainty, collision_rate, solo_use, staleness = own
         at = np.uintp(ACTION + 1 + k) + K
         vector[at], vector[at + K], vector[at + K + K] = mean, uncertainty, collision_rate
         vector[at + K + K + K], vector[at + K + K + K + K] = solo_use, staleness
+
+
+@compiled
+def observe(last: LastSlot, history: Table[History], n_channels: int, vector: Vector) -> None:
+    """Write an observation, but for its scan. A present user first remembers its last slot."""
+    if last.present:
+        remember(history, last)
+    encode(last, history, n_channels, vector)
 
 
 @compiled

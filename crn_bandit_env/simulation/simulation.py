@@ -10,30 +10,39 @@ from numpy.typing import NDArray
 from crn_bandit_env.compiling.decorators import machine_code
 from crn_bandit_env.network.regret import Metrics
 from crn_bandit_env.network.scenario import Scenario
-from crn_bandit_env.network.state import NEVER, allocate, restart, with_network
+from crn_bandit_env.network.state import NEVER, allocate, needs_extras, restart, with_network
 from crn_bandit_env.parsing.checks import check
 from crn_bandit_env.simulation.observations import (
     History,
     ObservationKind,
     Vector,
     encode,
-    remember,
     vector_size,
 )
+from crn_bandit_env.simulation.rules import RunningRule
+from crn_bandit_env.simulation.states import extra_state
 from crn_bandit_env.simulation.stepping import (
+    AFTER_RULE,
+    NOTHING,
     TURNED_OVER,
+    UNTIL_RULE,
+    WHOLE_SLOT,
     Extent,
     advance_all,
     describe,
     measure_all,
 )
 
+# These attributes cannot be pickled, and fit only one type of network. They are looked up again.
+_MACHINE_CODE = "_advance", "_measure"
+
 
 class Simulation:
     """Several networks, stepped together in one compiled call. Each plays as it would alone.
 
     `reset` starts them all on one scenario. Or `start` gives each a scenario of its own, and then
-    ``scenario`` only says how many channels and seats there is room for.
+    ``scenario`` only says how many channels and seats there is room for, and whether observations
+    end in a scan.
 
     Args:
         scenario: What `reset` plays.
@@ -50,7 +59,7 @@ class Simulation:
         outgoing: For a seat whose stay has just ended, the observation that its user would have
             had next. Other rows are out of date.
         extents: An `Extent` for each network.
-        turnovers: It grows whenever users or means may have changed, in any network.
+        turnovers: It grows whenever other users may be present, in any network.
     """
 
     def __init__(
@@ -68,12 +77,13 @@ class Simulation:
         self._blank = allocate(scenario, 1)
         self.actions = self._actions = np.zeros(shape, np.int64)
         self.rewards = np.zeros(shape)
-        self._shape = *shape, vector_size(kind, K)
+        self._shape = *shape, vector_size(kind, K, scenario.scan is not None)
         self.observations = np.zeros(self._shape, np.float32)
         self.outgoing = np.zeros(self._shape, np.float32)
         self._histories = History.zeros(*shape, K if kind == "summary" else 0)
         self.extents = Extent.zeros(count)
         self.turnovers = 0
+        self._rules: list[RunningRule] = []
         if n_rows is None:
             self.extents[:] = 0, scenario.n_users, K, len(self._blank.means[0]), NEVER
             self.extents["first_row"] = np.arange(count) * scenario.n_users
@@ -84,20 +94,27 @@ class Simulation:
         """Start each network on its ``(seed, run)``, and return the first observations."""
         for i, (seed, run) in enumerate(runs):
             restart(self.networks, i, self._blank, seed, run)
+        if self.scenario.rule:
+            self._rules = [RunningRule(self.scenario, seed, run) for seed, run in runs]
         return self.step(play=False)
 
     def start(self, i: int, first_row: int, scenario: Scenario, seed: int, run: int) -> None:
         """Start a run in the i-th network, whose seats take the rows from ``first_row`` on.
 
-        It stands still at its horizon. The scenario must not have a recording.
+        It stands still at its horizon. The scenario must have neither a recording nor a rule.
         """
         self.clear(i)
-        alone = allocate(scenario, 1)
+        if self.networks.extras is None and needs_extras(scenario):
+            room = allocate(self.scenario, len(self.extents), with_extras=True)
+            self.networks = self.networks._replace(extras=room.extras)
+            for name in _MACHINE_CODE:
+                vars(self).pop(name, None)
+        alone = allocate(scenario, 1, with_extras=self.networks.extras is not None)
         restart(alone, 0, alone, seed, run)
         self.networks = with_network(self.networks, i, alone)
         sizes = scenario.n_users, scenario.n_channels, len(alone.means[0])
         self.extents[i] = first_row, *sizes, scenario.max_cycles
-        self._advance(False, i, i + 1, self.observations, *self._arrays())
+        self._advance(NOTHING, i, i + 1, self.observations, *self._arrays())
 
     def clear(self, i: int) -> None:
         """Take away the run that `start` began. Its rows then look like empty seats."""
@@ -116,9 +133,13 @@ class Simulation:
         if self.actions is not self._actions:  # The machine code takes only the original's type.
             self._actions[:] = self.actions
         new = self.observations if in_place else np.empty(self._shape, np.float32)
+        part = WHOLE_SLOT if play else NOTHING
+        if self._rules and play:
+            self._play_through_rules()
+            part = AFTER_RULE
         # This is `_arrays`, spelt out: the call would cost `parallel_env` a twentieth of a step.
         outcome = self._advance(
-            play,
+            part,
             0,
             NEVER,
             new,
@@ -149,17 +170,19 @@ class Simulation:
 
         In order: the log of the slot, the means, who is present, each seat's last action
         divided by K, and each channel's senders in the last slot divided by the seats. ``means``
-        takes the place of the networks' own.
+        takes the place of the networks' own. Then comes the scenario's `extra_state`.
         """
         means = self.networks.means if means is None else means
         states = np.empty((len(means), state_size(self.scenario, means.shape[1])), np.float32)
         describe(states, self.networks.worlds, self.networks.last, means)
-        return states
+        extra = extra_state(self.scenario, self.networks)
+        return np.concatenate([states, *extra], axis=1, dtype=np.float32) if extra else states
 
     @property
     def state_size(self) -> int:
         """The length of a row of `state`."""
-        return state_size(self.scenario, self.networks.means.shape[1])
+        extra = sum(part.shape[1] for part in extra_state(self.scenario, self._blank))
+        return state_size(self.scenario, self.networks.means.shape[1]) + extra
 
     def metrics(self) -> Any:
         """Return a `Metrics` record for each network."""
@@ -168,8 +191,16 @@ class Simulation:
         return metrics
 
     def __getstate__(self) -> dict[str, Any]:
-        machine_code = "_advance", "_measure"  # It cannot be pickled, and is looked up again.
-        return {name: value for name, value in vars(self).items() if name not in machine_code}
+        return {name: value for name, value in vars(self).items() if name not in _MACHINE_CODE}
+
+    def _play_through_rules(self) -> None:
+        """Play the first half of a slot, and let each network's rule amend it."""
+        outcome = self._advance(UNTIL_RULE, 0, NEVER, self.observations, *self._arrays())
+        if outcome >= 0:
+            self._refuse(outcome)
+        slot = int(self.networks.worlds["slot"][0])
+        for i, rule in enumerate(self._rules):
+            rule.amend(self.networks.seats[i], slot)
 
     def _arrays(self) -> tuple[Any, ...]:
         by_row = self._actions, self.rewards, self.outgoing, self._histories
@@ -182,14 +213,13 @@ class Simulation:
     @functools.cached_property
     def _empty_seat(self) -> Vector:
         """The observation of a seat that has no user."""
-        vector, history = np.zeros(self._shape[-1], np.float32), self._histories[0, 0].copy()
-        remember(history, self._blank.last[0, 0])
+        vector, history = np.zeros(self._shape[-1], np.float32), self._histories[0, 0]
         encode(self._blank.last[0, 0], history, self.scenario.n_channels, vector)
         return vector
 
     @functools.cached_property
     def _advance(self) -> Any:
-        return machine_code(advance_all, True, 0, 0, self.observations, *self._arrays())
+        return machine_code(advance_all, WHOLE_SLOT, 0, 0, self.observations, *self._arrays())
 
     @functools.cached_property
     def _measure(self) -> Any:
@@ -197,7 +227,7 @@ class Simulation:
 
 
 def state_size(scenario: Scenario, n_views: int) -> int:
-    """Return the length of a state that has so many rows of means."""
+    """Return the length of a state that has so many rows of means, without its `extra_state`."""
     return 1 + (n_views + 1) * scenario.n_channels + 2 * scenario.n_users
 
 

@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 from crn_bandit_env.compiling.decorators import by_reference, compiled, entry_point
 from crn_bandit_env.compiling.records import Record
 from crn_bandit_env.network.regret import measure
+from crn_bandit_env.network.scans import heard
 from crn_bandit_env.network.schedule import turn_over
-from crn_bandit_env.network.slot import play_slot
-from crn_bandit_env.network.state import Network, Networks, pick
-from crn_bandit_env.simulation.observations import Vector, encode, log_age, remember
+from crn_bandit_env.network.slot import conclude, transmit
+from crn_bandit_env.network.state import Extras, Network, Networks, pick
+from crn_bandit_env.simulation.observations import ACTION, N_STATISTICS, Vector, log_age, observe
 
-QUIET, TURNED_OVER = -1, -2  # Whether users or means may have changed in a step.
+QUIET, TURNED_OVER = -1, -2  # Whether other users may be present after a step.
+NOTHING, WHOLE_SLOT, UNTIL_RULE, AFTER_RULE = range(4)  # What a step plays.
 
 
 class Extent(Record):
@@ -28,7 +30,7 @@ class Extent(Record):
 
 @entry_point
 def advance_all(
-    play: bool,
+    play: int,
     begin: int,
     stop: int,
     observations: Vector,
@@ -41,8 +43,8 @@ def advance_all(
 ) -> int:
     """Play a slot in the networks from ``begin`` to before ``stop``.
 
-    Without ``play``, only bring them to the start of slot 0. Return `QUIET` or `TURNED_OVER`; or,
-    with nothing played, the row of an action that is out of range.
+    With `NOTHING` to play, only bring them to the start of slot 0. Return `QUIET` or `TURNED_OVER`;
+    or, with nothing played, the row of an action that is out of range.
     """
     n_rows, stop = actions.size, min(stop, len(extents))
     all_actions, all_rewards = actions.reshape(n_rows), rewards.reshape(n_rows)
@@ -76,7 +78,7 @@ def _network(networks: Networks, extents: Any, i: int) -> Network:
 @compiled
 def advance(
     network: Network,
-    play: bool,
+    play: int,
     first_row: int,
     actions: NDArray[np.int64],
     rewards: NDArray[np.float64],
@@ -84,31 +86,43 @@ def advance(
     outgoing: Vector,
     histories: Any,
 ) -> bool:
-    """Play a slot of one network, and return whether users or means may have changed."""
+    """Play a slot of one network, and return whether other users may be present."""
     seats, start = network.seats, np.uintp(first_row)
-    if play:
+    if play in (WHOLE_SLOT, UNTIL_RULE):
         for i, seat in enumerate(seats):
             seat.action = actions[start + np.uintp(i)]
-        play_slot(network)
-    turns_over = network.world.slot == network.world.next_event
-    if turns_over:
+        transmit(network, network.extras)
+    if play == UNTIL_RULE:
+        return False
+    if play != NOTHING:
+        conclude(network, network.extras)
+    users_change = False
+    if network.world.slot == network.world.next_event:
         for i, seat in enumerate(seats):
             if seat.next_event == network.world.slot:
-                _observe(network, i, histories[first_row + i], outgoing[first_row + i])
-        turn_over(network)
+                row = start + np.uintp(i)
+                observe_seat(network, network.extras, i, histories[row], outgoing[row])
+        users_change = turn_over(network, network.extras)
     for i, seat in enumerate(seats):
         row = start + np.uintp(i)  # Unsigned indices spare numba's test for negatives.
         rewards[row] = seat.reward
-        _observe(network, i, histories[row], observations[row])
-    return turns_over
+        observe_seat(network, network.extras, i, histories[row], observations[row])
+    return users_change
 
 
 @compiled
-def _observe(network: Network, seat: int, history: Any, vector: Vector) -> None:
-    if len(history) > len(network.channels):  # Slicing always would cost a fifth of a step.
-        history = history[: len(network.channels)]
-    remember(history, network.last[seat])
-    encode(network.last[seat], history, len(network.channels), vector)
+def observe_seat(
+    network: Network, extras: Extras | None, seat: int, history: Any, vector: Vector
+) -> None:
+    """Write a seat's observation, with a scan if the vector has room for one."""
+    K = len(network.channels)
+    if len(history) > K:  # Slicing always would cost a fifth of a step.
+        history = history[:K]
+    observe(network.last[seat], history, K, vector)
+    if extras is not None:
+        scan = vector[ACTION + K + 1 + N_STATISTICS * len(history) :]
+        for k in range(min(K, len(scan))):
+            scan[k] = heard(network, extras, seat, k)
 
 
 @entry_point

@@ -1,7 +1,6 @@
 """Putting agents in order: by which figure, and on which runs."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -9,13 +8,25 @@ from crn_bandit_agents.analysis.result import Result
 from crn_bandit_agents.engine.experiment import Curves
 
 
-def ranked_by(fields: Mapping[str, Any]) -> str:
-    """Return the figure that ranks agents on a scenario.
+def why_by_reward(result: Result) -> str:
+    """Say why reward ranks the agents on a result's scenario. Return "" if regret does.
 
     Where channels have memory, an agent that predicts them earns more and yet shows more regret,
     since regret is against the channels' long-run means.
     """
-    return "reward" if fields.get("markov") or fields.get("trace") else "regret"
+    fields = result.network
+    if fields.get("rule"):
+        return "under a rule there is no known optimum, and so no regret"
+    if not result.has_regret:
+        return "regret is blank on a graph that is too hard, or whose users or means change"
+    if fields.get("markov") or fields.get("trace"):
+        return "these channels have memory, and regret punishes using it"
+    return "regret is against the network without its emitters" if fields.get("emitters") else ""
+
+
+def ranked_by(result: Result) -> str:
+    """Return the figure that ranks the agents on a result's scenario."""
+    return "reward" if why_by_reward(result) else "regret"
 
 
 def losses(result: Result, figure: str) -> Curves:

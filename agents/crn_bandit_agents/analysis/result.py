@@ -56,8 +56,9 @@ class Result:
         return cls(agent, np.asarray(slots), *facts, data, network or {}, failed_check)
 
     def __repr__(self) -> str:
-        final = self.regret[:, -1]
-        figures = f"{len(final)} runs, mean regret {final.mean():,.1f}"
+        name = "regret" if self.has_regret else "reward"
+        final = self.curve(name)[:, -1]
+        figures = f"{len(final)} runs, mean {name} {final.mean():,.1f}"
         mark = f". Failed its check: {self.failed_check}" if self.failed_check else ""
         return f"<Result of {self.agent}: {figures}{mark}>"
 
@@ -75,8 +76,13 @@ class Result:
         return np.asarray(self.data.metrics[name])
 
     @property
+    def has_regret(self) -> bool:
+        """Whether the scenario has an exact optimum. Otherwise regret and its parts are NaN."""
+        return not np.isnan(self.regret[0, -1])
+
+    @property
     def regret(self) -> Curves:
-        """The system's pseudo-regret: the sum of the next three."""
+        """The system's pseudo-regret: the sum of the next four."""
         return self.curve("regret")
 
     @property
@@ -95,8 +101,18 @@ class Result:
         return self.curve("lost_to_poor_channels")
 
     @property
+    def lost_to_switches(self) -> Curves:
+        """What users paid for changing channels."""
+        return self.curve("lost_to_switches")
+
+    @property
+    def emitter_successes(self) -> Curves:
+        """The transmissions of emitters that had their channel to themselves."""
+        return self.curve("emitter_successes")
+
+    @property
     def reward(self) -> Curves:
-        """The realised reward of all users together."""
+        """The realised reward of all users together, less the cost of switching."""
         return self.curve("reward")
 
     @property

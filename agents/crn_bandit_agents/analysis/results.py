@@ -16,7 +16,7 @@ import numpy as np
 
 from crn_bandit_agents.analysis.folder_scores import scores_of
 from crn_bandit_agents.analysis.marks import COLUMN, Cells, failed_checks_in, with_column
-from crn_bandit_agents.analysis.ranking import losses, ranked_by, ranks
+from crn_bandit_agents.analysis.ranking import losses, ranked_by, ranks, why_by_reward
 from crn_bandit_agents.analysis.result import Result
 from crn_bandit_agents.analysis.scores import TABLES, Scores
 from crn_bandit_agents.analysis.statistics import (
@@ -87,8 +87,12 @@ class Results:
         return results
 
     def ranked_by(self, scenario: str) -> str:
-        """Return ``"regret"``, or ``"reward"`` if the scenario's channels have memory."""
-        return ranked_by(self.manifest["scenarios"][scenario])
+        """Return ``"regret"``, or ``"reward"`` where regret is blank or would mislead."""
+        return "reward" if self.why_by_reward(scenario) else "regret"
+
+    def why_by_reward(self, scenario: str) -> str:
+        """Say why reward ranks the agents on a scenario. Return "" if regret does."""
+        return next(map(why_by_reward, self.by_scenario.get(scenario, {}).values()), "")
 
     @cached_property
     def overall_name(self) -> str:
@@ -97,7 +101,8 @@ class Results:
 
     def losses(self, scenario: str, agent: str) -> Curves:
         """Return the figure of each run by which an agent is ranked. Less is better."""
-        return losses(self.by_scenario[scenario][agent], self.ranked_by(scenario))
+        result = self.by_scenario[scenario][agent]
+        return losses(result, ranked_by(result))
 
     @cached_property
     def entries(self) -> dict[tuple[str, str], Cells]:
@@ -272,7 +277,8 @@ def result_of(
 
 
 def _is_users(row: Cells) -> bool:
-    return bool(row["sources"] or row["files"]) or _has_own_code(row)
+    has_files = bool(row["sources"] or row["files"]) and not row["rule"]  # They may be the rule's.
+    return has_files or _has_own_code(row)
 
 
 def _has_own_code(row: Cells) -> bool:
@@ -294,7 +300,7 @@ def _is_steady(network: Mapping[str, Any]) -> bool:
 
 
 def _summarise(result: Result, rank: int | None, leader: str, behind: Interval) -> Cells:
-    final, is_steady = result.regret[:, -1], _is_steady(result.network)
+    final, is_steady = result.regret[:, -1], result.has_regret and _is_steady(result.network)
     mean, reward = mean_interval(final), mean_interval(result.reward[:, -1])
     return {
         "agent": result.agent,

@@ -6,7 +6,7 @@ import zipfile
 from pathlib import Path
 
 from crn_bandit_agents.cli.studies import read_fields
-from crn_bandit_agents.learned.settings import Settings, checkpoint_of, has_sensing
+from crn_bandit_agents.learned.settings import Settings, checkpoint_of, has_scan, has_sensing
 from crn_bandit_agents.report.terminal import messages, progress_bar
 from crn_bandit_agents.shell import command_line
 from crn_bandit_env import Family, Scenario
@@ -34,6 +34,7 @@ def train(
     assignments: list[str],
     family: str | None = None,
     split: str | None = None,
+    rule: str | None = None,
 ) -> None:
     """Train, and say how to put the result in a table. None stands for a flag that is not given."""
     if seed is not None and check("seed", seed, Index) >= 2**31:
@@ -45,7 +46,7 @@ def train(
     require("stable_baselines3", "crn-bandit train")
     portable = portable or (resume and _has_portable_checkpoint(out))
     if portable and (
-        algo not in (None, "ppo") or source or family or assignments or reward == "team"
+        algo not in (None, "ppo") or source or family or assignments or rule or reward == "team"
     ):
         raise ValueError(_NOT_PORTABLE)
 
@@ -57,7 +58,7 @@ def train(
     if portable:
         settings = settings._replace(scenario=None)
     else:
-        settings = _with_scenario(settings, drawn or source, assignments)
+        settings = _with_scenario(settings, drawn or source, assignments, rule)
     from crn_bandit_agents.training.training import Training
 
     training = Training(out, *settings[:5], resume, typed=settings.typed)
@@ -74,7 +75,8 @@ def train(
         raise KeyboardInterrupt(f"{checkpoint} is saved; --resume goes on from it.") from None
 
     sensing = ", sensing=True" if has_sensing(scenario) else ""
-    spec = f"{'ppo' if portable else 'sb3'}(path={str(out)!r}{sensing})"
+    scan = ", scan=True" if has_scan(scenario) else ""
+    spec = f"{'ppo' if portable else 'sb3'}(path={str(out)!r}{sensing}{scan})"
     print(f"Saved {out}, and its learning curve as {training.curve_stem}.png. To compare it:")
     words = list(settings.typed)
     if not isinstance(scenario, Family):  # Test on another seed than it was trained on.
@@ -100,10 +102,10 @@ def _has_portable_checkpoint(out: Path) -> bool:
 
 
 def _with_scenario(
-    settings: Settings, source: str | Family | None, assignments: list[str]
+    settings: Settings, source: str | Family | None, assignments: list[str], rule: str | None
 ) -> Settings:
     """Return the settings with their scenario or family changed as the flags say."""
-    scenario = as_source(source or settings.scenario, **read_fields(assignments))
+    scenario = as_source(source or settings.scenario, **read_fields(assignments, rule))
     if isinstance(scenario, Family):
         K = scenario.n_channels
         suite = ("suite-9",) if K == 9 else ("suite", "--set", f"n_channels={K}")
@@ -111,6 +113,8 @@ def _with_scenario(
     typed = [str(source)] if source else list(settings.typed)
     for assignment in assignments:
         typed += ["--set", assignment]
+    if rule:
+        typed += ["--rule", rule]
     return settings._replace(scenario=scenario, typed=tuple(typed))
 
 

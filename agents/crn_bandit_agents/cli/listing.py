@@ -18,8 +18,8 @@ def show_all() -> None:
     header = ["agent", "must know", "what it does", "parameters"]
     notes = [
         "Every agent knows K and its own feedback. N is the number of seats, T the horizon, and "
-        "clock a common clock or start. Transitions are those of Markov channels. Sensing is used "
-        "where the scenario gives it."
+        "clock a common clock or start. Transitions are those of Markov channels. Sensing and a "
+        "scan are used where the scenario gives them."
     ]
     rows = [_agent(name) for name in sorted(registered())]
     show(TextTable("Agents", header, rows, notes, header))

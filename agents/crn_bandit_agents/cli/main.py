@@ -71,6 +71,7 @@ def run(
     split: str | None = None,
     family: str | None = None,
     figures: Figures = "main",
+    rule: str | None = None,
 ) -> int:
     """Compare agents on scenarios, or run a study. Stored runs that are still valid are reused.
 
@@ -93,11 +94,13 @@ def run(
         split: Of a suite: test, the default, validation or train.
         family: Of a suite, to play only that one.
         figures: Which the report draws: none, the main ones, or all of every scenario.
+        rule: `file.py:Class` or `module:Class`, with optional `(key=value)`: a rule of your own,
+            which amends the rewards and flags of each slot.
     """
     from crn_bandit_agents.cli import studies
     from crn_bandit_agents.studies.study import Study
 
-    fields = studies.read_fields(set_ or [])
+    fields = studies.read_fields(set_ or [], rule)
     study = Study.of(
         *scenario,
         agents=agent or [],
@@ -193,6 +196,7 @@ def train(
     set_: Settings = None,
     family: str | None = None,
     split: str | None = None,
+    rule: str | None = None,
 ) -> None:
     """Train a shared policy by self-play with stable-baselines3. Ctrl-C saves a checkpoint.
 
@@ -210,10 +214,13 @@ def train(
         family: Train on a new network of this family, or of `all`, in each episode. K is 9 unless
             `--set n_channels=...` pins another.
         split: Of the family: train, the default, or validation.
+        rule: A rule of your own, as for `run`.
     """
     from crn_bandit_agents.cli.learning import train
 
-    train(out, algo, scenario, portable, steps, seed, reward, resume, set_ or [], family, split)
+    train(
+        out, algo, scenario, portable, steps, seed, reward, resume, set_ or [], family, split, rule
+    )
 
 
 @app.command(sort_key=6)

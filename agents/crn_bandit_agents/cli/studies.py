@@ -15,9 +15,11 @@ from crn_bandit_agents.report.terminal import messages, printing_logs, progress_
 from crn_bandit_agents.store.store import Store
 from crn_bandit_agents.studies.runner import run_study
 from crn_bandit_agents.studies.study import Study
+from crn_bandit_env.network.phases import Phases
 from crn_bandit_env.parsing.nesting import refuse_deep
 from crn_bandit_env.parsing.spelling import as_known
 from crn_bandit_env.parsing.values import read_value
+from crn_bandit_env.plugins.rules import resolve_rule
 from crn_bandit_env.reading.scenarios import KEYS, from_table
 
 _RESUMES = (
@@ -26,9 +28,9 @@ _RESUMES = (
 )
 
 
-def read_fields(assignments: list[str]) -> dict[str, Any]:
-    """Read ``key=value`` pairs. A value is read as in a spec, or else is text."""
-    fields = {}
+def read_fields(assignments: list[str], rule: str | None = None) -> dict[str, Any]:
+    """Read ``key=value`` pairs, and a rule. A value is read as in a spec, or else is text."""
+    fields: dict[str, Any] = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals:
@@ -44,6 +46,10 @@ def read_fields(assignments: list[str]) -> dict[str, Any]:
             fields[key] = text
     if isinstance(fields.get("trace"), str | dict):
         fields["trace"] = from_table({"trace": fields["trace"]}, Path()).trace
+    if isinstance(fields.get("phases"), str):  # Read it once for all scenarios.
+        fields["phases"] = Phases(fields["phases"])
+    if rule is not None:
+        fields["rule"] = resolve_rule(rule)
     return fields
 
 

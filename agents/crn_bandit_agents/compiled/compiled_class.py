@@ -4,7 +4,7 @@ import functools
 import inspect
 from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Any, Literal
 
 import numba
 import numpy as np
@@ -31,17 +31,25 @@ from crn_bandit_env.compiling.guarding import Copier
 from crn_bandit_env.fingerprints.data_files import file_digest
 from crn_bandit_env.fingerprints.dependencies import names_in
 from crn_bandit_env.fingerprints.origins import package_of
-from crn_bandit_env.simulation.observations import History, decode
+from crn_bandit_env.simulation.observations import History, decode, has_scan
+from crn_bandit_env.simulation.rules import BAD_REWARD, CHANGED_ACTION
 
-_HISTORY = History.dtype
+Role = Literal["user", "controller", "rule"]
+
+# The types of the arguments of `act`, or of a rule's `amend`.
+_ARGUMENTS = {
+    "user": [numba.float32[::1]],
+    "controller": [numba.float32[:, ::1]],
+    "rule": [numba.int64[::1], numba.float64[::1], numba.boolean[::1]],
+}
 _OWN_CODE = [file_digest(str(path)) for path in sorted(Path(__file__).parent.glob("*.py"))]
 _new: Any = structref.new
 
 _compiled_classes: dict[str, "CompiledClass"] = {}
 
 
-def compiled_class_of(agent: object, is_controller: bool) -> "CompiledClass":
-    """Return the compiled form of an agent's class as it is now, for its attributes' types."""
+def compiled_class_of(agent: object, role: Role, needs_scan: bool = False) -> "CompiledClass":
+    """Return the compiled form of an instance's class as it is now, for its attributes' types."""
     members = attributes.members_of(type(agent))
     kinds: dict[str, Any] = {}  # The numba type of each attribute that can be compiled.
     lacking: dict[str, str] = {}  # For each of the others, the reason why it cannot.
@@ -50,11 +58,12 @@ def compiled_class_of(agent: object, is_controller: bool) -> "CompiledClass":
             kinds[name] = field_type(numba.typeof(value))
         else:
             lacking[name] = attributes.why_not(name, value)
-    setting = repr([kinds, sorted(lacking.items()), is_controller, _OWN_CODE])
+    setting = repr([kinds, sorted(lacking.items()), role, needs_scan, _OWN_CODE])
     package = package_of(type(agent).__module__)
-    digest = code_digest(members, setting, observing.observe, decode, choose, package=package)
+    used = observing.observe, decode, has_scan, choose, BAD_REWARD, CHANGED_ACTION
+    digest = code_digest(members, setting, *used, package=package)
     if digest not in _compiled_classes:
-        new = CompiledClass(type(agent), kinds, lacking, is_controller, digest)
+        new = CompiledClass(type(agent), kinds, lacking, role, needs_scan, digest)
         _compiled_classes.setdefault(digest, new)  # Another thread may have been quicker.
     return _compiled_classes[digest]
 
@@ -64,7 +73,7 @@ class CompiledClass:
 
     Attributes:
         play: The function for a `Team`, whose ``users`` are the addresses of structs, and whose
-            ``tables`` are `History` records.
+            ``tables`` are records of the type ``history``. A rule's has a byte for each channel.
     """
 
     def __init__(
@@ -72,17 +81,19 @@ class CompiledClass:
         cls: type,
         kinds: dict[str, Any],
         lacking: dict[str, str],
-        is_controller: bool,
+        role: Role,
+        needs_scan: bool,
         digest: str,
     ) -> None:
         self._cls, self._fields, self._lacking = cls, kinds, lacking
-        self._observation = numba.float32[:, ::1] if is_controller else numba.float32[::1]
+        self._role, self._method = role, getattr(cls, "amend" if role == "rule" else "act")
+        self.history = history = observing.HeardHistory.dtype if needs_scan else History.dtype
         self._copier = Copier(digest, Compiler, package_of(cls.__module__), self._parent_of)
         self._copier.marks["nullable"] = {name for name in kinds if kinds[name] == numba.none}
         self._copier.marks["must_be_seeded"] = True
         self._struct = new_struct_type(f"State_{digest}")
         self._add_methods()
-        act = numba.njit(**self._copier.options)(self._copier.plain_copy(cls.act))  # type: ignore[attr-defined]
+        act = numba.njit(**self._copier.options)(self._copier.plain_copy(self._method))
         self._act = act
         state_type = deferred(lambda: self._state_type)
 
@@ -93,32 +104,55 @@ class CompiledClass:
             return values_of(state_at(state_type(), address))
 
         def each_user(users: Any, tables: Any, numbers: Any, seats: Any, lasts: Any) -> None:
-            addresses, histories = users.view(np.int64), tables.view(_HISTORY)
+            addresses, histories = users.view(np.int64), tables.view(history)
             K = histories.shape[1]
-            vector = np.empty(observing.size(K), np.float32)
+            vector = np.empty(observing.size(K) + (K if needs_scan else 0), np.float32)
             for i, number in enumerate(numbers):
                 if lasts[number].present:
                     observing.observe(histories[i], lasts[number], vector)
+                    if needs_scan:
+                        observing.add_scan(histories[i], vector)
                     seen = vector.copy() if may_keep_arrays(state_type()) else uncounted(vector)
                     action = act(state_at(state_type(), addresses[i]), seen)
                     choose(seats[number], _whole(action), K)
 
         def all_users(users: Any, tables: Any, numbers: Any, seats: Any, lasts: Any) -> None:
-            address, histories = users.view(np.int64)[0], tables.view(_HISTORY)
+            address, histories = users.view(np.int64)[0], tables.view(history)
             if address == 0:  # Its first user has not come yet.
                 return
-            rows = np.empty((len(numbers), observing.size(histories.shape[1])), np.float32)
+            K = histories.shape[1]
+            rows = np.empty(
+                (len(numbers), observing.size(K) + (K if needs_scan else 0)), np.float32
+            )
             for i, number in enumerate(numbers):
                 observing.observe(histories[i], lasts[number], rows[i])
+                if needs_scan:
+                    observing.add_scan(histories[i], rows[i])
             actions = act(state_at(state_type(), address), rows)
             if len(actions) != len(numbers):
                 raise ValueError("a controller must return an action for each of its seats")
             for i, number in enumerate(numbers):
-                choose(seats[number], _whole(actions[i]), histories.shape[1])
+                choose(seats[number], _whole(actions[i]), K)
 
+        def amend(users: Any, tables: Any, numbers: Any, seats: Any, lasts: Any) -> None:
+            actions, rewards = np.empty(len(seats), np.int64), np.empty(len(seats))
+            collided, silence = np.empty(len(seats), np.bool_), tables.shape[1]
+            for i, seat in enumerate(seats):
+                actions[i], rewards[i], collided[i] = seat.action, seat.reward, seat.collided
+            act(state_at(state_type(), users.view(np.int64)[0]), actions, rewards, collided)
+            for i, seat in enumerate(seats):
+                if actions[i] != seat.action:
+                    raise ValueError(CHANGED_ACTION)
+                if seat.action != silence and not 0 <= rewards[i] <= 1:
+                    raise ValueError(BAD_REWARD)
+            for i, seat in enumerate(seats):
+                if seat.action != silence:
+                    seat.reward, seat.collided = rewards[i], collided[i]
+
+        plays = {"user": each_user, "controller": all_users, "rule": amend}
         self._adopt = cached_entry_point(adopt, digest)
         self._export = cached_entry_point(export, digest)
-        self.play: Play = cached_entry_point(all_users if is_controller else each_user, digest)
+        self.play: Play = cached_entry_point(plays[role], digest)
 
     @property
     def names(self) -> list[str]:
@@ -143,16 +177,17 @@ class CompiledClass:
 
     def explain(self, error: BaseException) -> str:
         """Say where the class cannot be compiled, and why."""
-        refusals = refusals_in(self._cls, self._lacking)
-        return explain(error, self._copier.failures, refusals, self._cls.act)  # type: ignore[attr-defined]
+        refusals = refusals_in(self._cls, self._method, self._lacking)
+        act = None if self._role == "rule" else self._method
+        return explain(error, self._copier.failures, refusals, act)
 
     @functools.cached_property
     def _state_type(self) -> Any:
-        """Compile ``act``, widening a field whenever it cannot hold what is stored in it."""
+        """Compile the method, widening a field whenever it cannot hold what is stored in it."""
         while True:
             state = self._struct(list(self._fields.items()))
             try:
-                self._act.compile((state, self._observation))
+                self._act.compile((state, *_ARGUMENTS[self._role]))
             except numba.TypingError:
                 if not self._struct.wider:
                     raise

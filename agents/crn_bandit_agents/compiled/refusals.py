@@ -17,19 +17,19 @@ from crn_bandit_env.fingerprints.dependencies import closure_of, global_uses, na
 from crn_bandit_env.fingerprints.origins import is_users, package_of
 
 
-def refusals_in(cls: type, lacking: Mapping[str, str]) -> list[Refusal]:
-    """Scan ``act`` and all that it calls. ``lacking`` says why attributes cannot be compiled."""
+def refusals_in(cls: type, method: FunctionType, lacking: Mapping[str, str]) -> list[Refusal]:
+    """Scan a method and all that it calls. ``lacking`` says why attributes cannot be compiled."""
     found: dict[str, Refusal] = {}
-    for function in _reached(cls):
+    for function in _reached(cls, method):
         refusals = [*_of_attributes(function, lacking), *_of_globals(function), *_of_keys(function)]
         for refusal in sorted(refusals, key=lambda each: each.line):
             found.setdefault(refusal.reason, refusal)
     return list(found.values())
 
 
-def _reached(cls: Any) -> list[FunctionType]:
-    """Return ``act`` and the user's functions that it may call, directly or not."""
-    functions = [cls.act]
+def _reached(cls: Any, method: FunctionType) -> list[FunctionType]:
+    """Return a method and the user's functions that it may call, directly or not."""
+    functions = [method]
     for function in functions:  # The loop appends to this list.
         called = [value for _, _, value in _globals_used(function)]
         called += closure_of(function).values()

@@ -9,22 +9,26 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from crn_bandit_agents.engine.compiled_run import Tick
-from crn_bandit_agents.engine.experiment import Experiment, Runs
+from crn_bandit_agents.engine.experiment import Experiment, Runs, lasting_means
 from crn_bandit_env import Scenario
 from crn_bandit_env.network.state import allocate
 from crn_bandit_env.plugins.errors import AgentError
 from crn_bandit_env.plugins.factory import AgentFactory
 from crn_bandit_env.plugins.players import batch_seed, checked_actions
+from crn_bandit_env.simulation.observations import with_scan
 from crn_bandit_env.simulation.simulation import Simulation
 
 MOST_ROWS = 384
 TICK_EVERY = 16  # slots
+_MOST_PHASE_VALUES = 2**18  # Each network of a batch gets room for the largest table.
 
 
 def kind_of(experiment: Experiment) -> Hashable | None:
     """Return what experiments must have in common to share one agent, or None if this one can't."""
     scenario, population = experiment.scenario, experiment.population
-    if population.per_seat or not experiment.is_batched or scenario.trace is not None:
+    if population.per_seat or not experiment.is_batched or scenario.trace or scenario.rule:
+        return None
+    if scenario.phases and scenario.phases.by_view.size > _MOST_PHASE_VALUES:
         return None
     (spec,) = population.specs
     facts = {"n_users": scenario.n_users, "horizon": scenario.max_cycles}
@@ -36,7 +40,8 @@ def play_together(experiments: Sequence[Experiment], ends: Sequence[int], tick: 
     """Play run 0 of each experiment up to its end. The rows of one that is over are empty seats."""
     first, (spec,) = experiments[0].scenario, experiments[0].population.specs
     sizes = [experiment.scenario.n_users for experiment in experiments]
-    room = Scenario(n_channels=first.n_channels, n_users=max(sizes))
+    scans = [experiment.scenario.scan is not None for experiment in experiments]
+    room = Scenario(n_channels=first.n_channels, n_users=max(sizes), scan=0 if any(scans) else None)
     simulation = Simulation(room, count=len(sizes), n_rows=sum(sizes))
     due: dict[int, list[tuple[int, int]]] = defaultdict(list)  # By slot: networks and checkpoints.
     for i, experiment in enumerate(experiments):
@@ -59,8 +64,9 @@ def play_together(experiments: Sequence[Experiment], ends: Sequence[int], tick: 
     while n_playing:
         if turnovers != simulation.turnovers:  # There may be new stays, with new seeds.
             turnovers, seeds = simulation.turnovers, seats["seed"][has_row]
+        rows = with_scan(simulation.observations[0], first.n_channels, factory.needs_scan)
         try:
-            actions = agent.act_batch(simulation.observations[0].copy(), seeds.copy())
+            actions = agent.act_batch(rows, seeds.copy())
             simulation.actions[0] = checked_actions(actions, seat_of_row, first.n_channels)
         except (Exception, SystemExit) as error:
             raise AgentError.at(spec, 0, slot, error) from error
@@ -73,7 +79,11 @@ def play_together(experiments: Sequence[Experiment], ends: Sequence[int], tick: 
             data.metrics[0, checkpoint] = metrics[i]
             data.actions[0, checkpoint] = own["action"]
             if slot == ends[i]:
-                data.keep(own[np.newaxis], simulation.means_of(i), factory.knows)
+                means = lasting_means(simulation.networks, i, simulation.means_of(i))
+                knows = factory.knows - {"scan"}
+                if factory.needs_scan and scans[i]:
+                    knows.add("scan")
+                data.keep(own[np.newaxis], means, knows)
                 simulation.clear(i)
                 n_playing -= 1
         if slot % TICK_EVERY == 0 or not n_playing:

@@ -1,13 +1,12 @@
 """What the engine needs of each kind of compiled agent: a kernel, or a class under `jit`."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from crn_bandit_agents.engine.loop import compile_team
 from crn_bandit_agents.kernel.teams import Bytes, Team
 from crn_bandit_env.compiling.explaining import explain
-from crn_bandit_env.simulation.observations import History
 
 _MARGIN = 512  # bytes
 
@@ -18,10 +17,11 @@ class KernelAdapter:
     Attributes:
         team: What the loop plays.
         layout: Says what the team's bytes mean.
+        channel: The type of its record of a channel.
     """
 
-    def __init__(self, fresh: Team, layout: object) -> None:
-        self._fresh, self.layout = fresh, layout
+    def __init__(self, fresh: Team, layout: object, channel: Any) -> None:
+        self._fresh, self.layout, self.channel = fresh, layout, channel
         self.team = fresh._replace(users=padded_copy(fresh.users), tables=padded_copy(fresh.tables))
 
     def compile(self) -> None:
@@ -54,16 +54,24 @@ class ClassAdapter(KernelAdapter):
     """A class's team. Its users are structs, of which the team holds only the addresses."""
 
     def __init__(
-        self, agent: object, seats: list[int], n_channels: int, is_controller: bool
+        self,
+        agent: object,
+        seats: list[int],
+        n_channels: int,
+        role: Literal["user", "controller", "rule"],
+        needs_scan: bool = False,
     ) -> None:
         # Imported here, since numba's compiler takes a while to load, and kernels do without it.
         from crn_bandit_agents.compiled.compiled_class import compiled_class_of
 
-        self._compiled = compiled_class_of(agent, is_controller)
+        self._compiled = compiled_class_of(agent, role, needs_scan)
         self._specimen = self._compiled.values(agent)
-        users, tables = np.zeros(len(seats), np.int64), History.zeros(len(seats), n_channels)
+        channel = np.dtype(np.uint8) if role == "rule" else self._compiled.history
+        users, tables = np.zeros(len(seats), np.int64), np.zeros((len(seats), n_channels), channel)
         arrays = users.view(np.uint8), tables.view(np.uint8), np.array(seats, np.uint32)
-        super().__init__(Team(self._compiled.play, *arrays), [History.dtype, len(self._specimen)])
+        super().__init__(
+            Team(self._compiled.play, *arrays), [channel, len(self._specimen)], channel
+        )
         self._addresses = self.team.users.view(np.int64)
         self._handles: dict[int, object] = {}
 

@@ -11,6 +11,7 @@ from crn_bandit_agents.engine.compiled_run import CompiledRun, Tick
 from crn_bandit_agents.engine.experiment import Experiment, Runs
 from crn_bandit_env import Scenario
 from crn_bandit_env.compiling.decorators import entry_point
+from crn_bandit_env.network.state import Networks, pick
 from crn_bandit_env.plugins.errors import AgentError
 from crn_bandit_env.plugins.fair_play import FAST_WORK, stretches, unfair_play
 from crn_bandit_env.plugins.twins import (
@@ -22,7 +23,8 @@ from crn_bandit_env.plugins.twins import (
     first_difference,
     twins_of,
 )
-from crn_bandit_env.simulation.observations import History, Vector, encode, remember, vector_size
+from crn_bandit_env.simulation.observations import History, Vector, vector_size
+from crn_bandit_env.simulation.stepping import observe_seat
 
 _LATE = 0.1, 0.5, 0.9  # Where in the horizon a twin takes over a compiled user's state.
 _MOST_NAMED = 3
@@ -55,7 +57,8 @@ class _FollowedRun:
         self._engine.start(0, Runs.blank(experiment, range(1)))
         n_users, K = self.scenario.n_users, self.scenario.n_channels
         self._histories = History.zeros(n_users, K)
-        self._observations = np.zeros((1, n_users, vector_size("summary", K)), np.float32)
+        size = vector_size("summary", K, self.scenario.scan is not None)
+        self._observations = np.zeros((1, n_users, size), np.float32)
         self._observe()  # Compiles it, which must not count against the budget.
 
     def follow(self, copies: Copies, budget: Budget) -> Difference | None:
@@ -97,7 +100,7 @@ class _FollowedRun:
             self._tick(0)
 
     def _observe(self) -> None:
-        _observe(self._histories, self._engine.networks.last, self._observations)
+        _observe(self._histories, self._engine.networks, self._observations)
 
     def _skip_to(self, slot: int, budget: Budget) -> None:
         """Play at full speed up to a slot, or as far as the budget goes."""
@@ -124,10 +127,10 @@ class _FollowedRun:
 
 
 @entry_point
-def _observe(histories: Any, lasts: Any, observations: Vector) -> None:
+def _observe(histories: Any, networks: Networks, observations: Vector) -> None:
+    network = pick(networks, 0)
     for seat in range(len(histories)):
-        remember(histories[seat], lasts[0, seat])
-        encode(lasts[0, seat], histories[seat], histories.shape[1], observations[0, seat])
+        observe_seat(network, network.extras, seat, histories[seat], observations[0, seat])
 
 
 def _like(model: Any, value: Any) -> Any:

@@ -10,11 +10,20 @@ import numpy as np
 
 from crn_bandit_agents.compiled.attributes import is_jit
 from crn_bandit_agents.engine.adapters import ClassAdapter, KernelAdapter, padded_copy
+from crn_bandit_agents.engine.compiled_rule import RuleAdapter
 from crn_bandit_agents.engine.experiment import KNOWLEDGE, Experiment, Runs, is_shipped
-from crn_bandit_agents.engine.loop import Log, compiled_loop
-from crn_bandit_agents.kernel.teams import Bytes
+from crn_bandit_agents.engine.loop import (
+    AT_EVENTS,
+    AT_NEWCOMERS,
+    NO_SCAN,
+    NO_STOP,
+    Log,
+    Loop,
+    compiled_loop,
+)
+from crn_bandit_agents.kernel.teams import Bytes, scan_offset
 from crn_bandit_env.fingerprints.data_files import digest_of
-from crn_bandit_env.network.state import Networks, allocate, record_arrays, restart
+from crn_bandit_env.network.state import allocate, arrays_of, map_arrays, record_arrays, restart
 from crn_bandit_env.plugins.agents import BRIEFED, AgentSpec
 from crn_bandit_env.plugins.errors import AgentError
 from crn_bandit_env.plugins.factory import AgentFactory, is_controller, known_to
@@ -50,23 +59,33 @@ class CompiledRun:
         scenario = experiment.scenario
         self.experiment, self.run = experiment, 0
         self._blank = allocate(scenario, 1)
-        self.networks = Networks._make(
-            array if array is self._blank.trace else padded_copy(array) for array in self._blank
+        extras = self._blank.extras
+        tables = [self._blank.trace, extras and extras.phases]  # They are large, and only read.
+        self.networks = map_arrays(
+            lambda array: array if any(array is table for table in tables) else padded_copy(array),
+            self._blank,
         )
         self._acting = padded_copy(np.zeros(1, np.int64))
 
         self._factories: list[AgentFactory] = []
-        self._adapters: list[KernelAdapter] = []
+        self._adapters: list[KernelAdapter] = []  # One for each factory, and then any rule's.
+        offsets = []
         for spec, seats in experiment.population.teams(range(scenario.n_users)):
             factory = AgentFactory(spec, scenario, self.networks)
             self._factories.append(factory)
             with self._naming_failures(spec, slot=0):
                 agent = factory.build(0, seats, seed=0, slot=0)
-                self._adapters.append(self._adapter(agent, spec, seats))
+                adapter = self._adapter(agent, factory, seats)
+                offsets.append(scan_offset(adapter.channel) if factory.needs_scan else NO_SCAN)
+            self._adapters.append(adapter)
+        self._scan_offsets = np.array(offsets, np.int64)
         self._blank.seats["senses"] = self.networks.seats["senses"]
         self._teams = tuple(adapter.team for adapter in self._adapters)
         self._has_controller = np.zeros(len(self._adapters), np.bool_)
-        self._builds_each_stay = not all(map(_is_built_once, self._factories))
+        self.rule = RuleAdapter(scenario) if scenario.rule else None
+        if self.rule:
+            self._adapters.append(self.rule)
+        self._stop = NO_STOP if all(map(_is_built_once, self._factories)) else AT_NEWCOMERS
         self._size = scenario.n_users * scenario.n_channels
         self._stride = 1 + _FIRST_STRIDE // self._size
         self._slots = self.networks.worlds["slot"]
@@ -80,19 +99,21 @@ class CompiledRun:
     @functools.cached_property
     def _layout(self) -> str:
         records = (
-            [array.dtype for array in self._blank],
+            [array.dtype for array in arrays_of(self._blank)],
             [adapter.layout for adapter in self._adapters],
         )
         return digest_of(repr([records, [len(part) for part in self._memory()]]).encode())
 
     def compile(self) -> None:
         """Compile the kernels and the loop, or load them from the cache."""
-        for factory, adapter in zip(self._factories, self._adapters, strict=True):
+        for factory, adapter in zip(self._factories, self._adapters, strict=False):
             try:
                 adapter.compile()
             except ValueError as error:
                 raise AgentError.of(f"{factory.spec} cannot be compiled: {error}", error) from None
-        compiled_loop(len(self._teams))
+        if self.rule:
+            self.rule.compile()
+        self._loop()
 
     def start(self, run: int, data: Runs, paused: Paused | None = None) -> None:
         """Begin a run, or take it up where it was paused. ``data`` has room for that one run."""
@@ -102,6 +123,8 @@ class CompiledRun:
         restart(self.networks, 0, self._blank, self.experiment.seed, run)
         for adapter in self._adapters:
             adapter.reset()
+        if self.rule:
+            self.rule.start(self.experiment.seed, run)
         if paused is not None and paused.layout == self._layout:
             self._restore(paused)
 
@@ -109,7 +132,7 @@ class CompiledRun:
         """Play on until the given slot, or until it is time to pause."""
         while (slot := self.slot) < until:
             end, began = min(slot + self._stride, until), time.perf_counter()
-            while self.slot < end and self._call(end, self._builds_each_stay):
+            while self.slot < end and self._call(end, self._stop):
                 self._seat_newcomers()
             speed = (end - slot) / max(time.perf_counter() - began, 1e-9)
             longest = min(16 * self._stride, _LONGEST_STRIDE // self._size)
@@ -122,12 +145,12 @@ class CompiledRun:
     def begin_slot(self) -> None:
         """Let in the users who join in the coming slot."""
         if self._next_events[0] == self.slot:
-            self._call(self.slot + 1, stop_at_events=True)
+            self._call(self.slot + 1, AT_EVENTS)
             self._seat_newcomers()
 
     def end_slot(self) -> None:
         """Play the slot that `begin_slot` began."""
-        self._call(self.slot + 1, stop_at_events=True)
+        self._call(self.slot + 1, AT_EVENTS)
 
     def attributes(self, seat: int) -> dict[str, Any] | None:
         """Return a copy of the attributes of the `jit` instance in a seat, if there is one."""
@@ -137,7 +160,7 @@ class CompiledRun:
     def history(self, seat: int) -> Any:
         """Return the `History` records of a seat that a `jit` class plays."""
         adapter, place = self._place_of(seat)
-        return adapter.team.tables.view(History.dtype)[place]
+        return adapter.team.tables.view(adapter.channel)[place][list(History.dtype.names or ())]
 
     def pause(self) -> Paused:
         """Return the run as it stands."""
@@ -151,18 +174,27 @@ class CompiledRun:
         adapter = next(adapter for adapter in self._adapters if seat in adapter.team.seats)
         return adapter, adapter.team.seats.tolist().index(seat)
 
-    def _adapter(self, agent: Any, spec: AgentSpec, seats: list[int]) -> KernelAdapter:
-        if is_jit(spec.cls):
+    def _adapter(self, agent: Any, factory: AgentFactory, seats: list[int]) -> KernelAdapter:
+        if is_jit(factory.spec.cls):
+            K, controls = self.experiment.scenario.n_channels, is_controller(factory.spec)
             return ClassAdapter(
-                agent, seats, self.experiment.scenario.n_channels, is_controller(spec)
+                agent, seats, K, "controller" if controls else "user", factory.needs_scan
             )
-        return KernelAdapter(agent.team(seats), [record.dtype for record in agent.kernel[1:]])
+        layout = [record.dtype for record in agent.kernel[1:]]
+        return KernelAdapter(agent.team(seats), layout, agent.kernel[2].dtype)
 
-    def _call(self, until: int, stop_at_events: bool) -> bool:
-        loop = compiled_loop(len(self._teams))
+    def _loop(self) -> Loop:
+        return compiled_loop(len(self._teams), self.networks.extras is not None, bool(self.rule))
+
+    def _call(self, until: int, stop: int) -> bool:
+        loop, rule = self._loop(), self.rule.team if self.rule else None
         try:
-            return loop(self.networks, self._teams, self._log, until, stop_at_events)
+            return loop(
+                self.networks, self._teams, self._scan_offsets, rule, self._log, until, stop
+            )
         except Exception as error:  # A plug-in's kernel may raise anything.
+            if self.rule and self._acting[0] < 0:
+                raise self.rule.failure(self.networks.seats[0], self.slot, error) from error
             spec = self._factories[self._acting[0]].spec
             failure = AgentError.at(spec, self.run, self.slot, error)
             if is_jit(spec.cls):  # Compiled code does not know its lines.
@@ -198,6 +230,8 @@ class CompiledRun:
         arrays = [*record_arrays(self.networks), self.networks.means]
         arrays.append(self.networks.planned_means[0, 0])  # Random means are drawn into that.
         arrays.append(self._has_controller)
+        if self.networks.extras is not None:
+            arrays.append(self.networks.extras.scans)
         for team in self._teams:
             arrays += team.users, team.tables
         return [array.view(np.uint8).ravel() for array in arrays]

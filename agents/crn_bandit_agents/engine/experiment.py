@@ -20,9 +20,10 @@ from crn_bandit_env.network.regret import Metrics
 from crn_bandit_env.network.state import Networks
 from crn_bandit_env.parsing.checks import refuse_unknown
 from crn_bandit_env.plugins.agents import AgentSpec, declared
-from crn_bandit_env.plugins.factory import plays_in_batches
+from crn_bandit_env.plugins.factory import plays_in_batches, require_optimum
 from crn_bandit_env.plugins.files import named_files, watching
 from crn_bandit_env.plugins.population import Population
+from crn_bandit_env.plugins.rules import RuleSpec, spec_of
 
 Curves = NDArray[np.float64]
 
@@ -30,18 +31,48 @@ Curves = NDArray[np.float64]
 # new runs are never mixed. A change to one shipped agent raises that class's `revision` instead.
 NUMBERS = 2
 
-KNOWLEDGE = ("sensing", "N", "T", "clock", "controller", "means", "seat", "transitions")
+KNOWLEDGE = ("sensing", "N", "T", "clock", "controller", "means", "seat", "transitions", "scan")
 
-ASSUMPTIONS: dict[str, Callable[[Scenario], bool]] = {
+Condition = Callable[[Scenario], bool]
+
+# A shipped agent assumes each of these, unless its class lists it, or "anything", in
+# its attribute `copes_without`.
+LIKE_THE_PAPER: dict[str, Condition] = {
+    "no phases": lambda scenario: scenario.phases is None,
+    "no emitters": lambda scenario: not scenario.emitters,
+    "no graph": lambda scenario: scenario.interference is None,
+    "a packet in every slot": lambda scenario: not scenario.has_gaps_in_traffic,
+    "free switching": lambda scenario: not scenario.switch_cost,
+    "no rule": lambda scenario: scenario.rule is None,
+}
+ASSUMPTIONS: dict[str, Condition] = {
     "collision flag": lambda scenario: scenario.feedback != "reward",
     "fixed users": lambda scenario: scenario.has_fixed_users,
-    "N <= K": lambda scenario: scenario.n_users <= scenario.n_channels,
-    "N < K": lambda scenario: scenario.n_users < scenario.n_channels,
-    "same means": lambda scenario: not np.ptp(scenario.mean_table(), axis=0).max() > 0,
-    "fixed means": lambda scenario: all(at >= scenario.max_cycles for at, _ in scenario.changes),
+    "N <= K": lambda scenario: _load(scenario) <= scenario.n_channels,
+    "N < K": lambda scenario: _load(scenario) < scenario.n_channels,
+    "same means": lambda scenario: _has_same_means(scenario),
+    "fixed means": lambda scenario: _has_fixed_means(scenario),
     "one user": lambda scenario: scenario.n_users == 1,
     "no recording": lambda scenario: scenario.trace is None,
+    **LIKE_THE_PAPER,
 }
+
+
+def _load(scenario: Scenario) -> float:
+    """Return the mean number of packets in a slot, with a user in every seat."""
+    return float(np.broadcast_to(scenario.traffic, scenario.n_users).sum())
+
+
+def _has_same_means(scenario: Scenario) -> bool:
+    if scenario.phases:
+        return scenario.phases.has_one_view
+    return not np.ptp(scenario.mean_table(), axis=0).max() > 0
+
+
+def _has_fixed_means(scenario: Scenario) -> bool:
+    if scenario.phases:
+        return len(scenario.phases) == 1 or scenario.advance == 0
+    return all(at >= scenario.max_cycles for at, _ in scenario.changes)
 
 
 def is_shipped(spec: AgentSpec) -> bool:
@@ -53,7 +84,11 @@ def _assumed_by(spec: AgentSpec) -> set[str]:
     """Return a spec's assumptions. A class's ``relaxed_by`` says which parameter lifts which."""
     relaxed_by = getattr(spec.cls, "relaxed_by", {})
     lifted = {relaxed_by[key] for key in relaxed_by if spec.parameters.get(key) is not None}
-    return set(declared(spec.cls, "assumes")) - lifted
+    assumed = set(declared(spec.cls, "assumes")) - lifted
+    if is_shipped(spec):
+        copes = declared(spec.cls, "copes_without")
+        assumed |= set() if "anything" in copes else LIKE_THE_PAPER.keys() - copes
+    return assumed
 
 
 def checkpoints(scenario: Scenario) -> NDArray[np.int64]:
@@ -95,7 +130,7 @@ class Runs(NamedTuple):
 
     def keep_totals(self, networks: Networks, knows: Collection[str]) -> None:
         """Keep the totals of some networks, one for each run."""
-        self.keep(networks.seats, networks.means[0], knows)
+        self.keep(networks.seats, lasting_means(networks, 0, networks.means[0]), knows)
 
     def keep(self, seats: Any, means: Curves, knows: Collection[str]) -> None:
         """Write down the `Seat` records of each run, and the means of the first."""
@@ -119,6 +154,14 @@ class Runs(NamedTuple):
         return whole
 
 
+def lasting_means(networks: Networks, i: int, now: Curves) -> Curves:
+    """Return the i-th network's present means; or under phases, their averages over the cycle."""
+    if not networks.worlds["n_phases"][i]:
+        return now
+    averages = networks.planned_means[min(i, len(networks.planned_means) - 1), 0, : len(now)]
+    return np.asarray(averages[:, networks.channels["source"][i, : now.shape[1]]])
+
+
 def _room(like: Any, n_runs: int) -> Any:
     return np.zeros((n_runs, *like.shape[1:]), like.dtype)
 
@@ -133,6 +176,8 @@ class Experiment:
 
     def __post_init__(self) -> None:
         self.population.teams(range(self.scenario.n_users))  # Refuses a list of the wrong length.
+        for spec in self.specs:
+            require_optimum(spec, self.scenario)
 
     @cached_property
     def slots(self) -> NDArray[np.int64]:
@@ -144,6 +189,16 @@ class Experiment:
         """The different agents that play."""
         return [spec for spec, _ in self.population.teams(range(self.scenario.n_users))]
 
+    @cached_property
+    def rule(self) -> RuleSpec | None:
+        """The scenario's rule."""
+        return spec_of(self.scenario.rule) if self.scenario.rule else None
+
+    @property
+    def code(self) -> list[AgentSpec]:
+        """All that is loaded to play it: the agents, and then any rule."""
+        return [*self.specs, self.rule] if self.rule else self.specs
+
     @property
     def is_batched(self) -> bool:
         """Whether an agent acts for many runs at once."""
@@ -151,16 +206,16 @@ class Experiment:
 
     @cached_property
     def is_compiled(self) -> bool:
-        """Whether the engine can play it. Other agents go through the env."""
-        return not JIT_DISABLED and all(
-            is_jit(s.cls) or self._is_plain_kernel(s) for s in self.specs
-        )
+        """Whether the engine can play it. Other agents and rules go through the env."""
+        if JIT_DISABLED or (self.rule and not is_jit(self.rule.cls)):
+            return False
+        return all(is_jit(spec.cls) or self._is_plain_kernel(spec) for spec in self.specs)
 
     def watching(self) -> contextlib.AbstractContextManager[FileUse]:
-        """Note the files that its agents open meanwhile. Shipped ones open only what they name."""
-        if all(is_shipped(spec) and not named_files(spec) for spec in self.specs):
+        """Note the files that its code opens meanwhile. Shipped agents open only what they name."""
+        if all(is_shipped(spec) and not named_files(spec) for spec in self.code):
             return contextlib.nullcontext(FileUse())
-        return watching(self.specs)
+        return watching(self.code)
 
     def specimen(self, spec: AgentSpec, seed: int = 0) -> Any:
         """Build an agent as for slot 0, to check its parameters or read its attributes."""

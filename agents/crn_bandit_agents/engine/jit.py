@@ -26,7 +26,8 @@ def jit(cls: C) -> C:
     ``__init__`` stays plain Python, and is called for each stay. ``act`` and all that it calls are
     compiled by numba, with bounds checks, when the agent is first played, and cached on disk. They
     may use attributes that are numbers, NumPy arrays or a NumPy ``Generator``, other methods,
-    functions of your own, `read_observation`, and whatever NumPy numba supports.
+    functions of your own, `read_observation`, and whatever NumPy numba supports. It compiles a
+    rule's ``amend`` in the same way.
 
     numba's arithmetic is not always Python's or NumPy's, so commands compare the two on stretches
     of a run, and mark the agent if they differ. The usual causes are:
@@ -40,8 +41,11 @@ def jit(cls: C) -> C:
     Returns:
         A subclass of the same name. Called from Python, it is the class as you wrote it.
     """
-    if not inspect.isclass(cls) or not inspect.isfunction(getattr(cls, "act", None)):
-        raise ValueError(f"jit takes a class with a method act(observation), not {cls!r}")
+    methods = getattr(cls, "act", None), getattr(cls, "amend", None)
+    if not inspect.isclass(cls) or not any(map(inspect.isfunction, methods)):
+        raise ValueError(
+            f"jit takes a class with a method act(observation), or a rule's class, not {cls!r}"
+        )
     if is_jit(cls) or issubclass(cls, CompiledAgent):
         return cls
     names = {"__module__": cls.__module__, "__qualname__": cls.__qualname__, "__doc__": cls.__doc__}

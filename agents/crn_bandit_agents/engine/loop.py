@@ -11,11 +11,15 @@ from numpy.typing import NDArray
 
 from crn_bandit_agents.kernel.teams import Team
 from crn_bandit_env import Scenario
-from crn_bandit_env.compiling.decorators import entry_point
+from crn_bandit_env.compiling.decorators import compiled, entry_point
 from crn_bandit_env.network.regret import Metrics, measure
+from crn_bandit_env.network.scans import heard
 from crn_bandit_env.network.schedule import turn_over
-from crn_bandit_env.network.slot import play_slot
-from crn_bandit_env.network.state import LastSlot, Networks, Seat, allocate, pick
+from crn_bandit_env.network.slot import conclude, transmit
+from crn_bandit_env.network.state import Extras, LastSlot, Network, Networks, Seat, allocate, pick
+
+NO_STOP, AT_NEWCOMERS, AT_EVENTS = range(3)  # Where the loop returns early.
+NO_SCAN = -1
 
 
 class Log(NamedTuple):
@@ -24,29 +28,42 @@ class Log(NamedTuple):
     checkpoints: NDArray[np.int64]
     metrics: Any  # `Metrics` records, (checkpoints,)
     actions: NDArray[np.int16]  # (1, checkpoints, seats); or (0, ...) if they are not wanted
-    acting: NDArray[np.int64]  # One number: which team is choosing, in case it raises
+    acting: NDArray[
+        np.int64
+    ]  # One number: which team is choosing, in case it raises. -1 is the rule
 
 
-Loop = Callable[[Networks, tuple[Team, ...], Log, int, bool], bool]
+Loop = Callable[[Networks, tuple[Team, ...], NDArray[np.int64], Team | None, Log, int, int], bool]
 
 
 def _loop(
-    networks: Networks, teams: tuple[Team, ...], log: Log, until: int, stop_at_events: bool
+    networks: Networks,
+    teams: tuple[Team, ...],
+    scan_offsets: NDArray[np.int64],
+    rule: Team | None,
+    log: Log,
+    until: int,
+    stop: int,
 ) -> bool:
-    """Play on until the given slot. Return True if it stopped early, just after users changed."""
+    """Play on until the given slot. Return True if it stopped early, just after a turnover."""
     network = pick(networks, 0)
     world, i = network.world, 0
     while log.checkpoints[i] <= world.slot:
         i += 1
     while world.slot < until:
         if world.slot == world.next_event:
-            turn_over(network)
-            if stop_at_events:
+            turn_over(network, network.extras)
+            if stop == AT_EVENTS or (stop == AT_NEWCOMERS and _has_newcomer(network)):
                 return True
         for number in range(len(teams)):
             log.acting[0], team = number, teams[number]
+            _hand_out_scans(network, network.extras, team, scan_offsets[number])
             team.play(team.users, team.tables, team.seats, network.seats, network.last)
-        play_slot(network)
+        transmit(network, network.extras)
+        if rule is not None:
+            log.acting[0] = -1
+            rule.play(rule.users, rule.tables, rule.seats, network.seats, network.last)
+        conclude(network, network.extras)
         if world.slot == log.checkpoints[i]:
             measure(network, log.metrics[i])
             for seat in range(len(network.seats) if len(log.actions) else 0):
@@ -55,14 +72,32 @@ def _loop(
     return False
 
 
+@compiled
+def _has_newcomer(network: Network) -> bool:
+    found = False
+    for last in network.last:
+        found |= last.first
+    return found
+
+
+@compiled
+def _hand_out_scans(network: Network, extras: Extras | None, team: Team, offset: int) -> None:
+    """Write each user's scan into its records of the channels, at their `scan_offset`."""
+    if extras is not None and offset != NO_SCAN:
+        stride = team.tables.shape[1] // len(network.channels)
+        for place, seat in enumerate(team.seats):
+            for k in range(len(network.channels)):
+                team.tables[place, k * stride + offset] = heard(network, extras, seat, k)
+
+
 def compile_team(team: Team) -> None:
     """Compile a team's function, or load it from the cache."""
     team.play.compile(_team_type()[0].signature)  # type: ignore[attr-defined]
 
 
 @functools.cache
-def compiled_loop(n_teams: int) -> Loop:
-    """Return the loop for any kernels, of the given number."""
+def compiled_loop(n_teams: int, has_extras: bool = False, has_rule: bool = False) -> Loop:
+    """Return the loop for any kernels of the given number, on any network of the given kind."""
     log = Log(
         np.zeros(1, np.int64),
         Metrics.zeros(1),
@@ -70,14 +105,17 @@ def compiled_loop(n_teams: int) -> Loop:
         np.zeros(1, np.int64),
     )
     signature = (
-        numba.typeof(allocate(Scenario(), 1)),
+        numba.typeof(allocate(Scenario(), 1, has_extras)),
         numba.types.UniTuple(_team_type(), n_teams),
+        numba.int64[::1],
+        _team_type() if has_rule else numba.none,
         numba.typeof(log),
         numba.int64,
-        numba.boolean,
+        numba.int64,
     )
+    variant = f"{n_teams}_{has_extras}_{has_rule}"
     with warnings.catch_warnings(action="ignore", category=numba.NumbaExperimentalFeatureWarning):
-        loop: Loop = entry_point(_loop, variant=str(n_teams)).compile(signature)  # type: ignore[attr-defined]
+        loop: Loop = entry_point(_loop, variant=variant).compile(signature)  # type: ignore[attr-defined]
     return loop
 
 

@@ -94,7 +94,10 @@ def play(experiment: Experiment, runs: range, tick: Tick = lambda slots: None) -
 def prepare(experiment: Experiment) -> None:
     """Check a compiled experiment's parameters, and compile it or load it from the cache."""
     with experiment.watching():
-        CompiledRun(experiment).compile()
+        engine = CompiledRun(experiment)
+        engine.compile()
+        if engine.rule:
+            engine.rule.check()
 
 
 def perform(task: Task, tick: Tick, is_due: Callable[[], bool] = lambda: False) -> Played:

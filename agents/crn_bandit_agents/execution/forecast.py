@@ -7,7 +7,8 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-from crn_bandit_agents.engine.experiment import is_shipped
+from crn_bandit_agents.compiled.attributes import is_jit
+from crn_bandit_agents.engine.experiment import Experiment, is_shipped
 from crn_bandit_agents.engine.tasks import Task
 from crn_bandit_env.compiling.numba_internals import JIT_DISABLED
 
@@ -22,11 +23,9 @@ class Forecast:
     """Times each Python agent between the ticks of the threads that play it."""
 
     def __init__(self, tasks: Sequence[Task], n_threads: int) -> None:
-        self._work, self._n_threads = (
-            Counter[str](),
-            Counter[str](),
-        )  # By agent; work is in user-slots.
-        self._names = {t.experiment: str(t.experiment.population) for t in tasks if _is_plain(t)}
+        self._work = Counter[str]()  # By agent, in user-slots.
+        self._n_threads = Counter[str]()
+        self._names = {t.experiment: _culprit(t.experiment) for t in tasks if _is_plain(t)}
         for task in tasks:
             if name := self._names.get(task.experiment):
                 self._work[name] += task.slots * task.experiment.scenario.n_users
@@ -63,7 +62,14 @@ _ADVICE = (
 def _is_plain(task: Task) -> bool:
     experiment = task.experiment
     is_fast = experiment.is_compiled or experiment.is_batched or JIT_DISABLED
-    return not (is_fast or all(map(is_shipped, experiment.specs)))
+    return not (is_fast or all(map(is_shipped, experiment.code)))
+
+
+def _culprit(experiment: Experiment) -> str:
+    """Name what keeps an experiment out of the compiled engine."""
+    if experiment.rule and not is_jit(experiment.rule.cls):
+        return f"The rule {experiment.rule}"
+    return str(experiment.population)
 
 
 def _duration(seconds: float) -> str:

@@ -2,7 +2,7 @@
 
 An agent first travels by name, with its source files. The worker imports those, and checks that
 the outcome has the sender's digest. If it hasn't, as when an attribute was set after the import,
-the agent is sent again as the live objects that it is made of, and checked again.
+the agent is sent again as the live objects that it is made of, and checked again. So is a rule.
 """
 
 import contextlib
@@ -13,7 +13,7 @@ import time
 import uuid
 import weakref
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from crn_bandit_agents.engine.experiment import NUMBERS, Experiment, is_shipped
 from crn_bandit_agents.engine.tasks import Played, Task, Tick, perform
@@ -29,6 +29,7 @@ from crn_bandit_env.fingerprints.snapshots import (
 )
 from crn_bandit_env.plugins.agents import AgentSpec
 from crn_bandit_env.plugins.population import Population
+from crn_bandit_env.plugins.rules import RuleSpec
 
 _MOST_OPEN = 16  # Payloads whose agents a worker keeps.
 
@@ -42,12 +43,12 @@ class NotSentError(Exception):
 
 
 class Payload(NamedTuple):
-    """One agent, as it is sent to a worker."""
+    """One agent or rule, as it is sent to a worker."""
 
     token: str  # New for each command, so that a worker that stays up imports the agent anew.
     name: str
     snapshot: Snapshot
-    pickled: bytes  # The class and its parameters.
+    pickled: bytes  # The kind of spec, the class and its parameters.
     digest: str  # What the worker must find when it walks them.
 
 
@@ -62,9 +63,12 @@ class Packer:
         """Serialise a task, for `perform_packed` to play for about that long."""
         experiment, population = task.experiment, task.experiment.population
         as_objects = experiment in self.as_objects
-        payloads = [self._payload(spec, as_objects) for spec in experiment.specs]
+        payloads = [self._payload(spec, as_objects) for spec in experiment.code]
         seating = [experiment.specs.index(spec) for spec in population.specs]
-        setting = experiment.scenario, seating, population.per_seat, experiment.seed
+        scenario = (
+            experiment.scenario.replace(rule=None) if experiment.rule else experiment.scenario
+        )
+        setting = scenario, seating, population.per_seat, experiment.seed
         return pickle.dumps((NUMBERS, payloads, setting, task[1:], seconds))
 
     def _payload(self, spec: AgentSpec, as_objects: bool) -> Payload:
@@ -85,6 +89,8 @@ def perform_packed(packed: bytes, tick: Tick = lambda slots: None) -> Played:
         for payload in payloads:
             stack.enter_context(importing_from(payload.snapshot))  # A function may import late.
             specs.append(_open(payload))
+        if isinstance(specs[-1], RuleSpec):
+            scenario = scenario.replace(rule=specs[-1])
         population = Population(tuple(specs[i] for i in seating), per_seat)
         task = Task(Experiment(scenario, population, seed), *details)
         due = time.monotonic() + seconds
@@ -96,7 +102,7 @@ def _wrap(spec: AgentSpec, as_objects: bool) -> Payload:
     reach, token = spec.reach(), uuid.uuid4().hex
     modules, caches = (reach.modules, reach.caches) if as_objects else ((), ())
     try:
-        pickled = dumps((spec.cls, dict(spec.parameters)), modules, caches)
+        pickled = dumps((type(spec), spec.cls, dict(spec.parameters)), modules, caches)
     except Exception as error:  # Pickling may raise anything.
         raise NotSentError(f"it cannot be sent to a worker: {error}") from error
     _packed_here[token] = spec
@@ -120,10 +126,10 @@ def _open(payload: Payload) -> AgentSpec:
 
 def _unwrap(payload: Payload) -> AgentSpec:
     try:
-        content: tuple[Any, Any] = pickle.loads(payload.pickled)
+        kind, cls, parameters = pickle.loads(payload.pickled)
     except (Exception, SystemExit) as error:  # Importing may raise anything.
         raise NotSentError(f"a worker cannot load it: {type(error).__name__}: {error}") from None
-    spec = AgentSpec(payload.name, *content)
+    spec: AgentSpec = kind(payload.name, cls, parameters)
     if payload.digest != spec.reach().digest:
         raise NotSentError("a worker has another version of it")
     return spec

@@ -20,6 +20,7 @@ from crn_bandit_agents.execution.threads import in_threads
 from crn_bandit_agents.execution.watchdog import Watchdog
 from crn_bandit_env.compiling.numba_internals import JIT_DISABLED
 from crn_bandit_env.fingerprints.data_files import FileUse
+from crn_bandit_env.network.state import needs_extras
 from crn_bandit_env.plugins.errors import AgentError, name_runs
 
 Outcomes = Generator[Outcome, None, None]
@@ -66,7 +67,7 @@ class Pool:
         self.n_threads = self._scheduler.n_threads if self._scheduler else jobs
         self._processes, self._packer = Processes(), Packer()
         self._one_at_a_time = threading.Lock()
-        self._prepared: dict[int, Experiment] = {}  # By the ids of their populations.
+        self._prepared: dict[object, Experiment] = {}  # By what decides their machine code.
         self._refused: dict[Experiment, Exception] = {}
 
     def __enter__(self) -> "Pool":
@@ -166,18 +167,20 @@ class Pool:
 
     def _prepare(self, experiment: Experiment) -> Exception | None:
         """Compile here, so that Ctrl-C can interrupt it. What has failed is not tried again."""
-        if id(experiment.population) not in self._prepared and experiment not in self._refused:
+        scenario = experiment.scenario
+        key = id(experiment.population), id(scenario.rule), needs_extras(scenario)
+        if key not in self._prepared and experiment not in self._refused:
             try:
                 if experiment.is_compiled:
                     prepare(experiment)
-                    self._prepared[id(experiment.population)] = experiment
+                    self._prepared[key] = experiment
             except Exception as error:  # A plug-in's kernel may fail to compile.
                 self._refused[experiment] = error
         return self._refused.get(experiment)
 
     def _must_isolate(self, experiment: Experiment) -> bool:
         is_debugged = JIT_DISABLED and self._jobs == 1
-        named = (spec.address and not is_shipped(spec) for spec in experiment.specs)
+        named = (spec.address and not is_shipped(spec) for spec in experiment.code)
         return self._isolate and not is_debugged and any(named)
 
     def _in_a_process(self, task: Task, state: _PlayState) -> Played:

@@ -16,10 +16,11 @@ from crn_bandit_agents.kernel.teams import (
     all_users,
     each_user,
     place_type,
+    scan_offset,
 )
 from crn_bandit_env.fingerprints.origins import is_ours
 from crn_bandit_env.parsing.checks import Channels, Seed, check
-from crn_bandit_env.simulation.observations import Vector, as_vector
+from crn_bandit_env.simulation.observations import Vector, as_vector, with_scan
 
 _MOST_NOTES = 2**30  # bytes, for all of a network's users
 
@@ -33,6 +34,9 @@ class CompiledAgent:
 
     For memory whose size is not K, it sets ``kernel`` to ``(step, User, Channel, Note)``. Then
     ``step`` gets a fourth argument: ``n_notes`` such records, all zero when a stay begins.
+
+    If it needs ``"scan"``, its ``Channel`` has a field ``in_use: bool``. Before each step, that is
+    set to what the user heard of the channel.
 
     Attributes:
         needs: What it uses beyond its own feedback: see `crn_bandit_env.plugins.agents.DECLARABLE`.
@@ -55,6 +59,8 @@ class CompiledAgent:
     def act(self, observation: Vector) -> int:
         """Return a channel from 0 to K - 1, or K to stay silent."""
         rows = as_vector(observation, self.n_channels)[np.newaxis]
+        if "scan" in self.needs:
+            self._hear(rows)
         return int(self._private.act(self._play, rows, self.n_channels)[0])
 
     @property
@@ -95,6 +101,11 @@ class CompiledAgent:
     def _private(self) -> PrivateSeats:
         return self._private_seats(1)
 
+    def _hear(self, rows: Vector) -> None:
+        scans = with_scan(rows, self.n_channels, wanted=True)[:, -self.n_channels :]
+        offset, stride = scan_offset(self.kernel[2].dtype), self.kernel[2].dtype.itemsize
+        self._private.tables[:, offset::stride] = scans > 0
+
     def _private_seats(self, count: int) -> PrivateSeats:
         return PrivateSeats(self.team(list(range(count))), self.seed, int(self._start["clock"][0]))
 
@@ -134,6 +145,8 @@ class CompiledController(CompiledAgent):
             self._private = self._private_seats(len(rows))
         if self._optimum is not None:
             self._private.seats["best_action"] = self._optimum()
+        if "scan" in self.needs:
+            self._hear(rows)
         actions = self._private.act(self._play, rows, self.n_channels)
         return actions.copy() if np.ndim(observation) == 2 else int(actions[0])
 

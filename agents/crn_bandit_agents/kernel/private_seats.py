@@ -48,11 +48,13 @@ def _read(
 ) -> None:
     """Decode observations. An agent's stay begins with the first one in which it is present."""
     for i, last in enumerate(lasts):
-        seat, was_present = seats[i], last.present
-        age = last.age
+        seat, age = seats[i], last.age
         decode_into(last, vectors[i], n_channels)
-        last.first = last.present and (last.first or not was_present)
-        last.age = 1 if last.first else age + 1
+        last.first = last.present and (last.first or age == 0)
+        if last.present:
+            last.age = 1 if last.first else age + 1
+        elif last.age > 0:  # It only has no packet, so its stay goes on.
+            last.age = age
         if last.first or last.action == n_channels:  # Nothing was sent, so nothing was heard.
             last.action = n_channels
             last.reward = last.sample = 0

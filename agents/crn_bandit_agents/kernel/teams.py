@@ -68,6 +68,13 @@ def place_type(user: Any) -> np.dtype[np.void]:
     return Place.dtype
 
 
+def scan_offset(channel: np.dtype[np.void]) -> int:
+    """Return the byte of a channel's record to which its bit of a scan is written."""
+    if "in_use" not in (channel.names or ()) or channel["in_use"] != np.bool_:
+        raise ValueError("a kernel that needs 'scan' must have `in_use: bool` in its Channel")
+    return int((channel.fields or {})["in_use"][1])
+
+
 def each_user(
     step: Any, user: Any, channel: type[Record], note: type[Record] | None = None, *, guarded: bool
 ) -> Play:

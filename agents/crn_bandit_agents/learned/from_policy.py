@@ -12,12 +12,15 @@ from crn_bandit_agents.learned.inference import Inference
 from crn_bandit_env.compiling.decorators import entry_point
 from crn_bandit_env.network.streams import GOLDEN, as_uniform, scramble
 from crn_bandit_env.parsing.checks import Flag, check
+from crn_bandit_env.plugins.agents import declared
 from crn_bandit_env.simulation.observations import (
     FIRST,
     PRESENT,
     ObservationKind,
     Vector,
+    is_in_stay,
     vector_size,
+    with_scan,
 )
 
 # A batch is padded to a multiple of this many rows. Matrix products work in blocks, and round an
@@ -51,7 +54,7 @@ def from_policy(
             gets a row of state for each observation, and returns ``(logits, state)``.
         observation: ``"last"`` or ``"summary"``, as in its training.
         deterministic: Always take the largest logit. Equal users then never part.
-        needs: ``("sensing",)`` if it was trained with that.
+        needs: ``"sensing"`` and ``"scan"``, if it was trained with those.
         assumes: The conditions that it was made for.
 
     Returns:
@@ -95,12 +98,14 @@ class PolicyAgent:
     first_state: Any = None
     observation = "summary"
     deterministic = False
+    needs: Sequence[str] = ()
 
     def __init__(self, n_channels: int, seed: int | None = None) -> None:
         self.n_channels = n_channels
         self._size = vector_size(self.observation, n_channels)
+        self._needs_scan = "scan" in declared(self, "needs")
         self._seed = np.random.default_rng().integers(2**32) if seed is None else seed % 2**63
-        self._slots = np.zeros(0, np.uint64)  # For each row, the slots since its stay began.
+        self._slots = np.zeros(0, np.uint64)  # For each row, the packets since its stay began.
         self._state: Any = None
         # A torch module takes tensors. For anything else it is None, until the first call shows.
         self._takes_tensors: bool | None = hasattr(self.logits_of, "forward") or None
@@ -118,9 +123,12 @@ class PolicyAgent:
             self._state = None
         flags = np.array(observations[:, [PRESENT, FIRST]], np.float32, order="C")
         rows = np.ascontiguousarray(observations[:, : self._size], np.float32)
+        if self._needs_scan:
+            scans = with_scan(observations, self.n_channels, wanted=True)[:, -self.n_channels :]
+            rows = np.concatenate([rows, scans], axis=1, dtype=np.float32)
         if padding := -count % _ROWS:
             rows = np.concatenate([rows, rows[:1].repeat(padding, axis=0)])
-        logits = self._logits(rows, flags[:, 1])
+        logits = self._logits(rows, observations)
         if logits.shape != (len(rows), self.n_channels + 1):
             raise ValueError(
                 f"for {self.n_channels} channels and silence, the policy must return logits of "
@@ -131,12 +139,18 @@ class PolicyAgent:
         _sample(logits, flags, seeds, self._slots, self.deterministic, actions)
         return actions
 
-    def _logits(self, rows: Vector, first: Vector) -> Vector:
+    def _logits(self, rows: Vector, observations: Vector) -> Vector:
         if self.first_state is None:
             logits = self._infer(rows)
         else:
-            state = _restarted(self._state, self.first_state, np.flatnonzero(first), len(rows))
+            first = np.flatnonzero(observations[:, FIRST])
+            state = _restarted(self._state, self.first_state, first, len(rows))
+            # A user that has no packet is not asked, so its state must stay as it is.
+            waiting = np.flatnonzero(is_in_stay(observations) & (observations[:, PRESENT] == 0))
+            kept = _rows_of(state, waiting) if len(waiting) else None
             logits, self._state = self._infer(rows, state)
+            if kept is not None:
+                self._state = _restarted(self._state, kept, waiting, len(rows))
         if _is_tensor(logits):
             logits = logits.detach().float().cpu().numpy()
         # numba would compile `_sample` again for an array that is strided or read-only.
@@ -169,6 +183,13 @@ class PolicyAgent:
 def _is_tensor(value: Any) -> bool:
     """Whether a value is a torch tensor, found out without importing torch."""
     return hasattr(value, "detach")
+
+
+def _rows_of(state: Any, rows: NDArray[np.int64]) -> Any:
+    """Return a copy of some rows of a batch's state."""
+    if isinstance(state, tuple | list):
+        return tuple(_rows_of(part, rows) for part in state)
+    return state[rows]
 
 
 def _restarted(state: Any, start: Any, rows: NDArray[np.int64], count: int) -> Any:
@@ -204,7 +225,7 @@ def _sample(
     for row in range(len(actions)):
         own = logits[row]
         present, first = flags[row, 0] > 0, flags[row, 1] > 0
-        slots[row] = 0 if first or not present else slots[row] + np.uint64(1)
+        slots[row] = 0 if first else slots[row] + np.uint64(present)
         choice = 0
         for action in range(n_actions):
             choice = action if own[action] > own[choice] else choice

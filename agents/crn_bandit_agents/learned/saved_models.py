@@ -98,22 +98,34 @@ class Model(NamedTuple):
         """Whether the policy's class, or a base of it, has that word in its name."""
         return any(kind in base.__name__ for base in self.recipe[0].__mro__)
 
-    def layouts(self, n_channels: int) -> list[tuple[str, int]]:
+    def layouts(self, n_channels: int, scan: bool = False) -> list[tuple[str, int]]:
         """Return each kind of observation, with a number of stacked frames, that it may take."""
         shape = self.recipe[1].shape
         if not shape or len(shape) != 1:
             return []
         found = []
         for kind in ("summary", "last"):
-            size = vector_size(kind, n_channels)
+            size = vector_size(kind, n_channels, scan)
             if shape[0] % size == 0:
                 found.append((kind, shape[0] // size))
         # Both kinds can match: for K = 9, 2 frames of 63 numbers are as long as 7 frames of 18.
         if len(found) > 1 and self.last_seen is not None:
-            fitting = [layout for layout in found if _fits(self.last_seen, layout[0], n_channels)]
+            fitting = [each for each in found if _fits(self.last_seen, each[0], n_channels, scan)]
             found = fitting or found
         unstacked = [(kind, frames) for kind, frames in found if frames == 1]
         return unstacked or found
+
+    def must_have_scan(self, n_channels: int) -> bool:
+        """Whether only observations with a scan fit its size, or the last ones that it saw."""
+        kinds = {
+            scan: [kind for kind, _ in self.layouts(n_channels, scan)] for scan in (True, False)
+        }
+        if self.last_seen is not None:
+            for scan, own in kinds.items():
+                kinds[scan] = [
+                    kind for kind in own if _fits(self.last_seen, kind, n_channels, scan)
+                ]
+        return bool(kinds[True]) and not kinds[False]
 
 
 @functools.lru_cache(maxsize=4)
@@ -191,12 +203,14 @@ def _has_replay_buffer(data: Mapping[str, Any]) -> bool:
     return "buffer_size" in data
 
 
-def _fits(seen: Vector, kind: str, n_channels: int) -> bool:
+def _fits(seen: Vector, kind: str, n_channels: int, scan: bool) -> bool:
     """Whether observations, cut into frames of one kind, have 0 or 1 wherever a flag belongs."""
-    size = vector_size(kind, n_channels)
+    size = vector_size(kind, n_channels, scan)
     if seen.shape[1] % size:
         return False
     frames = seen.reshape(-1, size)
+    if scan and not _are_flags(frames[:, -n_channels:]):
+        return False
     one_hots = frames[:, ACTION : ACTION + n_channels + 1]
     return _are_flags(one_hots) and _are_flags(frames[:, [PRESENT, FIRST]])
 

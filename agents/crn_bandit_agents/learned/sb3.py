@@ -16,7 +16,7 @@ from crn_bandit_agents.learned.saved_models import (
     load_vec_normalize,
     statistics_for,
 )
-from crn_bandit_agents.learned.settings import has_sensing
+from crn_bandit_agents.learned.settings import has_scan, has_sensing
 from crn_bandit_env.extras import require
 from crn_bandit_env.fingerprints.data_files import file_digest
 from crn_bandit_env.parsing.checks import Flag, checked
@@ -32,9 +32,11 @@ class ModelAgent(PolicyAgent):
     ) -> None:
         """Set the agent up for a model, before `PolicyAgent`'s constructor, or raise."""
         _, seen, actions, _ = model.recipe
-        layouts = model.layouts(n_channels)
+        scan = "scan" in self.needs or model.must_have_scan(n_channels)
+        self.needs = tuple({*self.needs, "scan"}) if scan else self.needs
+        layouts = model.layouts(n_channels, scan)
         if not layouts or actions != Discrete(n_channels + 1):
-            sizes = [vector_size(kind, n_channels) for kind in ("summary", "last")]
+            sizes = [vector_size(kind, n_channels, scan) for kind in ("summary", "last")]
             raise ValueError(
                 f"the model {name} does not fit this scenario's spaces: it was trained on "
                 f"observations of shape {seen.shape} and the actions {actions}, but {n_channels} "
@@ -51,7 +53,7 @@ class ModelAgent(PolicyAgent):
                 f"{layouts[1][1]} 'last' ones, and does not say which. Use from_policy"
             )
         self.observation, frames = layouts[0]
-        size = vector_size(self.observation, n_channels)
+        size = vector_size(self.observation, n_channels, scan)
         if statistics and statistics.mean.shape not in ((size,), seen.shape):
             raise ValueError(f"the VecNormalize statistics are not those of the model {name}")
         self._policy, self._statistics = policy, statistics
@@ -106,9 +108,11 @@ class SB3Agent(ModelAgent):
         sensing: Ask for the sample in a collision, for a model that was trained with it.
         vec_normalize: What ``VecNormalize.save`` wrote, for a model that was trained under one.
         unmasked: Play a MaskablePPO model although it gets no masks.
+        scan: Ask for a scan. That is needed only if the model does not show that it had one.
     """
 
     loads_code = True
+    copes_without = "anything"  # Only its author knows what it was trained on.
     revision = 1
 
     @checked
@@ -122,6 +126,7 @@ class SB3Agent(ModelAgent):
         sensing: Flag = False,
         vec_normalize: PathText = "",
         unmasked: Flag = False,
+        scan: Flag = False,
     ) -> None:
         require("stable_baselines3", "the agent sb3")
         file = as_path(path) if as_path(path).is_file() else as_path(f"{path}.zip")
@@ -135,7 +140,7 @@ class SB3Agent(ModelAgent):
             raise ValueError(f"the model {path} was not trained under VecNormalize")
         if not unmasked:
             refuse_masks(model, "Add unmasked=True if it was trained without any")
-        self.needs = ("sensing",) if sensing else ()
+        self.needs = _needs(sensing, scan)
         self.deterministic = deterministic
         self.take(n_channels, str(path), model, policy, statistics)
         super().__init__(n_channels, seed)
@@ -162,20 +167,25 @@ class _LiveAgent(ModelAgent):
 def from_model(model: Any, name: str | None = None, *, deterministic: bool = False) -> type:
     """Make an agent of a live model, as it is now. Training it further does not change the agent.
 
-    It takes the statistics of the model's ``VecNormalize``, and declares sensing if the model's
-    environment has that. Its name is by default the algorithm's.
+    It takes the statistics of the model's ``VecNormalize``, and declares sensing and a scan if
+    the model's environment has those. Its name is by default the algorithm's.
     """
     taken = Model.of(vars(model), model.policy.state_dict())
     wrapper = model.get_vec_normalize_env()
     statistics = statistics_for(taken, vars(model), wrapper, "Give it that env with set_env")
     refuse_masks(taken, "Without masks, save it and use sb3(path=..., unmasked=True)")
+    scenario = _scenario_of(model.get_env())
     members: dict[str, Any] = {
         "model": taken,
         "statistics": statistics,
         "deterministic": deterministic,
-        "needs": ("sensing",) if has_sensing(_scenario_of(model.get_env())) else (),
+        "needs": _needs(has_sensing(scenario), has_scan(scenario)),
     }
     return users_class(name or type(model).__name__, members, _LiveAgent)
+
+
+def _needs(sensing: bool, scan: bool) -> tuple[str, ...]:
+    return tuple(name for name, needed in (("sensing", sensing), ("scan", scan)) if needed)
 
 
 def _scenario_of(venv: Any) -> Any:

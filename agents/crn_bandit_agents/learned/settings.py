@@ -5,7 +5,10 @@ import zipfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from crn_bandit_env import Family, Scenario
+from crn_bandit_env.plugins.rules import RuleSpec, resolve_rule
 
 ATTRIBUTE = "crn_bandit_settings"  # They are set on the model, since SB3 saves its attributes.
 
@@ -40,6 +43,12 @@ class Settings(NamedTuple):
                 fields["trace"] = self.scenario.trace.idle
             if self.scenario.churn:
                 fields["churn"] = tuple(self.scenario.churn)
+            if self.scenario.phases:
+                fields["phases"] = np.array(self.scenario.phases)
+            if self.scenario.emitters:
+                fields["emitters"] = [emitter.as_dict() for emitter in self.scenario.emitters]
+            if isinstance(self.scenario.rule, RuleSpec):
+                fields["rule"] = str(self.scenario.rule)
         return self._asdict() | {"scenario": fields}
 
     @classmethod
@@ -57,6 +66,8 @@ class Settings(NamedTuple):
             return None
         scenario = fields = data["scenario"]
         if fields is not None:
+            if isinstance(fields.get("rule"), str):
+                fields["rule"] = resolve_rule(fields["rule"])
             scenario = Family(**fields["family"]) if "family" in fields else Scenario(**fields)
         return cls(**data | {"scenario": scenario, "typed": tuple(data["typed"])})
 
@@ -66,6 +77,11 @@ def has_sensing(source: object) -> bool:
     if isinstance(source, Family):
         return source.sensing
     return getattr(source, "feedback", "") == "sensing"
+
+
+def has_scan(source: object) -> bool:
+    """Whether the observations of a scenario end in a scan."""
+    return getattr(source, "scan", None) is not None
 
 
 def checkpoint_of(out: Path, portable: bool) -> Path:

@@ -1,6 +1,7 @@
 """Figures with a row for each agent."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -14,6 +15,7 @@ from crn_bandit_env.envs import rendering
 
 # Greys and hatches, since colours stand for agents.
 _PARTS = {"collisions": ("0.15", ""), "silence": ("white", "/////"), "poor_channels": ("0.7", "")}
+_PARTS |= {"switches": ("white", "....")}
 
 
 def _rows(
@@ -78,6 +80,8 @@ def regret_parts(options: PlotOptions, title: str, agents: Mapping[str, Result])
     totals = np.array([max(result.regret[:, -1].mean(), 1e-300) for result in agents.values()])
     for part, (colour, hatch) in _PARTS.items():
         lost = [result.curve(f"lost_to_{part}")[:, -1].mean() for result in agents.values()]
+        if part == "switches" and not any(lost):
+            continue
         share = 100 * np.array(lost) / totals
         edge = {"edgecolor": "0.15", "linewidth": 0.4, "hatch": hatch}
         bars = builder.axes.barh(range(len(agents)), share, left=start, color=colour, **edge)  # type: ignore[arg-type]
@@ -93,16 +97,34 @@ def first_run(options: PlotOptions, title: str, agents: Mapping[str, Result]) ->
     n_channels = first.data.means.shape[1]
     horizon = int(first.slots[-1])
     builder = _rows(options, title, list(agents), min(0.7, max(0.35, 0.05 * n_channels)))
+    edges = first.network.get("interference")
     moments = np.linspace(0, horizon, min(200, horizon) + 1)[1:].round()
     for row, result in enumerate(agents.values()):
         actions = result.data.actions[0, np.searchsorted(result.slots, moments)]
-        cells = rendering.occupancy(actions.astype(np.int64), n_channels)
+        collided = None if edges is None else _collided(actions, edges, n_channels)
+        cells = rendering.occupancy(actions.astype(np.int64), n_channels, collided)
         image = rendering.colours(cells[np.argsort(-result.data.means[0], kind="stable")])
         extent = (0, horizon, row + 0.45, row - 0.45)
         builder.axes.imshow(image, extent=extent, aspect="auto", interpolation="none")
     builder.axes.set(xlabel="slot", ylim=(len(agents) - 0.5, -0.5))
     round_ticks(builder.axes.xaxis)
     mark_events(builder, first)
-    return builder.finish(
-        "A colour is a seat, and black a collision. The channel that is best at the end is on top."
-    )
+    note = "A colour is a seat, and black a collision."
+    if edges is not None:
+        note += " Navy is several users that cannot hear each other."
+    if first.network.get("emitters"):
+        note += " Emitters are not shown."
+    if first.network.get("rule"):
+        note += " Collisions are as before the rule."
+    best = "on average" if first.network.get("phases") else "at the end"
+    return builder.finish(f"{note} The channel that is best {best} is on top.")
+
+
+def _collided(actions: Any, edges: Sequence[Sequence[int]], n_channels: int) -> Any:
+    """Return which seats, in each slot, sent on the channel of a neighbour."""
+    collided = np.zeros(actions.shape, np.bool_)
+    for one, other in edges:
+        clash = (actions[:, one] == actions[:, other]) & (actions[:, one] < n_channels)
+        collided[:, one] |= clash
+        collided[:, other] |= clash
+    return collided

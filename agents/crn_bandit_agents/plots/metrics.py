@@ -21,6 +21,8 @@ LABELS = {
     "lost_to_collisions": "regret from collisions",
     "lost_to_silence": "regret from silence",
     "lost_to_poor_channels": "regret from poor channels",
+    "lost_to_switches": "regret from switching",
+    "emitter_successes": "successes of emitters",
 }
 LABELS |= {name: name.replace("_", " ") for name in METRICS if name not in LABELS}
 BANDS = {
@@ -59,7 +61,8 @@ def mean_and_band(values: Curves, band: Band, metric: str) -> tuple[Curves, Curv
         return mean, low, high
     half = stdtrit(n - 1, 0.975) * values.std(axis=0, ddof=1) / math.sqrt(n)
     highest = 1 if metric == "fairness" else np.inf
-    return mean, (mean - half).clip(min=0), (mean + half).clip(max=highest)
+    lowest = 0 if values.min() >= 0 else -np.inf  # Switching may cost more than it earns.
+    return mean, (mean - half).clip(min=lowest), (mean + half).clip(max=highest)
 
 
 def starts_at_zero(metric: str) -> bool:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from pydantic import Field
 
 from crn_bandit_agents.analysis.marks import failed_checks_in
-from crn_bandit_agents.analysis.ranking import ranked_by
+from crn_bandit_agents.analysis.ranking import ranked_by, why_by_reward
 from crn_bandit_agents.analysis.result import Result
 from crn_bandit_agents.plots import by_agent, metrics, over_time, style
 from crn_bandit_agents.plots.builder import PlotOptions, Scale
@@ -74,6 +74,7 @@ def plot(
     with style.styled() if ax is None else style.only_text():
         if of_suite:
             return request.of_suite(metric or "families")
+        _require_regret(metric or "", scenarios, data)
         if metric in OF_ONE_SCENARIO:
             draw = by_agent.regret_parts if metric == "parts" else by_agent.first_run
             return draw(*request.on_one_scenario(metric))
@@ -129,9 +130,17 @@ def _agents_on(scenarios: list[str], data: PlotData) -> list[str]:
 def _ranking_metric(scenarios: list[str], data: PlotData) -> str:
     """Return "reward" if it ranks the agents on any of the scenarios, or else "regret"."""
     for name in scenarios:
-        if any(ranked_by(result.network) == "reward" for result in data.by_scenario[name].values()):
+        if any(ranked_by(result) == "reward" for result in data.by_scenario[name].values()):
             return "reward"
     return "regret"
+
+
+def _require_regret(metric: str, scenarios: list[str], data: PlotData) -> None:
+    """Refuse to draw regret or its parts where they are blank."""
+    for name in scenarios if metric.startswith(("regret", "parts", "lost_to")) else ():
+        result = next(iter(data.by_scenario[name].values()))
+        if not result.has_regret:
+            raise ValueError(f"{name or 'this scenario'}: {why_by_reward(result)}. Plot reward")
 
 
 def _labels(given: Any, agents: list[str] | None, data: PlotData) -> dict[str, str]:

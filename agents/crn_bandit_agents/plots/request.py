@@ -57,7 +57,7 @@ class Request:
         played = self.data.by_scenario[name]
         shown = self.limit(self.agents, MOST_CURVES)
         if not self.has_agents:
-            is_reward = ranked_by(played[shown[0]].network) == "reward"
+            is_reward = ranked_by(played[shown[0]]) == "reward"
             ends = {a: -played[a].reward if is_reward else played[a].regret for a in shown}
             shown = sorted(shown, key=lambda agent: ends[agent][:, -1].mean())
         return self.options, self.options.label(name), {agent: played[agent] for agent in shown}

@@ -1,10 +1,11 @@
 """A scenario in words."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import chain
 from typing import Any
 
-from crn_bandit_agents.store.manifest import with_defaults
+from crn_bandit_agents.store.manifest import VERSION_MARK, with_defaults
 
 _MOST_LISTED = 12
 _COLLISION = {
@@ -21,6 +22,17 @@ _LAW = {
     "bernoulli": "",
     "beta": "Rewards lie anywhere from 0 to 1, by a Beta law of concentration {concentration:g}.",
     "constant": "Rewards have no noise.",
+}
+_SENTENCES = {
+    "scan": "After each slot, users hear which channels were in use, each wrongly with "
+    "probability {value:g}.",
+    "switch_cost": "A change of channel costs {value:g}.",
+}
+_DESCRIBED_ABOVE = {"phases", "advance", "emitters", "interference", "traffic", "rule"}
+_EMITTER = {
+    "random": "sends with probability {p:g} on a random channel",
+    "follower": "jams with probability {p:g} a channel that a user sent on in the last slot",
+    "backoff": "backs off, with a window of {window:,} slots and {doublings} doublings",
 }
 
 
@@ -47,18 +59,24 @@ def describe(fields: Mapping[str, Any]) -> str:
         who = f"Up to {who}"
     channels = counted(fields["n_channels"], "channel")
     slots = counted(fields["max_cycles"], "slot")
+    fields = with_defaults(dict(fields))
     sentences = [f"{who} {'share' if n_users > 1 else 'has'} {channels} for {slots}."]
     sentences.append(_channels(fields))
     if fields["shuffle"]:
         sentences.append("Each run deals them to the channels in a new order.")
-    sentences += [_changes(fields), _users(fields)]
-    if n_users > 1:
+    sentences += [_changes(fields), _users(fields), _traffic(fields), _graph(fields)]
+    sentences += _emitters(fields)
+    if n_users > 1 or fields["emitters"]:
         sentences.append(f"{_COLLISION[fields['collision']]}; {_FEEDBACK[fields['feedback']]}.")
     sentences.append(_LAW[fields["reward_law"]].format(**fields))
-    for name, default in with_defaults({}).items():  # Fields that have no sentence of their own.
-        if fields.get(name, default) != default:
-            sentences.append(f"Its {name} is {fields[name]!s:.200}.")
-    if fields["markov"] or fields["trace"]:
+    for name, default in with_defaults({}).items():
+        if fields[name] != default and name not in _DESCRIBED_ABOVE:
+            sentence = _SENTENCES.get(name, "Its {name} is {value!s:.200}.")
+            sentences.append(sentence.format(name=name, value=fields[name]))
+    if fields["rule"]:
+        name, _, version = fields["rule"].rpartition(VERSION_MARK)
+        sentences.append(f"The rule {name}, in version {version[:8]}, amends each slot's outcome.")
+    elif (fields["markov"] or fields["trace"]) and fields["interference"] is None:
         sentences.append("Regret is against the channels' long-run idle shares, so reward ranks.")
     return " ".join(filter(None, sentences))
 
@@ -83,6 +101,13 @@ def _slots(slots: Sequence[int]) -> str:
 
 def _channels(fields: Mapping[str, Any]) -> str:
     means = fields["means"]
+    if fields["phases"]:
+        n_phases, *seats, _ = fields["phases"]["shape"]
+        whose = "Each user's means go" if seats else "The means go"
+        return (
+            f"{whose} through a hidden cycle of {counted(n_phases, 'phase')}, which moves on "
+            f"with probability {fields['advance']:g} in each slot."
+        )
     if fields["trace"]:
         return "The channels replay a recording, from a random slot."
     if markov := fields["markov"]:
@@ -116,3 +141,34 @@ def _users(fields: Mapping[str, Any]) -> str:
         if slots := sorted({stay[end] for stay in stays if 0 < stay[end] < fields["max_cycles"]}):
             events.append(f"{verb} at {_slots(slots)}")
     return f"Users {', and '.join(events)}." if events else ""
+
+
+def _traffic(fields: Mapping[str, Any]) -> str:
+    traffic = fields["traffic"]
+    if isinstance(traffic, Sequence):
+        return f"The seats' probabilities of a packet in a slot are {_values(traffic)}."
+    return "" if traffic == 1 else f"A user has a packet with probability {traffic:g} in a slot."
+
+
+def _graph(fields: Mapping[str, Any]) -> str:
+    if (edges := fields["interference"]) is None:
+        return ""
+    degree = 2 * len(edges) / fields["n_users"]
+    return (
+        f"Only neighbours collide: the graph has {counted(len(edges), 'edge')}, and a mean degree "
+        f"of {degree:.3g}."
+    )
+
+
+def _emitters(fields: Mapping[str, Any]) -> list[str]:
+    habits = Counter[str]()
+    for emitter in fields["emitters"]:
+        habit = _EMITTER[emitter["kind"]].format(**emitter)
+        if channels := emitter.get("channels"):
+            habit += f", on {counted(len(channels), 'channel')} only"
+        habits[habit] += 1
+    sentences = [
+        f"An emitter {habit}." if count == 1 else f"Each of {count:,} emitters {habit}."
+        for habit, count in habits.most_common(_MOST_LISTED)
+    ]
+    return [*sentences, "There are more."] if len(habits) > _MOST_LISTED else sentences

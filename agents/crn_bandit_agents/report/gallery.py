@@ -102,6 +102,8 @@ def of_scenario(results: Results, data: PlotData, scenario: str, amount: Amount)
     kinds = ["regret", "collisions", "parts", "fairness", "run"]
     if results.ranked_by(scenario) == "reward":
         kinds.insert(0, "reward")
+    if not all(result.has_regret for result in results.by_scenario[scenario].values()):
+        kinds = [kind for kind in kinds if kind not in ("regret", "parts")]
     if amount != "all" and n_scenarios > FEW_SCENARIOS:
         if n_scenarios > MOST_SCENARIOS or scenario in _in_grids(results):
             return

@@ -57,11 +57,10 @@ _OVERALL = "Overall is the geometric mean, in which less than 1 counts as 1"
 _RANKS = "Agents are ranked only among those that know the same things. The others are references."
 _SHARED = "Agents with different numbers of runs are compared on the runs that they share."
 _FOR_REGRET = (
-    "In the geometric mean, less is always better: where channels have memory, it takes the slots "
+    "In the geometric mean, less is always better: where reward ranks, it takes the slots "
     "that earned nothing in place of regret."
 )
 _MORE_IS_BETTER = "In a column of rewards, more is better."
-_BY_REWARD = "Ranked by reward: these channels have memory, and regret punishes using it."
 
 
 def _ranked(rows: Sequence[Cells], own: Sequence[str]) -> Iterator[tuple[str, Cells]]:
@@ -120,9 +119,13 @@ def with_margin(mean: float, high: float) -> str:
 def scenario_table(results: Results, scenario: str) -> TextTable:
     """Return one scenario's agents, with their statistics."""
     rows = list(results.rows[scenario].values())
-    by_reward = results.ranked_by(scenario) == "reward"
-    if by_reward:
-        columns = ["reward", "behind leader", "regret"]
+    why_by_reward = results.why_by_reward(scenario)
+    if why_by_reward:
+        columns = ["reward", "behind leader"]
+        if not math.isnan(rows[0]["regret_mean"]):
+            columns.append("regret")
+        if results.manifest["scenarios"][scenario]["emitters"]:
+            columns.append("emitters' successes")
     else:
         columns = ["regret", "median", "95th pct", "behind leader", "exponent", "reward"]
     header = ["#", "agent", "also knows", *columns, "collisions", "fairness"]
@@ -133,7 +136,7 @@ def scenario_table(results: Results, scenario: str) -> TextTable:
         cells.append([texts[name] for name in header])
         for condition in filter(None, row["unmet"].split(", ")):
             unmet.setdefault(condition, []).append(row["agent"].partition("(")[0])
-    notes = [_BY_REWARD] if by_reward else []
+    notes = [f"Ranked by reward: {why_by_reward}."] if why_by_reward else []
     for condition, agents in unmet.items():
         notes.append(f"† Made for {condition}, unlike here: {', '.join(dict.fromkeys(agents))}.")
     runs = " or ".join(f"{n:,}" for n in sorted({row["runs"] for row in rows}))
@@ -153,6 +156,7 @@ def _cells(row: Cells) -> dict[str, str]:
         "behind leader": "" if row["leader"] in ("", row["agent"]) else behind,
         "exponent": "-" if math.isnan(row["exponent"]) else f"{abs(row['exponent']):.2f}",
         "reward": figure(row["reward_mean"]),
+        "emitters' successes": figure(row["emitter_successes_mean"]),
         "collisions": figure(row["collisions_mean"]),
         "fairness": f"{row['fairness_mean']:.2f}",
     } | {ranking: with_margin(row[f"{ranking}_mean"], row[f"{ranking}_ci_high"])}
@@ -234,10 +238,10 @@ def _over_all_scenarios(results: Results) -> list[TextTable]:
         for rank, row in _ranked(rows, results.own_agents)
     ]
 
-    with_memory = [name for name in names if results.ranked_by(name) == "reward"]
+    by_reward = [name for name in names if results.ranked_by(name) == "reward"]
     header = ["#", "agent", "also knows", "overall"]
     if has_columns:
-        header += [f"{name} (reward)" if name in with_memory else name for name in names]
+        header += [f"{name} (reward)" if name in by_reward else name for name in names]
     else:
         header.append("leads on")
     if any(not math.isnan(low) for _, low, _ in results.overall_intervals.values()):
@@ -252,8 +256,8 @@ def _over_all_scenarios(results: Results) -> list[TextTable]:
     if any("†" in cell for cell in chain.from_iterable(lines)):
         notes.append(f"† The agent was not made for {'that' if has_columns else 'every'} scenario.")
     title = "Leaderboard: mean regret"
-    if with_memory:
-        title += ", or reward where channels have memory"
+    if by_reward:
+        title += ", or reward where that ranks"
         notes += [_FOR_REGRET, _MORE_IS_BETTER] if has_columns else [_FOR_REGRET]
     if not has_columns:
         notes.append(f"The {len(names):,} scenarios are too many for columns; summary.csv has all.")

@@ -32,6 +32,7 @@ class Aloha(CompiledAgent):
 
     kernel = step, User, Estimate
     revision = 1
+    copes_without = "anything"
 
     @checked
     def __init__(self, n_channels: int, seed: int | None = None, *, p: Probability = 0.5) -> None:

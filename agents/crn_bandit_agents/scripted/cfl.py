@@ -46,6 +46,7 @@ class CFL(CompiledAgent):
     kernel = step, User, Channel
     revision = 1
     assumes = ("collision flag", "N <= K")
+    copes_without = "no graph"
 
     @checked
     def __init__(self, n_channels: int, seed: int | None = None, *, b: Fraction = 0.1) -> None:

@@ -17,7 +17,7 @@ def step(me: Memory, tables: Any, members: Table[Member]) -> None:
 
 
 class Oracle(CompiledController):
-    """Knows the means and who is present, so its regret is 0.
+    """Knows the means and who is present, and plays the optimum.
 
     Args:
         n_channels: K.
@@ -27,6 +27,7 @@ class Oracle(CompiledController):
 
     kernel = step, Memory, Estimate
     revision = 1
+    copes_without = ("no phases", "no graph", "a packet in every slot")
 
     def __init__(
         self, n_channels: int, seed: int | None = None, *, optimum: Callable[[], Any]

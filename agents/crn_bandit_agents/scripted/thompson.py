@@ -40,6 +40,7 @@ class Thompson(CompiledAgent):
     kernel = step, Memory, Channel
     revision = 1
     assumes = ("N <= K", "fixed means")
+    copes_without = "a packet in every slot"
 
     def __init__(self, n_channels: int, seed: int | None = None) -> None:
         super().__init__(n_channels, seed)

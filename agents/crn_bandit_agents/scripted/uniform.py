@@ -19,6 +19,7 @@ class Uniform(CompiledAgent):
 
     kernel = step, Memory, Estimate
     revision = 1
+    copes_without = "anything"
 
     def __init__(self, n_channels: int, seed: int | None = None) -> None:
         super().__init__(n_channels, seed)

@@ -26,6 +26,8 @@ METRICS: tuple[str, ...] = Metrics.dtype.names or ()
 # Every block has these. Do not add to them.
 _FIRST_METRICS = {"regret", "reward", "collisions", "switches", "fairness"}
 _FIRST_METRICS |= {"lost_to_collisions", "lost_to_silence", "lost_to_poor_channels"}
+# No scenario could make these other than 0 before blocks had them.
+_ZERO_IF_MISSING = {"lost_to_switches", "emitter_successes"}
 _BY_SEAT, _OF_RUN_0 = ("seat_reward", "seat_slots"), ("actions", "means")
 
 _log = logging.getLogger(__name__)
@@ -145,7 +147,7 @@ class Blocks:
             raise DamagedError(f"{path} is damaged ({type(error).__name__}: {error})") from None
 
     def _as_runs(self, arrays: dict[str, Any], runs: range) -> Runs:
-        """A block lacks any metric that came after it was written. That one is NaN."""
+        """A block lacks any metric that came after it was written. Unless known, it is NaN."""
         stored = [name for name in METRICS if name in _FIRST_METRICS or name in arrays]
         rows = [len(arrays[name]) for name in (*stored, *_BY_SEAT)]
         first = [len(arrays[name]) for name in _OF_RUN_0]
@@ -153,7 +155,8 @@ class Blocks:
             raise ValueError("it does not hold the runs that its name says")
         metrics = Metrics.zeros(len(runs), self._n_slots)
         for name in METRICS:
-            metrics[name] = arrays[name] if name in stored else np.nan
+            missing = 0.0 if name in _ZERO_IF_MISSING else np.nan
+            metrics[name] = arrays[name] if name in stored else missing
         known = arrays["knows"].tolist()
         knows = np.array([[fact in known for fact in KNOWLEDGE]] * len(runs))
         return Runs._make([metrics, *(arrays[name] for name in (*_BY_SEAT, *_OF_RUN_0)), knows])

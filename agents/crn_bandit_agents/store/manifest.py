@@ -5,10 +5,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, Field, model_validator
 
+from crn_bandit_agents.engine.versions import version_of
 from crn_bandit_env import Scenario
 from crn_bandit_env.fingerprints.data_files import digest_of
+from crn_bandit_env.plugins.rules import spec_of
+from crn_bandit_env.simulation.rules import name_of_rule
 
 FORMAT, VERSION = "crn-bandit-results", 2
+VERSION_MARK = " @ "  # Stands between a rule's name and its version.
 ROW_ID = r"[0-9a-f]{16}"
 
 Fields = dict[str, Any]  # A scenario's, as JSON.
@@ -47,6 +51,7 @@ class Row(BaseModel):
         place: The row's place among that command's rows.
         failed_check: Why the agent failed its check; "" if it passed; None if it was not checked.
         is_policy: The agent was a policy or a model in memory, so its name finds nothing.
+        rule: The name and version of the scenario's rule, if it has one.
     """
 
     scenario: str
@@ -72,6 +77,7 @@ class Row(BaseModel):
     place: int
     failed_check: str | None = None
     is_policy: bool = False
+    rule: str = ""
 
     @property
     def key(self) -> str:
@@ -147,12 +153,23 @@ class Manifest(BaseModel):
 
 
 def fields_of(scenario: Scenario) -> Fields:
-    """Describe a scenario as it is stored. A recording is named by its file in the folder.
+    """Describe a scenario as it is stored.
+
+    A recording or a table of phases is named by its file in the folder, and a rule by its name and
+    version. So after an edit to the rule, the scenario is another one.
 
     A field that is not among `FIRST_FIELDS` is left out while it has its default. So a new field
     does not change the digests of the scenarios that do without it.
     """
     fields = dict(scenario) | {"trace": scenario.trace and f"traces/{scenario.trace.digest}.npz"}
+    fields["emitters"] = [emitter.as_dict() for emitter in scenario.emitters]
+    if phases := scenario.phases:
+        fields["phases"] = {"file": f"phases/{phases.digest}.npy", "shape": phases.shape}
+    if scenario.rule:
+        spec = spec_of(scenario.rule)
+        version = version_of(spec)
+        digest = name_of([version.code, version.parameters])
+        fields["rule"] = f"{name_of_rule(scenario.rule)}{VERSION_MARK}{digest}"
     described, defaults = _as_json(fields), _later_defaults()
     return {n: value for n, value in described.items() if n in FIRST_FIELDS or value != defaults[n]}
 

@@ -49,7 +49,9 @@ def why_set_aside(row: Row, shown: list[Row]) -> str:
     if all(row.numbers != other.numbers for other in shown):
         return "other random streams"
     if not same_network:
-        return "another scenario"
+        namesakes = [other for other in shown if other.scenario == row.scenario]
+        has_other_rule = row.rule and any(other.rule not in ("", row.rule) for other in namesakes)
+        return "another version of the rule" if has_other_rule else "another scenario"
     if all(row.seed != other.seed for other in same_network):
         return "another seed"
     return "another version"

@@ -104,8 +104,13 @@ class Store:
                 backup.write_text(json.dumps(manifest.only(rows).model_dump()), encoding="utf-8")
 
     def save_traces(self, experiments: Iterable[Experiment]) -> None:
-        """Keep the recordings that these replay."""
-        for trace in filter(None, {experiment.scenario.trace for experiment in experiments}):
+        """Keep the recordings and the tables of phases that these replay."""
+        scenarios = [experiment.scenario for experiment in experiments]
+        for phases in filter(None, {scenario.phases for scenario in scenarios}):
+            if not (path := self.path / "phases" / f"{phases.digest}.npy").exists():
+                with replacing(path) as file:
+                    np.save(file, np.asarray(phases))
+        for trace in filter(None, {scenario.trace for scenario in scenarios}):
             if not (path := self.path / "traces" / f"{trace.digest}.npz").exists():
                 with replacing(path) as file:
                     np.savez_compressed(file, idle=trace.idle)

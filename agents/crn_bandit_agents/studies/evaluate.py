@@ -50,6 +50,7 @@ def evaluate(
     Raises:
         ValueError: For bad input.
         AgentError: If an agent raises or picks an action that does not exist.
+        RuleError: If the scenario's rule raises or writes a bad reward. It is a ValueError.
 
     >>> from crn_bandit_env import Scenario
     >>> result = evaluate("oracle", Scenario(means=[0.2, 0.5, 0.9], n_users=2), runs=3)
@@ -59,7 +60,7 @@ def evaluate(
     jobs = job_count(jobs)
     network = as_scenario(scenario)
     experiment = Experiment(network, population_of(agent), seed)
-    for spec in filter(named_files, experiment.specs):
+    for spec in filter(named_files, experiment.code):
         clear_caches(spec)
     unmet = experiment.unmet_assumptions()
     tasks = [Task(experiment, part) for part in split_runs(experiment, range(runs), jobs)]

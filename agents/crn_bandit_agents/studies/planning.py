@@ -73,14 +73,14 @@ def _describe(study: Study, command: str | None, turn: int) -> tuple[list[Row], 
             fields = fields_of(experiment.scenario)
             name = names[id(experiment.scenario)] = name_of(fields)
             networks[name] = fields
-        for spec in experiment.specs:
+        for spec in experiment.code:
             if id(spec) not in versions:
                 versions[id(spec)] = version_of(spec)
         own = [versions[id(spec)] for spec in experiment.specs]
-        paths = all_named_files(experiment.specs)
+        paths = all_named_files(experiment.code)
         sources: dict[str, str] = {}
-        for version in own:
-            sources |= _sources(version)
+        for spec in experiment.code:
+            sources |= _sources(versions[id(spec)])
         row = Row(
             scenario=entry.scenario,
             agent=entry.agent,
@@ -104,6 +104,7 @@ def _describe(study: Study, command: str | None, turn: int) -> tuple[list[Row], 
             turn=turn,
             place=place,
             is_policy=any(map(_is_live_policy, experiment.specs)),
+            rule=networks[names[id(experiment.scenario)]].get("rule", ""),
         )
         rows.append(row)
     return rows, networks
@@ -160,7 +161,7 @@ def _choose(
 
 
 def _needs_replay(experiment: Experiment, row: Row) -> bool:
-    return bool(row.files) or not all(map(is_shipped, experiment.specs))
+    return bool(row.files) or not all(map(is_shipped, experiment.code))
 
 
 @functools.cache

@@ -24,6 +24,7 @@ from crn_bandit_agents.studies.study import Study
 from crn_bandit_env.fingerprints.data_files import FileUse
 from crn_bandit_env.parsing.values import as_path
 from crn_bandit_env.plugins.errors import AgentError
+from crn_bandit_env.simulation.rules import RuleError
 
 # Told how many slots are to be played, gives the function to report them to.
 Progress = Callable[[int], contextlib.AbstractContextManager[Tick]]
@@ -183,6 +184,8 @@ class _Writer:
         if task.runs.start < self._first_failure.get(task.experiment, task.runs.stop):
             self._first_failure[task.experiment] = task.runs.start
             name = "" if isinstance(error, AgentError) else f"{task.experiment.population} failed: "
+            if isinstance(error, RuleError):
+                name = f"with {task.experiment.population}, "
             for row in self.rows[task.experiment]:
                 row.error = f"{name}{error}"[:_LONGEST_ERROR]
             self._unsaved += self.rows[task.experiment]

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import logging
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,11 +16,13 @@ from crn_bandit_agents.engine.versions import clear_caches
 from crn_bandit_agents.learned.live import population_of
 from crn_bandit_env import Scenario
 from crn_bandit_env.network.presets import PRESETS
+from crn_bandit_env.network.solving import why_no_optimum
 from crn_bandit_env.parsing.checks import Index, RunCount, check, refuse_unknown
 from crn_bandit_env.parsing.spelling import as_known, with_known_keys
 from crn_bandit_env.parsing.values import as_path
 from crn_bandit_env.plugins.agents import AgentSpec, resolve
 from crn_bandit_env.plugins.population import Population, PopulationLike
+from crn_bandit_env.plugins.rules import RuleSpec
 from crn_bandit_env.reading.scenarios import KEYS, as_scenario, from_table, names_a_file
 from crn_bandit_env.reading.toml_files import read_toml
 
@@ -28,6 +31,7 @@ MOST_ENTRIES = 10_000
 
 _STUDY_KEYS = ("scenarios", "agents", "runs", "seed", "choose_on", "about")
 
+_log = logging.getLogger(__name__)
 
 Source = str | PathLike[str] | tuple[str, Scenario]
 
@@ -99,8 +103,8 @@ class Study:
                 plan.add_scenario(*source)
             else:
                 plan.add_source(str(source))
-        plan.populations += map(population_of, agents)
-        populations = _by_name(plan.populations or [Population.of("mega")])
+        named = list(map(population_of, agents))
+        populations = _by_name(plan.populations + named or [Population.of("mega")])
         if not plan.scenarios:
             raise ValueError("name at least one scenario or study")
         _limit(len(plan.scenarios) * len(populations))
@@ -112,9 +116,11 @@ class Study:
         scenarios = {name: as_scenario(s, **fields or {}) for name, s in plan.scenarios.items()}
         entries = []
         for name, scenario in scenarios.items():
-            for population in populations.values():
+            for population in _able_to_play(name, scenario, populations.values(), named):
                 experiment = Experiment(scenario, population, plan.seed_of(name, seed))
                 entries.append(Entry(name, experiment, runs))
+        if not entries:
+            raise ValueError("every agent needs the optimum, and no scenario has one")
         names = list(dict.fromkeys(map(plan.title_of, sources)))
         title = " ".join(names) if len(names) <= 12 else f"{len(plan.scenarios):,} scenarios"
         return cls(title, seed, entries, choose_on)
@@ -160,9 +166,13 @@ class Study:
             for key, old in olds.items()
         }
 
+        scenarios = {id(e.experiment.scenario): e.experiment.scenario for e in self.entries}
+        scenarios = {key: _with_fresh_rule(scenario) for key, scenario in scenarios.items()}
+
         def refresh(entry: Entry) -> Entry:
-            new = news[id(entry.experiment.population)]
-            return entry._replace(experiment=dataclasses.replace(entry.experiment, population=new))
+            old = entry.experiment
+            new = Experiment(scenarios[id(old.scenario)], news[id(old.population)], old.seed)
+            return entry._replace(experiment=new)
 
         return dataclasses.replace(self, entries=list(map(refresh, self.entries)))
 
@@ -239,6 +249,26 @@ class _Plan:
         if self.scenarios.setdefault(name, scenario) != scenario:
             raise ValueError(f"two different scenarios have the name {name!r}; rename one")
         _limit(len(self.scenarios))
+
+
+def _able_to_play(
+    name: str, scenario: Scenario, populations: Iterable[Population], named: list[Population]
+) -> Iterator[Population]:
+    """Leave out a study file's agents that need an optimum, where the scenario has none."""
+    for population in populations:
+        needs_optimum = any("optimum" in spec.signature for spec in population.specs)
+        if needs_optimum and population not in named and (why := why_no_optimum(scenario)):
+            _log.warning("%s is left out on %s, because %s.", population, name, why)
+        else:
+            yield population
+
+
+def _with_fresh_rule(scenario: Scenario) -> Scenario:
+    if not isinstance(scenario.rule, RuleSpec):
+        return scenario
+    rule = scenario.rule.refreshed()
+    clear_caches(rule)
+    return scenario.replace(rule=rule)
 
 
 def _as_spelt_here(source: Source) -> Source:

@@ -20,7 +20,7 @@ from crn_bandit_agents.report.describing import counted
 from crn_bandit_agents.report.overview import in_brief
 from crn_bandit_agents.report.page import write_report
 from crn_bandit_agents.report.terminal import printing_logs, progress_bar
-from crn_bandit_agents.store.manifest import fields_of, with_defaults
+from crn_bandit_agents.store.manifest import VERSION_MARK, fields_of, with_defaults
 from crn_bandit_agents.studies.runner import run_study
 from crn_bandit_agents.studies.study import Source, Study
 from crn_bandit_agents.tables.frames import Frames
@@ -28,7 +28,7 @@ from crn_bandit_env import Family, Scenario
 from crn_bandit_env.parsing.checks import Flag, checked
 from crn_bandit_env.plugins.errors import AgentError
 from crn_bandit_env.plugins.population import Population
-from crn_bandit_env.reading.scenarios import ScenarioLike, as_scenario
+from crn_bandit_env.reading.scenarios import ScenarioLike, advice_on_environments, as_scenario
 
 _LONGEST_VALUE = 40  # Letters of a field's value in a scenario's name.
 
@@ -128,7 +128,9 @@ def _sources(scenarios: Any) -> list[Source]:
     given = as_list(scenarios)
     for source in given:
         if not isinstance(source, str | PathLike | Scenario):
-            hint = ". Give 'suite' and family=, or its draws" if isinstance(source, Family) else ""
+            hint = advice_on_environments(source)
+            if isinstance(source, Family):
+                hint = ". Give 'suite' and family=, or its draws"
             raise ValueError(
                 f"a scenario must be a name, a file or a Scenario, not {source!r:.60}{hint}"
             )
@@ -141,6 +143,8 @@ def _names_of(scenarios: Sequence[Scenario]) -> list[str]:
     """Name scenarios by the fields that were set and differ, if those are short; else by size."""
     given = set[str]().union(*(scenario.model_fields_set for scenario in scenarios))
     described = [with_defaults(fields_of(scenario)) for scenario in scenarios]
+    for fields in described:  # A name need not give a rule's version.
+        fields["rule"] = fields["rule"] and fields["rule"].rpartition(VERSION_MARK)[0]
     values = {f: [repr(each[f]) for each in described] for f in Scenario.model_fields if f in given}
     varied = {field: texts for field, texts in values.items() if len(set(texts)) > 1}
     brief = {f: texts for f, texts in varied.items() if max(map(len, texts)) <= _LONGEST_VALUE}

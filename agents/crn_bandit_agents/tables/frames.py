@@ -67,7 +67,7 @@ class Frames:
 
         Args:
             metric: ``"regret"``, ``"reward"``, ``"collisions"``, ``"switches"``, ``"fairness"`` or
-                one of the three ``"lost_to_..."``; ``"parts"`` for how regret divides, or ``"run"``
+                one of the four ``"lost_to_..."``; ``"parts"`` for how regret divides, or ``"run"``
                 for who was where in run 0. For the suite, ``"families"`` or ``"profiles"``. By
                 default, the one that ranks the agents.
             scenario: A name or a `Scenario`, several, or a grid's name. By default all.

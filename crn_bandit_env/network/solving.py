@@ -1,0 +1,139 @@
+"""Optimal assignments that are found before a run, because they are too slow to find in a slot."""
+
+import functools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crn_bandit_env.network.phases import Phases
+from crn_bandit_env.network.scenario import Scenario
+
+Actions = NDArray[np.int16]
+
+# Limits for each connected part of a graph. They count work and not seconds, so that every machine
+# gives up on the same graphs.
+_MOST_CHOICES = 200  # Pairs of a user and a channel that it might take.
+_MOST_NODES = 300  # Of branch and bound.
+
+
+def why_no_optimum(scenario: Scenario) -> str:
+    """Say why regret has no exact meaning in a scenario. Return "" if it has one."""
+    if scenario.rule is not None:
+        return "a rule decides the rewards"
+    if scenario.interference is None:
+        return ""
+    if not scenario.has_fixed_users or scenario.has_gaps_in_traffic:
+        return "the users of its graph change"
+    if scenario.phases or scenario.changes or scenario.means == "random":
+        return "the means on its graph change"
+    return "" if _solve_graph(scenario) is not None else "its graph is too hard to solve"
+
+
+def best_actions(scenario: Scenario) -> Actions:
+    """Return each seat's best action when all have a packet: a row for a graph, or for each phase.
+
+    Channels are numbered as in the scenario. There are no rows if the optimum is left to the run.
+    """
+    solved = None
+    if not why_no_optimum(scenario):
+        if scenario.interference is not None:
+            solved = _solve_graph(scenario)
+        elif scenario.phases and scenario.phases.by_view.shape[1] > 1:
+            solved = _solve_phases(scenario.phases, scenario.advance)
+    return np.zeros((0, 0), np.int16) if solved is None else solved
+
+
+def neighbours_of(edges: Sequence[tuple[int, int]], n_users: int) -> list[list[int]]:
+    """Return each seat's neighbours."""
+    neighbours: list[list[int]] = [[] for _ in range(n_users)]
+    for one, other in edges:
+        neighbours[one].append(other)
+        neighbours[other].append(one)
+    return neighbours
+
+
+def _solve_phases(phases: Phases, advance: float) -> Actions:
+    """Match users and channels for the slot that follows each phase."""
+    from scipy.optimize import linear_sum_assignment
+
+    if advance not in phases.solved:
+        n_phases, n_users, silence = phases.by_view.shape
+        actions = np.full((n_phases, n_users), silence, np.int16)
+        for phase, now in enumerate(phases.by_view):
+            expected = advance * phases.by_view[(phase + 1) % n_phases] + (1 - advance) * now
+            seats, channels = linear_sum_assignment(expected, maximize=True)
+            actions[phase, seats] = channels
+        phases.solved[advance] = actions
+    return phases.solved[advance]
+
+
+@functools.lru_cache(maxsize=256)
+def _solve_graph(scenario: Scenario) -> Actions | None:
+    """Give each user a channel or silence, so that neighbours differ. None if that is too hard."""
+    means = np.broadcast_to(scenario.mean_table(), (scenario.n_users, scenario.n_channels))
+    neighbours = neighbours_of(scenario.interference or (), scenario.n_users)
+    actions = np.full((1, scenario.n_users), scenario.n_channels, np.int16)
+    # A user with d neighbours can always have one of its d + 1 best channels.
+    useful = np.minimum([len(own) + 1 for own in neighbours], scenario.n_channels)
+    parts = list(_connected_parts(neighbours))
+    if max(useful[seats].sum() for seats in parts) > _MOST_CHOICES:
+        return None
+    for seats in parts:
+        choices = []
+        for seat in seats:
+            best_first = np.argsort(-means[seat], kind="stable").tolist()
+            choices += [(seat, channel) for channel in best_first[: useful[seat]]]
+        taken = _best_choices(choices, means, _cliques(seats, neighbours))
+        if taken is None:
+            return None
+        for seat, channel in taken:
+            actions[0, seat] = channel
+    return actions
+
+
+def _best_choices(
+    choices: list[tuple[int, int]], means: NDArray[np.float64], cliques: list[list[int]]
+) -> list[tuple[int, int]] | None:
+    """Take at most one (seat, channel) for each seat, and for each channel within each clique."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    seats, channels = np.transpose(choices)
+    groups = [seats == seat for seat in np.unique(seats)]
+    for clique in cliques:
+        groups += [np.isin(seats, clique) & (channels == k) for k in np.unique(channels)]
+    solution = milp(
+        -1e4 * means[seats, channels],  # The solver stops within 10^-6 of the optimum.
+        integrality=np.ones(len(choices), np.int64),
+        bounds=Bounds(0, 1),
+        constraints=LinearConstraint(np.array(groups, np.float64), ub=1),
+        options={"mip_rel_gap": 0, "node_limit": _MOST_NODES},
+    )
+    if not solution.success or solution.x is None:
+        return None
+    return [choice for choice, taken in zip(choices, solution.x, strict=True) if taken > 0.5]
+
+
+def _connected_parts(neighbours: list[list[int]]) -> Iterator[list[int]]:
+    seen: set[int] = set()
+    for start in range(len(neighbours)):
+        if start not in seen:
+            seen.add(start)
+            part = [start]
+            for seat in part:  # The loop appends to this list.
+                part += [other for other in neighbours[seat] if other not in seen]
+                seen.update(neighbours[seat])
+            yield part
+
+
+def _cliques(seats: list[int], neighbours: list[list[int]]) -> list[list[int]]:
+    """Grow each edge to a clique. The solver is far faster with those than with the edges."""
+    found = set()
+    for seat in seats:
+        for other in neighbours[seat]:
+            clique = {seat, other}
+            for third in neighbours[seat]:
+                if clique <= set(neighbours[third]):
+                    clique.add(third)
+            found.add(tuple(sorted(clique)))
+    return [list(clique) for clique in sorted(found)]
