@@ -47,6 +47,7 @@ newest: .venv/newest/.installed
 speed: .venv/.dev .venv/peer/.installed
 	$(BIN)/python benchmarks/speed.py --peer .venv/peer/bin/python
 	$(BIN)/python benchmarks/against_release.py
+	$(BIN)/python benchmarks/networks.py
 	$(BIN)/python benchmarks/own_agent.py
 	$(BIN)/python benchmarks/suite.py
 	$(BIN)/python benchmarks/checks.py

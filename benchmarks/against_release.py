@@ -22,6 +22,7 @@ RELEASE = "4494a66"
 ROOT = Path(__file__).resolve().parent.parent
 RELEASED = ROOT / "tests/released/0.2.0.json"
 SLOW = "ppo", "ducb4", "randomized-selfish", "thompson", "glr-kl-ucb"
+TARGETS = {"oracle over 10^6 slots": 1.4, "mega over 10^6 slots": 1.2}
 
 Ask = Callable[..., float]
 
@@ -53,11 +54,12 @@ def timers_of(checkout: Path) -> Iterator[Ask]:
 
 
 def compare(what: str, old: Ask, new: Ask, *request: object) -> None:
-    """Print how many times the release's rate this checkout has: the median of 9 turns."""
-    turns = [(old(*request), new(*request)) for _ in range(1 + 9)][1:]  # The first warms caches.
+    """Print how many times the release's rate this checkout has: the median of some turns."""
+    n_turns = 3 if request == ("first_compilation",) else 9
+    turns = [(old(*request), new(*request)) for _ in range(1 + n_turns)][1:]  # One warms caches.
     before, now = (1 / statistics.median(own) for own in zip(*turns, strict=True))
     ratio = statistics.median(theirs / ours for theirs, ours in turns)
-    line(what, ratio, ">= 0.9", f"({now:,.0f} and {before:,.0f} a second)")
+    line(what, ratio, f">= {TARGETS.get(what, 0.9)}", f"({now:,.0f} and {before:,.0f} a second)")
 
 
 def requests() -> dict[str, tuple[object, ...]]:
@@ -67,9 +69,12 @@ def requests() -> dict[str, tuple[object, ...]]:
         "the manual's Mine in Python": ("manual", False, 1),
         "an agent that only reads": ("reader",),
         "a policy in NumPy, on the suite": ("policy_on_the_suite",),
+        "oracle over 10^6 slots": ("long_run", "oracle"),
+        "mega over 10^6 slots": ("long_run", "mega"),
         "parallel_env": ("parallel",),
         "vector_env of 16 networks of a family": ("vector", "vector_env", 16, True),
     }
+    found["the first compilation"] = ("first_compilation",)
     for factory, count in itertools.product(("vector_env", "sb3_vec_env"), (16, 1024)):
         found[f"{factory} of {count:,} networks"] = "vector", factory, count
     for name in sorted(set(json.loads(RELEASED.read_text("utf-8"))["agents"]) - {"sb3"}):

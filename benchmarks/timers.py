@@ -7,8 +7,11 @@ seconds that a user-slot took.
 import functools
 import importlib
 import json
+import os
 import re
+import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +31,22 @@ def agent(spec: Any, runs: int) -> float:
     """Time an agent on one core."""
     scenario = Scenario(feedback="sensing")
     return seconds(lambda: evaluate(spec, scenario, runs, jobs=1)) / (runs * SEATS * SLOTS)
+
+
+def long_run(spec: str) -> float:
+    """Time one long run of the default scenario."""
+    scenario = Scenario(max_cycles=10**6)
+    return seconds(lambda: evaluate(spec, scenario, 1, jobs=1)) / (SEATS * 10**6)
+
+
+def first_compilation() -> float:
+    """Time a new process that has no cache, until the environment and the engine have played."""
+    code = "import crn_bandit_env as e, crn_bandit_agents as a; e.parallel_env().reset(); "
+    code += "a.evaluate('mega', runs=1)"
+    with tempfile.TemporaryDirectory() as empty:
+        env = os.environ | {"NUMBA_CACHE_DIR": empty}
+        command = [sys.executable, "-c", code]
+        return seconds(lambda: subprocess.run(command, env=env, cwd=empty, check=True))
 
 
 @functools.cache

@@ -17,7 +17,8 @@ from crn_bandit_agents import load_results, make_agent, run_study
 from crn_bandit_agents.engine import tasks
 from crn_bandit_agents.engine.experiment import Experiment
 from crn_bandit_agents.kernel import CompiledAgent
-from crn_bandit_env import Scenario
+from crn_bandit_env import Emitter, Scenario
+from crn_bandit_env.network.presets import FalseAlarms
 from crn_bandit_env.plugins.agents import registered, resolve
 from crn_bandit_env.plugins.factory import is_controller
 from crn_bandit_env.plugins.population import Population
@@ -48,6 +49,28 @@ CONFIGURATIONS = {
     "markov": {"markov": [(0.1, 0.3), (0.9, 0.8), (0, 1)], "n_users": 2},
     "changes": {"means": [0.1, 0.9, 0.5], "changes": [(7, [1, 0, 0.5])], "n_users": 2},
     "trace": {"trace": np.arange(77).reshape(7, 11) % 3 == 0, "n_users": 2, "shuffle": True},
+}
+EMITTERS = [
+    Emitter("follower", p=0.7),
+    Emitter("backoff", window=3, doublings=2, channels=[0, 2]),
+    Emitter("random", p=0.3),
+]
+RING = [(seat, (seat + 1) % 5) for seat in range(5)]
+FADING = np.random.default_rng(0).random((7, 5, 3))
+# The fields beyond the paper's network. `ALL_FIELDS` has all but a rule.
+ALL_FIELDS = {"phases": FADING, "advance": 0.6, "emitters": EMITTERS, "interference": RING}
+ALL_FIELDS |= {"traffic": 0.6, "scan": 0.1, "switch_cost": 0.1, "churn": (40, 5), "shuffle": True}
+EXTRAS = {
+    "phases": {"phases": np.eye(4), "advance": 0.8, "n_users": 2, "shuffle": True},
+    "fading": {"phases": FADING},
+    "emitters": {"emitters": EMITTERS, "n_channels": 4, "n_users": 2},
+    "graph": {"interference": RING, "n_channels": 3, "n_users": 5},
+    "traffic": {"traffic": [0.2, 0.9, 0.5], "schedule": STAYS, "n_channels": 4},
+    "scan": {"scan": 0.1, "n_channels": 4, "n_users": 2},
+    "scan, last": {"scan": 0, "observation": "last"},
+    "switch cost": {"switch_cost": 0.3},
+    "rule": {"rule": FalseAlarms},
+    "all fields": ALL_FIELDS | {"rule": FalseAlarms},
 }
 
 
@@ -137,6 +160,11 @@ def by_both_routes(experiment, runs):
     """Return some runs as the compiled engine plays them, and as the environment does."""
     task, routes = tasks.Task(experiment, runs), (tasks.in_engine, tasks.in_python)
     return [route(task, lambda slots: None, lambda: False).data for route in routes]
+
+
+def as_plain_arrays(data):
+    """Take the metrics out of their records, in which NumPy does not hold two NaNs equal."""
+    return [*(data.metrics[name] for name in data.metrics.dtype.names), *data[1:]]
 
 
 def verdict(agent, scenario, budget=None):

@@ -3,9 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-from numba import extending
+import numpy as np
+from numba import extending, types
+from numba.np.arrayobj import populate_array
+from numba.np.numpy_support import as_dtype
 
-from crn_bandit_env.compiling.numba_internals import INNER
+from crn_bandit_env.compiling.numba_internals import INNER, JIT_DISABLED
 
 _extending: Any = extending
 
@@ -41,3 +44,30 @@ def _copy_fields(source: Any, target: Any) -> Any:
     namespace: dict[str, Any] = {}
     exec("\n".join(["def copy(source, target):", *lines]), namespace)
     return namespace["copy"]
+
+
+def _view(memory: Any, start: int, shape: tuple[int, ...], dtype: Any) -> Any:
+    return np.ndarray(shape, dtype, memory, start)
+
+
+@intrinsic
+def _unchecked_view(typing: Any, memory: Any, start: Any, shape: Any, dtype: Any) -> Any:
+    result = types.Array(dtype.dtype, len(shape), "C")
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source = context.make_array(memory)(context, builder, arguments[0])
+        view = context.make_array(result)(context, builder)
+        sizes = [builder.extract_value(arguments[2], axis) for axis in range(len(shape))]
+        strides = [context.get_constant(types.intp, as_dtype(dtype.dtype).itemsize)]
+        for size in sizes[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], size))
+        data = builder.bitcast(builder.gep(source.data, [arguments[1]]), view.data.type)
+        populate_array(view, data, sizes, strides, strides[-1], meminfo=None)
+        return view._getvalue()
+
+    return result(memory, types.intp, types.UniTuple(types.intp, len(shape)), dtype), generate
+
+
+# view_of(memory, start, shape, dtype) views contiguous bytes as an array, which must fit in them.
+# numba's own `view` checks that in every call, which takes a tenth of a light agent's time.
+view_of: Any = _view if JIT_DISABLED else _unchecked_view

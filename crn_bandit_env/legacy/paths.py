@@ -25,7 +25,6 @@ MOVED = {
     "envs.simulation": "simulation.simulation",
     "envs.simulation:QUIET": "simulation.stepping:QUIET",
     "envs.simulation:TURNED_OVER": "simulation.stepping:TURNED_OVER",
-    "envs.simulation:advance": "simulation.stepping:advance",
     "envs.simulation:describe": "simulation.stepping:describe",
     "nesting": "parsing.nesting",
     "playing.batch_check": "plugins.batch_check",

@@ -51,7 +51,7 @@ def change_means(network: Network) -> None:
         for view in range(len(network.means)):
             for k, channel in enumerate(network.channels):
                 network.means[view, k] = planned[view, channel.source]
-        world.next_change += 1
+        world.next_change, world.n_ranked = world.next_change + 1, 0
 
 
 @compiled
@@ -71,10 +71,11 @@ def _next_phase(world: World) -> int:
 def expect_phase(network: Network, extras: Extras) -> None:
     """Set the means to what one who knows the last slot's phase expects of the coming slot."""
     world, advance = network.world, network.world.advance
+    world.n_ranked = 0
     last, following = extras.phases[world.phase], extras.phases[_next_phase(world)]
     for view in range(len(network.means)):
         for k, channel in enumerate(network.channels):
-            at = np.uintp(channel.source)
+            at = channel.source
             network.means[view, k] = advance * following[view, at] + (1 - advance) * last[view, at]
 
 
@@ -99,8 +100,14 @@ def sample(network: Network, channel: int, mean: float) -> float:
     world = network.world
     drawn = bits_at(world.sample_key, world.slot, channel)
     if world.law == BERNOULLI:
-        return 1.0 if as_uniform(drawn) < mean else 0.0
+        return bernoulli(drawn, mean)
     return _sample_otherwise(network, channel, mean, drawn)
+
+
+@compiled
+def bernoulli(drawn: np.uint64, mean: float) -> float:
+    """Turn 64 random bits into 1 with the given probability, and else into 0."""
+    return 1.0 if as_uniform(drawn) < mean else 0.0
 
 
 @out_of_line

@@ -19,6 +19,7 @@ def move_emitters(network: Network, extras: Extras) -> None:
     channels, n_emitters = network.channels, network.world.n_emitters
     if n_emitters == 0:
         return
+    network.world.has_changed = True
     for channel in channels:
         channel.emitters, channel.emitters_priority = 0, 0.0
     for e, emitter in enumerate(extras.emitters[:n_emitters]):

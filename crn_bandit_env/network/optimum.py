@@ -56,15 +56,17 @@ def look_up_optimum(network: Network, extras: Extras) -> bool:
 @compiled
 def _deal_best_channels(network: Network) -> None:
     """Give each user present the best channel that is left. All users have the same means."""
-    means = network.means[0]
+    world, channels, rank = network.world, network.channels, 0
     for seat, last in enumerate(network.last):
-        if last.present:
-            best = NOBODY
-            for k, channel in enumerate(network.channels):
-                if channel.best_seat == NOBODY and (best == NOBODY or means[k] > means[best]):
-                    best = k
-            if best != NOBODY:
-                network.channels[best].best_seat = seat
+        if last.present and rank < len(channels):
+            if rank == world.n_ranked:
+                best, means = NOBODY, network.means[0]
+                for k, channel in enumerate(channels):
+                    if channel.best_seat == NOBODY and (best == NOBODY or means[k] > means[best]):
+                        best = k
+                channels[rank].ranked, world.n_ranked = best, rank + 1
+            channels[channels[rank].ranked].best_seat = seat
+            rank += 1
 
 
 @allocating
@@ -72,13 +74,13 @@ def _match_users(network: Network) -> None:
     """Find the best matching of users and channels. Each user has means of its own."""
     n_channels, n_present = len(network.channels), network.world.n_present
     seats = np.empty(n_present, np.int64)
-    values = np.zeros((n_present, max(n_present, n_channels)))  # Extra columns are silence.
+    values = np.empty((n_present, max(n_present, n_channels)), np.float64)
     row = 0
     for seat, last in enumerate(network.last):
         if last.present:
             seats[row] = seat
-            for k in range(n_channels):
-                values[row, k] = network.means[seat, k]
+            for k in range(values.shape[1]):  # Extra columns are silence.
+                values[row, k] = network.means[seat, k] if k < n_channels else 0.0
             row += 1
     rows = best_matching(values)
     for k, channel in enumerate(network.channels):
@@ -98,10 +100,12 @@ def best_matching(values: NDArray[np.float64]) -> NDArray[np.int64]:
     """
     n_rows, n_columns = values.shape
     start = n_columns  # A made-up column that holds the row being placed.
-    owner = np.full(n_columns + 1, NOBODY, np.int64)
-    came_from = np.full(n_columns + 1, start, np.int64)
-    profit, price = np.zeros(n_rows), np.zeros(n_columns + 1)
-    slack, reached = np.zeros(n_columns + 1), np.zeros(n_columns + 1)
+    # Each other way of making an array would add a tenth of a second to the first compilation.
+    owner, came_from = np.empty(n_columns + 1, np.int64), np.empty(n_columns + 1, np.int64)
+    profit, price = np.empty(n_columns + 1, np.float64), np.empty(n_columns + 1, np.float64)
+    slack, reached = np.empty(n_columns + 1, np.float64), np.empty(n_columns + 1, np.int64)
+    for j in range(n_columns + 1):
+        owner[j], came_from[j], profit[j], price[j] = NOBODY, start, 0.0, 0.0
     for new_row in range(n_rows):
         owner[start] = new_row
         column = start

@@ -26,7 +26,7 @@ class Phases:
 
     Attributes:
         by_view: The table as phases x (1 or seats) x channels, for compiled code.
-        solved: Each phase's best actions, for each value of ``advance`` that has been played.
+        solved: Each phase's best actions, for each ``advance`` and N that has been played.
     """
 
     def __init__(self, given: Any) -> None:
@@ -46,7 +46,7 @@ class Phases:
         self.by_view = np.array(table, np.float64, order="C").reshape(
             len(table), -1, self.shape[-1]
         )
-        self.solved: dict[float, NDArray[np.int16]] = {}
+        self.solved: dict[tuple[float, int], NDArray[np.int16]] = {}
 
     @cached_property
     def average(self) -> NDArray[np.float64]:

@@ -24,6 +24,17 @@ _PERIODS = np.array([90, 20, 70, 40, 10, 60, 30, 80, 120])  # Of the primary use
 _STATIC_SHARES = 0.3, 0.2, 0.1, 0.1, 0.05, 0.05, 0.02, 0.08, 0.01, 0.09
 
 
+class FalseAlarms:
+    """A rule that raises a user's collision flag in one slot of twenty, whatever happened."""
+
+    def __init__(self, n_channels: int, n_users: int, seed: int) -> None:
+        self.rng = np.random.default_rng(seed)
+
+    def amend(self, actions: Any, rewards: Any, collided: Any) -> None:
+        for seat in range(len(actions)):
+            collided[seat] |= self.rng.random() < 0.05
+
+
 def _means_of(view: str) -> list[float]:
     return [int(tenths) / 10 for tenths in view]
 
@@ -138,4 +149,7 @@ PRESETS = {
         {"markov": [(0.2, 0.2)] * 9, "n_users": 1, "scan": 0.1, "max_cycles": 100_000},
     ),
     "switch-cost": Preset("A change of channel costs 0.2", _SIX_OF_NINE | {"switch_cost": 0.2}),
+    "false-alarms": Preset(
+        "A rule raises one collision flag in twenty for nothing", {"rule": FalseAlarms}
+    ),
 }

@@ -4,7 +4,7 @@ import math
 
 from crn_bandit_env.compiling.decorators import compiled
 from crn_bandit_env.compiling.records import Record
-from crn_bandit_env.network.state import Network, World
+from crn_bandit_env.network.state import NOBODY, Extras, Network, World, mean_of
 
 # The same means added in another order may differ by this share. That is not regret.
 _ROUNDING = 1e-13
@@ -23,6 +23,39 @@ class Metrics(Record):
     fairness: float  # Jain's index of the seats' rewards per slot present.
     lost_to_switches: float
     emitter_successes: float  # Transmissions of emitters that met nobody.
+
+
+@compiled
+def charge_slot(network: Network, extras: Extras | None) -> None:
+    """Add the regret of the slot whose shares have just been found."""
+    world = network.world
+    if world.has_changed:
+        _count_shares(network)
+    if extras is not None and world.has_graph:
+        _charge_on_graph(world)
+    else:
+        n_good = world.n_through - world.n_poor
+        charge_regret(
+            network, world.n_silent, n_good, world.n_poor, world.from_poor, world.expected
+        )
+
+
+@compiled
+def _count_shares(network: Network) -> None:
+    world, same_view = network.world, len(network.means) == 1
+    n_silent = world.n_present
+    n_through = n_poor = from_poor = expected = 0.0
+    for i, seat in enumerate(network.seats):
+        if seat.action != len(network.channels):
+            mean, owner = mean_of(network, i, seat.action), network.channels[seat.action].best_seat
+            poor = seat.share * (owner == NOBODY if same_view else owner != i)
+            n_silent -= 1
+            n_through += seat.share
+            expected += seat.share * mean
+            n_poor += poor
+            from_poor += poor * mean
+    world.n_silent, world.n_through, world.expected = n_silent, n_through, expected
+    world.n_poor, world.from_poor, world.has_changed = n_poor, from_poor, False
 
 
 @compiled
@@ -65,22 +98,22 @@ def charge_regret(
 
 
 @compiled
-def charge_on_graph(world: World, n_silent: int, n_through: float, expected: float) -> None:
+def _charge_on_graph(world: World) -> None:
     """Like `charge_regret`, where a channel serves several users and none is poor in itself.
 
     For each user fewer than the optimum gets through, its average user's worth is lost: to silence
     as far as more users were silent than in the optimum, and else to collisions. Poor channels
     lost the rest.
     """
-    regret = world.best_total - expected
+    regret = world.best_total - world.expected
     if regret <= _ROUNDING * world.best_total:
         return
     if math.isnan(regret):
         world.lost_to_collisions = regret
         return
-    worth, n_missing = world.best_total / world.n_best, max(world.n_best - n_through, 0.0)
+    worth, n_missing = world.best_total / world.n_best, max(world.n_best - world.n_through, 0.0)
     to_missing = min(n_missing * worth, regret)
-    needlessly_silent = max(n_silent - (world.n_present - world.n_best), 0)
+    needlessly_silent = max(world.n_silent - (world.n_present - world.n_best), 0)
     to_silence = min(needlessly_silent * worth, to_missing)
     world.lost_to_silence += to_silence
     world.lost_to_collisions += to_missing - to_silence

@@ -5,31 +5,33 @@ import numpy as np
 from crn_bandit_env.compiling.decorators import compiled
 from crn_bandit_env.network.channels import bits_at, sample, true_mean
 from crn_bandit_env.network.state import Extras, Network
-from crn_bandit_env.network.streams import GOLDEN, as_uniform, scramble
+
+# A seat's errors in one slot follow from one draw, by Knuth's linear congruential generator. A hash
+# for each channel would take as long as all the rest of a slot.
+_MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
 
 
 @compiled
 def hear_scans(network: Network, extras: Extras) -> None:
     """Set each seat's scan. In use means a sample below one half, an emitter or a neighbour."""
-    world, seats, scans = network.world, network.seats, extras.scans
-    for k, channel in enumerate(network.channels):
-        is_busy = False
-        for i, seat in enumerate(seats):
-            if i < len(network.means):  # Otherwise all seats have the first one's sample.
-                is_busy = sample(network, k, true_mean(network, extras, i, k)) < 0.5
-            others = 0 if world.has_graph else channel.senders - (seat.action == k)
-            scans[i, k] = is_busy | (channel.emitters + others > 0)
-
-    for i, seat in enumerate(seats):
+    world, seats, channels = network.world, network.seats, network.channels
+    error, hears_all = np.uint64(world.scan_error * 2.0**53), not world.has_graph
+    for i in range(len(seats)):
+        seat, scan = seats[i], extras.scans[i]
+        if i < len(network.means):  # Otherwise all seats have the first one's samples.
+            for k in range(len(channels)):
+                is_poor = sample(network, k, true_mean(network, extras, i, k)) < 0.5
+                channels[k].is_busy = is_poor | (channels[k].emitters > 0)
+        own = seat.action
+        for k in range(len(channels)):
+            scan[k] = channels[k].is_busy | (hears_all & (channels[k].senders > (k == own)))
         for j in extras.neighbours[seat.first_neighbour : seat.end_neighbour]:
-            if seats[j].action < len(network.channels):
-                scans[i, seats[j].action] = True
-        if world.scan_error > 0:
-            stream = bits_at(world.scan_key, world.slot, i)
-            for k in range(len(network.channels)):
-                scans[i, k] ^= (
-                    as_uniform(scramble(stream + np.uint64(k) * GOLDEN)) < world.scan_error
-                )
+            if seats[j].action < len(channels):
+                scan[seats[j].action] = True
+        drawn = bits_at(world.scan_key, world.slot, i)
+        for k in range(len(channels) if error else 0):
+            scan[k] ^= drawn >> np.uint64(11) < error
+            drawn = drawn * _MULTIPLIER + _INCREMENT
 
 
 @compiled

@@ -38,7 +38,7 @@ def turn_over(network: Network, extras: Extras | None = None) -> bool:
             _join_or_leave(network, i)
             users_change = True
         next_event = min(next_event, seat.next_event)
-    world.next_event = next_event
+    world.next_event, world.has_changed = next_event, True
     if extras is not None:
         if world.has_traffic:
             _deliver_packets(network, extras)

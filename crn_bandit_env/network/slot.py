@@ -1,10 +1,12 @@
 """The rule of one slot. The environments and the engine all call these functions.
 
-Between two slots, `turn_over` lets users and packets come, and then the agents choose.
+In order: `turn_over` lets users and packets come; the agents choose; `transmit` finds the outcomes;
+a user's rule may amend those; and `conclude` ends the slot.
 """
 
 from crn_bandit_env.compiling.decorators import compiled
 from crn_bandit_env.network.channels import (
+    bernoulli,
     bits_at,
     captor,
     move_phase,
@@ -13,7 +15,7 @@ from crn_bandit_env.network.channels import (
     true_mean,
 )
 from crn_bandit_env.network.emitters import move_emitters, tell_emitters
-from crn_bandit_env.network.regret import charge_on_graph, charge_regret
+from crn_bandit_env.network.regret import charge_slot
 from crn_bandit_env.network.scans import hear_scans
 from crn_bandit_env.network.state import (
     MARKOV,
@@ -21,8 +23,9 @@ from crn_bandit_env.network.state import (
     SHARE,
     ZERO,
     Extras,
+    LastSlot,
     Network,
-    mean_of,
+    Seat,
 )
 from crn_bandit_env.network.streams import as_uniform
 
@@ -40,83 +43,93 @@ def play_slot(network: Network) -> None:
 @compiled
 def transmit(network: Network, extras: Extras | None) -> None:
     """Find each seat's ``sample``, ``reward`` and ``collided``, and charge the slot's regret."""
-    world, seats, channels = network.world, network.seats, network.channels
-    silent, same_view = len(channels), len(network.means) == 1
+    world = network.world
     if world.law == MARKOV:
         move_primary_users(network)
     if extras is not None:
         move_phase(world)
         move_emitters(network, extras)
-    for channel in channels:
-        channel.senders = channel.served = 0
-    for i, seat in enumerate(seats):
-        if not network.last[i].present:
-            seat.action = silent
-        elif seat.action != silent:
-            channels[seat.action].senders += 1
-
-    n_silent = world.n_present
-    n_through = n_poor = from_poor = expected = 0.0
-    for i, seat in enumerate(seats):
-        action = seat.action
-        if action == silent:
-            seat.reward, seat.collided = 0.0, False
-            continue
-        n_silent -= 1
-        reading = sample(network, action, true_mean(network, extras, i, action))
-        contenders = _contenders(network, extras, i)
-        share, reward = 1.0, reading
-        if contenders > 1:
-            share, reward = _collide(network, extras, i, contenders, reading)
-        seat.sample, seat.reward, seat.collided = reading, reward, contenders > 1
-
-        mean, owner = mean_of(network, i, action), channels[action].best_seat
-        poor = share * (owner == NOBODY if same_view else owner != i)
-        n_through += share
-        expected += share * mean
-        n_poor += poor
-        from_poor += poor * mean
-
-    if extras is not None and world.has_graph:
-        charge_on_graph(world, n_silent, n_through, expected)
+    _count_senders(network)
+    # Given a constant, the compiler makes a quicker copy of the loop for the paper's network.
+    if extras is None and world.is_like_paper:
+        _find_outcomes(network, extras, True)
     else:
-        charge_regret(network, n_silent, n_through - n_poor, n_poor, from_poor, expected)
+        _find_outcomes(network, extras, False)
+    charge_slot(network, extras)
 
 
 @compiled
 def conclude(network: Network, extras: Extras | None) -> None:
-    """Tell each user what it may know of its outcome, and add up the totals."""
-    world, silent, flagged = network.world, len(network.channels), network.world.flagged
-    n_collided = n_switches = 0
-    for i, seat in enumerate(network.seats):
-        last, action = network.last[i], seat.action
-        if not last.present:
-            continue
-        reward, reading, flag, sensed = seat.reward, 0.0, False, False
-        if action != silent:
-            flag = seat.collided & flagged
-            sensed = seat.senses or not flag  # Without a flag, a collision passes for a sample.
-            if sensed:
-                reading = seat.sample if flag else reward
-            switched = (action != seat.last_channel) & (seat.last_channel != NOBODY)
-            seat.last_channel = action
-            n_switches += switched
-            n_collided += seat.collided
-            if extras is not None:
-                seat.reward -= switched * world.switch_cost
-        seat.total_reward += seat.reward
-        seat.slots_present += 1
-        last.age += 1
-        last.first, last.action, last.reward = False, action, reward
-        last.collided, last.sensed, last.sample = flag, sensed, reading
-
-    world.collided += n_collided
-    world.switches += n_switches
+    """Tell the users and the emitters what they may know of the slot, and move the clock on."""
     if extras is not None:
+        for i in range(len(network.seats)):
+            _tell(network, extras, network.seats[i], network.last[i])
         tell_emitters(network, extras)
-        if world.scan_error >= 0:
+        if network.world.scan_error >= 0:
             hear_scans(network, extras)
-    world.slot += 1
+    network.world.slot += 1
+
+
+@compiled
+def _count_senders(network: Network) -> None:
+    """Bring each channel's ``senders`` up to date. Once users have settled, they seldom change."""
+    silent = len(network.channels)
+    for i in range(len(network.seats)):
+        seat = network.seats[i]
+        if not network.last[i].present:
+            seat.action = silent
+        if seat.action != seat.counted_on:
+            if seat.counted_on != silent:
+                network.channels[seat.counted_on].senders -= 1
+            if seat.action != silent:
+                network.channels[seat.action].senders += 1
+            seat.counted_on, network.world.has_changed = seat.action, True
+
+
+@compiled
+def _find_outcomes(network: Network, extras: Extras | None, is_like_paper: bool) -> None:
+    world, silent = network.world, len(network.channels)
+    key, slot = world.sample_key, world.slot
+    for i in range(len(network.seats)):
+        seat = network.seats[i]
+        reading, reward, share, contenders = 0.0, 0.0, 0.0, 0
+        if seat.action != silent:
+            if is_like_paper:
+                reading = bernoulli(bits_at(key, slot, seat.action), network.means[0, seat.action])
+            else:
+                reading = sample(network, seat.action, true_mean(network, extras, i, seat.action))
+            contenders = _contenders(network, extras, i)
+            if contenders == 1:
+                share, reward = 1.0, reading
+            elif not is_like_paper and world.collision != ZERO:
+                share, reward = 1 / contenders, _divide(network, extras, i, contenders, reading)
+        seat.sample, seat.reward, seat.share, seat.collided = reading, reward, share, contenders > 1
+        if extras is None:  # No rule can follow, and telling at once saves a tenth of the time.
+            _tell(network, extras, seat, network.last[i])
+
+
+@compiled
+def _tell(network: Network, extras: Extras | None, seat: Seat, last: LastSlot) -> None:
+    """Write what a user learns of its outcome, and add that to the totals."""
+    if not last.present:
+        return
+    world, silent, action, reward = network.world, len(network.channels), seat.action, seat.reward
+    reading, flag, sensed = reward, False, action != silent
+    if seat.collided:
+        world.collided += 1
+        if world.flagged:  # Without a flag, a collision passes for a sample.
+            reading, flag, sensed = seat.sample if seat.senses else 0.0, True, seat.senses
+    if action != seat.last_channel and action != silent:
+        if seat.last_channel != NOBODY:
+            world.switches += 1
+            if extras is not None:
+                seat.reward -= world.switch_cost
+        seat.last_channel = action
+    seat.total_reward += seat.reward
+    seat.slots_present += 1
+    last.age += 1
+    last.first, last.action, last.reward = False, action, reward
+    last.collided, last.sensed, last.sample = flag, sensed, reading
 
 
 @compiled
@@ -135,22 +148,19 @@ def _contenders(network: Network, extras: Extras | None, i: int) -> int:
 
 
 @compiled
-def _collide(
+def _divide(
     network: Network, extras: Extras | None, i: int, contenders: int, reading: float
-) -> tuple[float, float]:
-    """Return the share of the sample that a collider can expect, and the reward that it gets."""
+) -> float:
+    """Return what a collider gets of the sample, where colliders share it or one captures it."""
     world, k = network.world, network.seats[i].action
-    if world.collision == ZERO:
-        return 0.0, 0.0
-    share = 1 / contenders
     if world.collision == SHARE:
-        return share, share * reading
+        return 1 / contenders * reading
     if extras is not None and world.has_graph:
-        captures = _has_top_priority(network, extras, i)
-    else:
-        captures = captor(world, k, contenders) == network.channels[k].served
-        network.channels[k].served += 1
-    return share, reading if captures else 0.0
+        return reading if _has_top_priority(network, extras, i) else 0.0
+    channel = network.channels[k]
+    captures = captor(world, k, contenders) == channel.served
+    channel.served = (channel.served + 1) % channel.senders
+    return reading if captures else 0.0
 
 
 @compiled

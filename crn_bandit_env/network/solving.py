@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from crn_bandit_env.network.phases import Phases
+from crn_bandit_env.network.phases import MAX_VALUES, Phases
 from crn_bandit_env.network.scenario import Scenario
 
 Actions = NDArray[np.int16]
@@ -39,8 +39,8 @@ def best_actions(scenario: Scenario) -> Actions:
     if not why_no_optimum(scenario):
         if scenario.interference is not None:
             solved = _solve_graph(scenario)
-        elif scenario.phases and scenario.phases.by_view.shape[1] > 1:
-            solved = _solve_phases(scenario.phases, scenario.advance)
+        elif scenario.phases and len(scenario.phases) * scenario.n_users <= MAX_VALUES:
+            solved = _solve_phases(scenario.phases, scenario.advance, scenario.n_users)
     return np.zeros((0, 0), np.int16) if solved is None else solved
 
 
@@ -53,19 +53,23 @@ def neighbours_of(edges: Sequence[tuple[int, int]], n_users: int) -> list[list[i
     return neighbours
 
 
-def _solve_phases(phases: Phases, advance: float) -> Actions:
+def _solve_phases(phases: Phases, advance: float, n_users: int) -> Actions:
     """Match users and channels for the slot that follows each phase."""
-    from scipy.optimize import linear_sum_assignment
+    if (advance, n_users) not in phases.solved:
+        table = phases.by_view
+        actions = np.full((len(table), n_users), table.shape[2], np.int16)
+        expected = advance * np.roll(table, -1, axis=0) + (1 - advance) * table
+        if table.shape[1] == 1:
+            best = np.argsort(-expected[:, 0], kind="stable")[:, :n_users]
+            actions[:, : best.shape[1]] = best
+        else:
+            from scipy.optimize import linear_sum_assignment
 
-    if advance not in phases.solved:
-        n_phases, n_users, silence = phases.by_view.shape
-        actions = np.full((n_phases, n_users), silence, np.int16)
-        for phase, now in enumerate(phases.by_view):
-            expected = advance * phases.by_view[(phase + 1) % n_phases] + (1 - advance) * now
-            seats, channels = linear_sum_assignment(expected, maximize=True)
-            actions[phase, seats] = channels
-        phases.solved[advance] = actions
-    return phases.solved[advance]
+            for phase, means in enumerate(expected):
+                seats, channels = linear_sum_assignment(means, maximize=True)
+                actions[phase, seats] = channels
+        phases.solved[advance, n_users] = actions
+    return phases.solved[advance, n_users]
 
 
 @functools.lru_cache(maxsize=256)

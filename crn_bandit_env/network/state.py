@@ -16,6 +16,7 @@ from crn_bandit_env.network.streams import Stream
 from crn_bandit_env.parsing.checks import MAX_CHANNELS, MAX_SEATS
 
 Float32 = Annotated[float, np.float32]  # As in an observation, so that the engine sees no more.
+Small = Annotated[int, np.int32]  # Smaller records keep more networks in the processor's cache.
 
 NEVER = 2**62
 NOBODY = -1
@@ -41,16 +42,18 @@ class Seat(Stream):
     """What the network keeps about a seat. Its stream draws the stays under churn."""
 
     action: Position  # For the coming slot.
+    counted_on: Position  # The channel whose `senders` include it, or K.
     senses: bool  # Its user is told the sample in a collision.
     has_user: bool
     collided: bool  # In the last slot, whether or not its user is told.
+    last_channel: Small
     seed: int  # For the agent of the present stay.
     joined: int  # The slot of that stay's first packet.
     next_event: int  # The slot of the next join or leave.
-    cursor: int  # Where the event after that is in `Network.events`.
-    best_action: int  # Its part in an optimal assignment.
-    last_channel: int
+    cursor: Small  # Where the event after that is in `Network.events`.
+    best_action: Small  # Its part in an optimal assignment.
     sample: float  # Of the channel that it sent on.
+    share: float  # Of that sample, that it could expect to get.
     reward: float
     total_reward: float
     slots_present: int  # How many of the slots played so far had a user with a packet in it.
@@ -63,14 +66,16 @@ class Seat(Stream):
 class Channel(Record):
     """What the network keeps about a channel."""
 
-    source: int  # Its place in the scenario, before shuffling.
-    place: int  # Where the scenario's channel of this number has been dealt to.
-    senders: int  # Users only.
-    served: int  # How many of the senders have had their outcome.
-    emitters: int  # How many sent on it.
-    emitters_priority: float  # The highest of theirs, for capture on a graph.
-    best_seat: int  # Who has it in an optimal assignment.
+    source: Position  # Its place in the scenario, before shuffling.
+    place: Position  # Where the scenario's channel of this number has been dealt to.
+    ranked: Position  # The channel whose mean has this number as its rank. See `World.n_ranked`.
+    senders: Small  # Users only.
+    served: Small  # How many of the senders have had their outcome.
+    emitters: Small  # How many sent on it.
+    emitters_priority: Float32  # The highest of theirs, for capture on a graph.
+    best_seat: Small  # Who has it in an optimal assignment.
     idle: bool
+    is_busy: bool  # To a scan, before users are counted.
     to_busy: float  # These two stay in the scenario's order.
     to_idle: float
 
@@ -95,8 +100,10 @@ class World(Stream):
     next_change: int  # Which of `Network.planned_means` comes next.
     stays: int  # How many have begun.
     n_present: int
+    n_ranked: int  # How many of the best channels have been found since the means changed.
     best_total: float  # The most that those present can expect in a slot. NaN if that is unknown.
 
+    is_like_paper: bool  # Bernoulli rewards, one row of means, and nothing for a collision.
     shuffle: bool
     min_gap: float  # Negative unless the means are random.
     flagged: bool  # Users are told of collisions.
@@ -110,6 +117,13 @@ class World(Stream):
     seed_key: np.uint64
     trace_offset: int
 
+    has_changed: bool  # Users, actions or means have, since the next five were counted.
+    n_silent: Small  # These are as `charge_regret` takes them.
+    n_through: float
+    n_poor: float
+    from_poor: float
+    expected: float
+
     lost_to_collisions: float
     lost_to_silence: float
     lost_to_poor_channels: float
@@ -120,11 +134,11 @@ class World(Stream):
     has_optimum: bool
     has_graph: bool
     has_traffic: bool
-    n_best: int  # How many users send in a graph's optimal assignment.
-    n_solved: int  # Rows of `Extras.best_actions`.
-    n_emitters: int
-    n_phases: int
-    phase: int  # That of the last slot.
+    n_best: Small  # How many users send in a graph's optimal assignment.
+    n_solved: Small  # Rows of `Extras.best_actions`.
+    n_emitters: Small
+    n_phases: Small
+    phase: Small  # That of the last slot.
     advance: float
     scan_error: float  # Negative without a scan.
     switch_cost: float
@@ -260,8 +274,14 @@ def allocate(scenario: Scenario, count: int, with_extras: bool = False) -> Netwo
     if scenario.trace is not None:
         worlds["law"], trace = TRACE, scenario.trace.bits
 
+    has_one_view = len(means[0]) == 1
+    worlds["is_like_paper"] = (
+        has_one_view & (worlds["law"] == BERNOULLI) & (worlds["collision"] == ZERO)
+    )
+
     seats, last = Seat.zeros(count, scenario.n_users), LastSlot.zeros(count, scenario.n_users)
     seats["senses"], last["action"] = scenario.feedback == "sensing", scenario.n_channels
+    seats["counted_on"] = scenario.n_channels
     events = [0, *(slot for slot, _ in scenario.changes), NEVER]
     for seat, stays in enumerate(scenario.schedule or [[(0,)]] * scenario.n_users):
         start = len(events)
@@ -306,7 +326,7 @@ def _allocate_extras(scenario: Scenario, worlds: Any, seats: Any) -> Extras:
     if scenario.scan is not None:
         worlds["scan_error"] = scenario.scan
     scans = np.zeros((count, N, 0 if scenario.scan is None else K), np.bool_)
-    shared = (array[np.newaxis] for array in (phases, allowed, neighbours, solved))
+    shared: list[Any] = [array[np.newaxis] for array in (phases, allowed, neighbours, solved)]
     return Extras(emitters, LastSlot.zeros(count, N), scans, *shared)
 
 

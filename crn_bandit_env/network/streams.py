@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from crn_bandit_env.compiling.decorators import compiled
+from crn_bandit_env.compiling.decorators import compiled, out_of_line
 from crn_bandit_env.compiling.records import Record
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # SplitMix64's increment: 2^64 over the golden ratio.
@@ -82,7 +82,7 @@ def geometric(stream: Stream, mean: float) -> int:
     return 1 + int(math.log(1 - uniform(stream)) / math.log1p(-1 / mean))
 
 
-@compiled
+@out_of_line
 def _log_gamma(stream: Stream, shape: float) -> float:
     """Draw the log of a gamma variate (Marsaglia and Tsang, 2000); logs keep tiny ones apart."""
     d = shape + 2 / 3

@@ -105,4 +105,4 @@ class _Optimum:
     seats: list[int]
 
     def __call__(self) -> Any:
-        return self.table["best_action"][self.network, self.seats]
+        return self.table["best_action"][self.network, self.seats].astype(np.int64)

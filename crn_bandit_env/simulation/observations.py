@@ -42,7 +42,7 @@ NO_SCAN = (
 
 _COLLISION_WEIGHT = 0.25  # Of the latest try, in a channel's collision rate.
 _SOLO_WEIGHT = 0.1  # Of the latest slot, in a channel's solo use.
-_UNKNOWN = 0.5, 1.0, 0.0, 0.0, 1.0  # The statistics of a channel that was never tried.
+_UNTRIED = np.array([0.5, 1.0, 0.0, 0.0, 1.0])  # The statistics of a channel that was never tried.
 
 
 class Observation(NamedTuple):
@@ -219,11 +219,13 @@ def remember(history: Table[History], last: LastSlot) -> None:
             channel.n = channel.last_try = 0
             channel.total = channel.collision_rate = channel.solo_use = 0.0
             _estimate(channel)
-    solo_on = len(history) if last.collided else last.action
-    for k, channel in enumerate(history):
-        channel.solo_use = _average(channel.solo_use, k == solo_on, _SOLO_WEIGHT)
-    if last.action < len(history):
+    has_sent = last.action < len(history)
+    solo_use = history[last.action].solo_use if has_sent else 0.0
+    for channel in history:
+        channel.solo_use = _average(channel.solo_use, False, _SOLO_WEIGHT)
+    if has_sent:
         channel = history[last.action]
+        channel.solo_use = _average(solo_use, not last.collided, _SOLO_WEIGHT)
         channel.n += last.sensed
         channel.total += last.sample
         channel.collision_rate = _average(channel.collision_rate, last.collided, _COLLISION_WEIGHT)
@@ -266,10 +268,8 @@ def encode(last: LastSlot, history: Table[History], n_channels: int, vector: Vec
     for action in range(n_channels + 1):
         vector[np.uintp(ACTION + action)] = action == last.action
     K, age = np.uintp(n_channels), last.age  # Unsigned indices spare numba's test for negatives.
-    is_present = last.present
     for k, channel in enumerate(history):
-        own = statistics(channel, age) if is_present else _UNKNOWN
-        mean, uncertainty, collision_rate, solo_use, staleness = own
+        mean, uncertainty, collision_rate, solo_use, staleness = statistics(channel, age)
         at = np.uintp(ACTION + 1 + k) + K
         vector[at], vector[at + K], vector[at + K + K] = mean, uncertainty, collision_rate
         vector[at + K + K + K], vector[at + K + K + K + K] = solo_use, staleness
@@ -281,6 +281,10 @@ def observe(last: LastSlot, history: Table[History], n_channels: int, vector: Ve
     if last.present:
         remember(history, last)
     encode(last, history, n_channels, vector)
+    if not last.present:  # The history may be that of a user who waits for a packet.
+        for i in range(N_STATISTICS):
+            for k in range(len(history)):
+                vector[np.uintp(ACTION + 1 + (i + 1) * n_channels + k)] = _UNTRIED[i]
 
 
 @compiled

@@ -16,7 +16,7 @@ from crn_bandit_env.simulation.observations import (
     History,
     ObservationKind,
     Vector,
-    encode,
+    observe,
     vector_size,
 )
 from crn_bandit_env.simulation.rules import RunningRule
@@ -181,7 +181,7 @@ class Simulation:
     @property
     def state_size(self) -> int:
         """The length of a row of `state`."""
-        extra = sum(part.shape[1] for part in extra_state(self.scenario, self._blank))
+        extra: int = sum(part.shape[1] for part in extra_state(self.scenario, self._blank))
         return state_size(self.scenario, self.networks.means.shape[1]) + extra
 
     def metrics(self) -> Any:
@@ -214,7 +214,7 @@ class Simulation:
     def _empty_seat(self) -> Vector:
         """The observation of a seat that has no user."""
         vector, history = np.zeros(self._shape[-1], np.float32), self._histories[0, 0]
-        encode(self._blank.last[0, 0], history, self.scenario.n_channels, vector)
+        observe(self._blank.last[0, 0], history, self.scenario.n_channels, vector)
         return vector
 
     @functools.cached_property

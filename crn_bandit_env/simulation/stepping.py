@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crn_bandit_env.compiling.decorators import by_reference, compiled, entry_point
+from crn_bandit_env.compiling.decorators import compiled, entry_point
 from crn_bandit_env.compiling.records import Record
 from crn_bandit_env.network.regret import measure
 from crn_bandit_env.network.scans import heard
@@ -15,7 +15,7 @@ from crn_bandit_env.network.state import Extras, Network, Networks, pick
 from crn_bandit_env.simulation.observations import ACTION, N_STATISTICS, Vector, log_age, observe
 
 QUIET, TURNED_OVER = -1, -2  # Whether other users may be present after a step.
-NOTHING, WHOLE_SLOT, UNTIL_RULE, AFTER_RULE = range(4)  # What a step plays.
+NOTHING, UNTIL_RULE, AFTER_RULE, WHOLE_SLOT = range(4)  # What a step plays: a bit for each half.
 
 
 class Extent(Record):
@@ -57,57 +57,37 @@ def advance_all(
                 action = all_actions[np.uintp(extent.first_row + seat)]
                 if not 0 <= action <= extent.n_channels and networks.last[i, seat].present:
                     return int(extent.first_row + seat)
+    # A function for one network would add a second to the first compilation.
     outcome = QUIET
     for i in range(begin, stop):
         extent = extents[i]
-        if networks.worlds[i].slot >= extent.horizon:
-            for row in range(extent.first_row, extent.first_row + extent.n_users):
-                all_rewards[row] = 0.0
+        network = pick(networks, i, extent.n_users, extent.n_channels, extent.n_views)
+        world, seats, extras = network.world, network.seats, network.extras
+        first_row = np.uintp(extent.first_row)  # Unsigned indices spare numba's test for negatives.
+        if world.slot >= extent.horizon:
+            for seat in range(len(seats)):
+                all_rewards[first_row + np.uintp(seat)] = 0.0
             continue
-        network = _network(networks, extents, i)
-        if advance(network, play, extent.first_row, all_actions, all_rewards, seen, leaving, pasts):
-            outcome = TURNED_OVER
+        if play & UNTIL_RULE:
+            for seat in range(len(seats)):
+                seats[seat].action = all_actions[first_row + np.uintp(seat)]
+            transmit(network, extras)
+        if play == UNTIL_RULE:
+            continue
+        if play & AFTER_RULE:
+            conclude(network, extras)
+        if world.slot == world.next_event:
+            for seat in range(len(seats)):
+                if seats[seat].next_event == world.slot:
+                    row = first_row + np.uintp(seat)
+                    observe_seat(network, extras, seat, pasts[row], leaving[row])
+            if turn_over(network, extras):
+                outcome = TURNED_OVER
+        for seat in range(len(seats)):
+            row = first_row + np.uintp(seat)
+            all_rewards[row] = seats[seat].reward
+            observe_seat(network, extras, seat, pasts[row], seen[row])
     return outcome
-
-
-@by_reference
-def _network(networks: Networks, extents: Any, i: int) -> Network:
-    return pick(networks, i, extents[i].n_users, extents[i].n_channels, extents[i].n_views)
-
-
-@compiled
-def advance(
-    network: Network,
-    play: int,
-    first_row: int,
-    actions: NDArray[np.int64],
-    rewards: NDArray[np.float64],
-    observations: Vector,
-    outgoing: Vector,
-    histories: Any,
-) -> bool:
-    """Play a slot of one network, and return whether other users may be present."""
-    seats, start = network.seats, np.uintp(first_row)
-    if play in (WHOLE_SLOT, UNTIL_RULE):
-        for i, seat in enumerate(seats):
-            seat.action = actions[start + np.uintp(i)]
-        transmit(network, network.extras)
-    if play == UNTIL_RULE:
-        return False
-    if play != NOTHING:
-        conclude(network, network.extras)
-    users_change = False
-    if network.world.slot == network.world.next_event:
-        for i, seat in enumerate(seats):
-            if seat.next_event == network.world.slot:
-                row = start + np.uintp(i)
-                observe_seat(network, network.extras, i, histories[row], outgoing[row])
-        users_change = turn_over(network, network.extras)
-    for i, seat in enumerate(seats):
-        row = start + np.uintp(i)  # Unsigned indices spare numba's test for negatives.
-        rewards[row] = seat.reward
-        observe_seat(network, network.extras, i, histories[row], observations[row])
-    return users_change
 
 
 @compiled
@@ -129,8 +109,10 @@ def observe_seat(
 def measure_all(networks: Networks, extents: Any, metrics: Any) -> None:
     """Write the `Metrics` of each network that has a run."""
     for i in range(len(extents)):
-        if extents[i].horizon > 0:
-            measure(_network(networks, extents, i), metrics[i])
+        extent = extents[i]
+        if extent.horizon > 0:
+            network = pick(networks, i, extent.n_users, extent.n_channels, extent.n_views)
+            measure(network, metrics[i])
 
 
 @entry_point

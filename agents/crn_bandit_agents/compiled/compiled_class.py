@@ -26,7 +26,7 @@ from crn_bandit_agents.compiled.state import (
 from crn_bandit_agents.kernel.teams import Play, choose
 from crn_bandit_env.compiling.decorators import cached_entry_point, code_digest, compiled
 from crn_bandit_env.compiling.explaining import explain
-from crn_bandit_env.compiling.extending import method
+from crn_bandit_env.compiling.extending import method, view_of
 from crn_bandit_env.compiling.guarding import Copier
 from crn_bandit_env.fingerprints.data_files import file_digest
 from crn_bandit_env.fingerprints.dependencies import names_in
@@ -42,6 +42,7 @@ _ARGUMENTS = {
     "controller": [numba.float32[:, ::1]],
     "rule": [numba.int64[::1], numba.float64[::1], numba.boolean[::1]],
 }
+_INT, _FLOAT, _BOOL = np.dtype(np.int64), np.dtype(np.float64), np.dtype(np.bool_)
 _OWN_CODE = [file_digest(str(path)) for path in sorted(Path(__file__).parent.glob("*.py"))]
 _new: Any = structref.new
 
@@ -73,7 +74,8 @@ class CompiledClass:
 
     Attributes:
         play: The function for a `Team`, whose ``users`` are the addresses of structs, and whose
-            ``tables`` are records of the type ``history``. A rule's has a byte for each channel.
+            ``tables`` are records of the type ``history``. A rule's ``users`` go on
+            with three words for each seat, and its ``tables`` have a byte for each channel.
     """
 
     def __init__(
@@ -135,11 +137,17 @@ class CompiledClass:
                 choose(seats[number], _whole(actions[i]), K)
 
         def amend(users: Any, tables: Any, numbers: Any, seats: Any, lasts: Any) -> None:
-            actions, rewards = np.empty(len(seats), np.int64), np.empty(len(seats))
-            collided, silence = np.empty(len(seats), np.bool_), tables.shape[1]
+            N, silence = len(seats), tables.shape[1]
+            actions = view_of(users, 8, (N,), _INT)  # The three arrays follow the address.
+            rewards = view_of(users, 8 * (1 + N), (N,), _FLOAT)
+            collided = view_of(users, 8 * (1 + 2 * N), (N,), _BOOL)
+            if may_keep_arrays(state_type()):
+                actions, rewards, collided = actions.copy(), rewards.copy(), collided.copy()
             for i, seat in enumerate(seats):
                 actions[i], rewards[i], collided[i] = seat.action, seat.reward, seat.collided
-            act(state_at(state_type(), users.view(np.int64)[0]), actions, rewards, collided)
+            act(
+                state_at(state_type(), view_of(users, 0, (1,), _INT)[0]), actions, rewards, collided
+            )
             for i, seat in enumerate(seats):
                 if actions[i] != seat.action:
                     raise ValueError(CHANGED_ACTION)

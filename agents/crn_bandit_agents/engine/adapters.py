@@ -67,7 +67,8 @@ class ClassAdapter(KernelAdapter):
         self._compiled = compiled_class_of(agent, role, needs_scan)
         self._specimen = self._compiled.values(agent)
         channel = np.dtype(np.uint8) if role == "rule" else self._compiled.history
-        users, tables = np.zeros(len(seats), np.int64), np.zeros((len(seats), n_channels), channel)
+        users = np.zeros(1 + 3 * len(seats) if role == "rule" else len(seats), np.int64)
+        tables = np.zeros((len(seats), n_channels), channel)
         arrays = users.view(np.uint8), tables.view(np.uint8), np.array(seats, np.uint32)
         super().__init__(
             Team(self._compiled.play, *arrays), [channel, len(self._specimen)], channel

@@ -12,12 +12,13 @@ _DIFFERS = "compiled, it amends a trial slot otherwise than in Python. help(jit)
 
 
 class RuleAdapter(ClassAdapter):
-    """A team with one place, which holds the rule's instance. It is called within each slot."""
+    """A team whose first place holds the rule's instance. It is called within each slot."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._running = RunningRule(scenario, seed=0, run=0)
-        super().__init__(self._running.instance, [0], scenario.n_channels, "rule")
+        seats = list(range(scenario.n_users))
+        super().__init__(self._running.instance, seats, scenario.n_channels, "rule")
 
     def compile(self) -> None:
         assert self._scenario.rule

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crn_bandit_env.compiling.decorators import compiled, entry_point, guarded_entry_point
-from crn_bandit_env.compiling.extending import copy_fields
+from crn_bandit_env.compiling.extending import copy_fields, view_of
 from crn_bandit_env.compiling.records import Record, Table
 from crn_bandit_env.network.state import LastSlot, Seat
 from crn_bandit_env.network.streams import Stream, scramble
@@ -68,11 +68,11 @@ def place_type(user: Any) -> np.dtype[np.void]:
     return Place.dtype
 
 
-def scan_offset(channel: np.dtype[np.void]) -> int:
+def scan_offset(channel: Any) -> int:
     """Return the byte of a channel's record to which its bit of a scan is written."""
     if "in_use" not in (channel.names or ()) or channel["in_use"] != np.bool_:
         raise ValueError("a kernel that needs 'scan' must have `in_use: bool` in its Channel")
-    return int((channel.fields or {})["in_use"][1])
+    return int(channel.fields["in_use"][1])
 
 
 def each_user(
@@ -85,11 +85,15 @@ def each_user(
     place_dtype, channel_dtype, size = place_type(user), channel.dtype, user.dtype.itemsize
     stride, has_notes, note_dtype = place_dtype.itemsize, note is not None, (note or channel).dtype
 
+    width = channel_dtype.itemsize
+
     # numba drops each branch that `guarded` or `has_notes` rules out, before it checks types.
     def play(users: Any, tables: Any, numbers: Any, seats: Any, lasts: Any) -> None:
         notes_at = len(numbers) * stride
-        places, channels = users[:notes_at].view(place_dtype), tables.view(channel_dtype)
-        for i, number in enumerate(numbers):
+        places = view_of(users, 0, (len(numbers),), place_dtype)
+        channels = view_of(tables, 0, (len(numbers), tables.shape[1] // width), channel_dtype)
+        for i in range(len(numbers)):
+            number = numbers[i]
             if has_notes:
                 notes_size = (len(users) - notes_at) // len(numbers)
                 notes = users[notes_at + i * notes_size : notes_at + (i + 1) * notes_size]
@@ -116,12 +120,14 @@ def all_users(
 ) -> Play:
     """Return the `Team.play` of a controller's kernel, ``step(me, tables, members)``."""
     place_dtype, channel_dtype, size = place_type(user), channel.dtype, user.dtype.itemsize
-    member_dtype, members_at = Member.dtype, place_dtype.itemsize
+    member_dtype, members_at, width = Member.dtype, place_dtype.itemsize, channel_dtype.itemsize
 
     def play(users: Any, tables: Any, numbers: Any, seats: Any, lasts: Any) -> None:
-        place, channels = users[:members_at].view(place_dtype)[0], tables.view(channel_dtype)
-        members = users[members_at:].view(member_dtype)
-        for i, number in enumerate(numbers):
+        place = view_of(users, 0, (1,), place_dtype)[0]
+        members = view_of(users, members_at, (len(numbers),), member_dtype)
+        channels = view_of(tables, 0, (len(numbers), tables.shape[1] // width), channel_dtype)
+        for i in range(len(numbers)):
+            number = numbers[i]
             copy_fields(lasts[number], members[i])
             if knows_means:
                 members[i].best_action = seats[number].best_action
@@ -131,9 +137,9 @@ def all_users(
                 place.has_begun = True
         if place.has_begun:
             step(place.me, channels, members)
-        for i, number in enumerate(numbers):
-            if lasts[number].present:
-                choose(seats[number], members[i].choice, channels.shape[1])
+        for i in range(len(numbers)):
+            if members[i].present:
+                choose(seats[numbers[i]], members[i].choice, channels.shape[1])
 
     return guarded_entry_point(play) if guarded else entry_point(play)
 
@@ -142,8 +148,9 @@ def all_users(
 def _begin(place: Any, users: Bytes, at: int, size: int, seat: Seat) -> None:
     """Begin a stay. Unless an agent was built for it, it takes the seat's seed and clock."""
     # This is place.me = place.start. numba would unroll that, however large the record.
-    for byte in range(at, at + size):
-        users[byte] = users[byte + size]
+    me, start = users[at : at + size], users[at + size : at + 2 * size]
+    for byte in range(len(me)):
+        me[byte] = start[byte]
     place.me.rng = scramble(np.uint64(place.seed if place.is_own_start else seat.seed))
     if place.me.clock != NO_CLOCK and not place.is_own_start:
         place.me.clock = seat.joined

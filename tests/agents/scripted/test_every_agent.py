@@ -16,10 +16,12 @@ from crn_bandit_env.compiling.decorators import compiled, entry_point
 from crn_bandit_env.plugins.agents import resolve
 from crn_bandit_env.plugins.population import Population
 from support import (
+    ALL_FIELDS,
     CONFIGURATIONS,
     KERNELS,
     ROOT,
     USERS,
+    as_plain_arrays,
     by_both_routes,
     scenario_of,
     scenarios,
@@ -47,6 +49,15 @@ def test_the_engine_and_the_env_give_the_same_numbers(agent):
         experiment = Experiment(scenario, Population.of(HURRIED.get(agent, agent)), seed=4)
         routes = by_both_routes(experiment, range(2))
         np.testing.assert_equal(*routes)
+
+
+@pytest.mark.parametrize("agent", KERNELS)
+def test_it_plays_unchanged_and_alike_by_both_routes_with_the_later_fields(agent):
+    fields = ALL_FIELDS | {"max_cycles": 300}
+    if "optimum" in resolve(agent).signature:
+        fields["interference"] = None
+    experiment = Experiment(Scenario(**fields), Population.of(HURRIED.get(agent, agent)), seed=4)
+    np.testing.assert_equal(*map(as_plain_arrays, by_both_routes(experiment, range(2))))
 
 
 @pytest.mark.parametrize("agent", [*KERNELS, *OPTIONS, "ppo"])

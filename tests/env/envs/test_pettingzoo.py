@@ -9,14 +9,14 @@ from pettingzoo.test.state_test import test_parallel_env as official_parallel_st
 from supersuit import frame_skip_v0
 
 import crn_bandit_env
-from support import CONFIGURATIONS
+from support import CONFIGURATIONS, EXTRAS
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-@pytest.fixture(params=CONFIGURATIONS)
+@pytest.fixture(params=CONFIGURATIONS | EXTRAS)
 def fields(request):
-    return CONFIGURATIONS[request.param] | {"max_cycles": 70}
+    return (CONFIGURATIONS | EXTRAS)[request.param] | {"max_cycles": 70}
 
 
 def test_parallel_api(fields):
