@@ -98,3 +98,10 @@ def test_torchrls_own_wrapper_takes_the_parallel_env():
     wrapped = PettingZooWrapper(env, return_state=True, categorical_actions=True)
     check_env_specs(wrapped)
     assert wrapped.rollout(20)["next", "user", "reward"].shape == (9, 6, 1)
+
+
+def test_sinr_capture_meets_its_closed_form_and_draws_its_figure(here, capsys, monkeypatch):
+    text = output_of("sinr_capture.py", capsys, monkeypatch)
+    measured, theory = figures_after("3 dB earns", text) + figures_after("in theory", text)
+    assert measured == pytest.approx(theory, abs=0.01)
+    assert (here / "sinr_capture.pdf").read_bytes().startswith(b"%PDF")

@@ -98,7 +98,6 @@ class PolicyAgent:
     first_state: Any = None
     observation = "summary"
     deterministic = False
-    needs: Sequence[str] = ()
 
     def __init__(self, n_channels: int, seed: int | None = None) -> None:
         self.n_channels = n_channels

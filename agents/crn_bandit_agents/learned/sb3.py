@@ -21,6 +21,7 @@ from crn_bandit_env.extras import require
 from crn_bandit_env.fingerprints.data_files import file_digest
 from crn_bandit_env.parsing.checks import Flag, checked
 from crn_bandit_env.parsing.values import as_path
+from crn_bandit_env.plugins.agents import declared
 from crn_bandit_env.simulation.observations import Vector, vector_size
 
 
@@ -32,8 +33,9 @@ class ModelAgent(PolicyAgent):
     ) -> None:
         """Set the agent up for a model, before `PolicyAgent`'s constructor, or raise."""
         _, seen, actions, _ = model.recipe
-        scan = "scan" in self.needs or model.must_have_scan(n_channels)
-        self.needs = tuple({*self.needs, "scan"}) if scan else self.needs
+        needs = declared(self, "needs")
+        scan = "scan" in needs or model.must_have_scan(n_channels)
+        self.needs = _needs("sensing" in needs, scan)
         layouts = model.layouts(n_channels, scan)
         if not layouts or actions != Discrete(n_channels + 1):
             sizes = [vector_size(kind, n_channels, scan) for kind in ("summary", "last")]

@@ -124,7 +124,7 @@ def scenario_table(results: Results, scenario: str) -> TextTable:
         columns = ["reward", "behind leader"]
         if not math.isnan(rows[0]["regret_mean"]):
             columns.append("regret")
-        if results.manifest["scenarios"][scenario]["emitters"]:
+        if results.manifest["scenarios"][scenario].get("emitters"):
             columns.append("emitters' successes")
     else:
         columns = ["regret", "median", "95th pct", "behind leader", "exponent", "reward"]

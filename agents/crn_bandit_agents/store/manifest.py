@@ -146,9 +146,7 @@ class Manifest(BaseModel):
 
     def as_dict(self) -> dict[str, Any]:
         """Return it as plain data, with the shown ``scenarios`` by their names."""
-        scenarios = {
-            row.scenario: with_defaults(self.networks[row.network]) for row in self.entries
-        }
+        scenarios = {row.scenario: self.networks[row.network] for row in self.entries}
         return self.model_dump() | {"scenarios": scenarios}
 
 

@@ -243,3 +243,19 @@ def test_the_callback_logs_regret(here):
     assert [steps for steps, _ in callback.scores] == [96, 192, 192]
     assert callback.scores[-1][1] == evaluate(model, SCENARIO, runs=2).regret[:, -1].mean()
     assert "eval/regret" in (here / "log/progress.csv").read_text()
+
+
+@pytest.mark.parametrize(("scan", "frames"), [(0.1, 1), (None, 4)])
+def test_a_model_shows_whether_it_had_a_scan(tmp_path, scan, frames):
+    """For K = 9, a summary with a scan is as long as four frames of the "last" kind."""
+    scenario = Scenario(scan=scan, max_cycles=30)
+    envs = sb3_vec_env(scenario, 1, observation="summary" if scan else "last")
+    model = A2C("MlpPolicy", VecFrameStack(envs, frames) if frames > 1 else envs, seed=0).learn(60)
+    assert model.observation_space.shape == (72,)
+    model.save(tmp_path / "model.zip")
+    saved, live = (
+        evaluate(agent, scenario.replace(scan=0.1), 1)
+        for agent in (f"sb3(path={str(tmp_path / 'model.zip')!r})", model)
+    )
+    assert saved.knows == live.knows == (("scan",) if scan else ())
+    np.testing.assert_equal(saved.data.metrics, live.data.metrics)
