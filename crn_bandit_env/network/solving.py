@@ -1,7 +1,9 @@
 """Optimal assignments that are found before a run, because they are too slow to find in a slot."""
 
 import functools
+import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +13,11 @@ from crn_bandit_env.network.scenario import Scenario
 
 Actions = NDArray[np.int16]
 
-# Limits for each connected part of a graph. They count work and not seconds, so that every machine
-# gives up on the same graphs.
-_MOST_CHOICES = 200  # Pairs of a user and a channel that it might take.
-_MOST_NODES = 300  # Of branch and bound.
+# The limits on a graph count work and not seconds, so that every machine gives up on the same ones.
+# A connected part's choices are the pairs of a user and a channel that it might take.
+_MOST_CHOICES = 200  # For one part. For several, the root of the sum of the squares.
+_MOST_CLIQUES = 400  # In one part.
+_MOST_NODES = 300  # Of branch and bound, for one part.
 
 
 def why_no_optimum(scenario: Scenario) -> str:
@@ -72,23 +75,33 @@ def _solve_phases(phases: Phases, advance: float, n_users: int) -> Actions:
     return phases.solved[advance, n_users]
 
 
-@functools.lru_cache(maxsize=256)
 def _solve_graph(scenario: Scenario) -> Actions | None:
     """Give each user a channel or silence, so that neighbours differ. None if that is too hard."""
-    means = np.broadcast_to(scenario.mean_table(), (scenario.n_users, scenario.n_channels))
-    neighbours = neighbours_of(scenario.interference or (), scenario.n_users)
-    actions = np.full((1, scenario.n_users), scenario.n_channels, np.int16)
+    return _solve_once(
+        scenario.interference,
+        scenario.mean_table().tobytes(),
+        scenario.n_users,
+        scenario.n_channels,
+    )
+
+
+@functools.lru_cache(maxsize=256)
+def _solve_once(edges: Any, table: bytes, n_users: int, n_channels: int) -> Actions | None:
+    means = np.broadcast_to(np.frombuffer(table).reshape(-1, n_channels), (n_users, n_channels))
+    neighbours = neighbours_of(edges, n_users)
+    actions = np.full((1, n_users), n_channels, np.int16)
     # A user with d neighbours can always have one of its d + 1 best channels.
-    useful = np.minimum([len(own) + 1 for own in neighbours], scenario.n_channels)
+    useful = np.minimum([len(own) + 1 for own in neighbours], n_channels)
     parts = list(_connected_parts(neighbours))
-    if max(useful[seats].sum() for seats in parts) > _MOST_CHOICES:
+    if math.hypot(*(useful[seats].sum() for seats in parts)) > _MOST_CHOICES:
         return None
     for seats in parts:
         choices = []
         for seat in seats:
             best_first = np.argsort(-means[seat], kind="stable").tolist()
             choices += [(seat, channel) for channel in best_first[: useful[seat]]]
-        taken = _best_choices(choices, means, _cliques(seats, neighbours))
+        cliques = _cliques(seats, neighbours)
+        taken = _best_choices(choices, means, cliques) if len(cliques) <= _MOST_CLIQUES else None
         if taken is None:
             return None
         for seat, channel in taken:
@@ -131,13 +144,18 @@ def _connected_parts(neighbours: list[list[int]]) -> Iterator[list[int]]:
 
 
 def _cliques(seats: list[int], neighbours: list[list[int]]) -> list[list[int]]:
-    """Grow each edge to a clique. The solver is far faster with those than with the edges."""
-    found = set()
+    """Cover the edges with cliques. The solver is far faster with those than with the edges."""
+    heard_by = {seat: set(neighbours[seat]) for seat in seats}
+    uncovered = {seat: set(neighbours[seat]) for seat in seats}
+    cliques = []
     for seat in seats:
-        for other in neighbours[seat]:
-            clique = {seat, other}
-            for third in neighbours[seat]:
-                if clique <= set(neighbours[third]):
-                    clique.add(third)
-            found.add(tuple(sorted(clique)))
-    return [list(clique) for clique in sorted(found)]
+        while uncovered[seat]:
+            clique = [seat, min(uncovered[seat])]
+            candidates = heard_by[seat] & heard_by[clique[1]]
+            while candidates:
+                clique.append(min(candidates))
+                candidates &= heard_by[clique[-1]]
+            for member in clique:
+                uncovered[member].difference_update(clique)
+            cliques.append(clique)
+    return cliques
