@@ -1,10 +1,11 @@
-"""The decorators of `numba.extending`, with this project's options and with type annotations."""
+"""The decorators of `numba.extending` with type annotations, and two additions to numba."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numba import extending, types
+from numba.core.cgutils import raw_memcpy
 from numba.np.arrayobj import populate_array
 from numba.np.numpy_support import as_dtype
 
@@ -32,18 +33,26 @@ def method(
 
 
 def copy_fields(source: Any, target: Any) -> None:
-    """Copy each field of a record to the field of that name in another record."""
+    """Copy a record to another of its class, or to one of a subclass."""
     for name in source.dtype.names:
         target[name] = source[name]
 
 
 @overload(copy_fields, **INNER)
 def _copy_fields(source: Any, target: Any) -> Any:
-    """Spell the loop out. Assigning a whole record copies bytes, and slows `oracle` by a third."""
-    lines = [f"    target.{name} = source.{name}" for name in source.fields]
-    namespace: dict[str, Any] = {}
-    exec("\n".join(["def copy(source, target):", *lines]), namespace)
-    return namespace["copy"]
+    """Copy all bytes at once. numba's assignment takes one at a time, which slows `oracle`."""
+    inside = {name: field for name, field in target.fields.items() if field.offset < source.size}
+    return (lambda source, target: _copy_bytes(source, target)) if inside == source.fields else None
+
+
+@intrinsic
+def _copy_bytes(typing: Any, source: Any, target: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        size = context.get_constant(types.intp, source.size)
+        raw_memcpy(builder, arguments[1], arguments[0], size, 1)
+        return context.get_dummy_value()
+
+    return types.none(source, target), generate
 
 
 def _view(memory: Any, start: int, shape: tuple[int, ...], dtype: Any) -> Any:

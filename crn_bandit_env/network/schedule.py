@@ -3,6 +3,7 @@
 import math
 
 from crn_bandit_env.compiling.decorators import compiled, out_of_line
+from crn_bandit_env.compiling.extending import copy_fields
 from crn_bandit_env.network.channels import bits_at, change_means, deal_channels, expect_phase
 from crn_bandit_env.network.emitters import start_emitters
 from crn_bandit_env.network.optimum import assign_optimum, look_up_optimum
@@ -82,7 +83,7 @@ def _join_or_leave(network: Network, i: int) -> None:
     world, seat, last = network.world, network.seats[i], network.last[i]
     joins = seat.has_user = not seat.has_user
     world.n_present += int(joins) - int(last.present)
-    network.last[i] = _BLANK[0]
+    copy_fields(_BLANK[0], last)
     last.present = last.first = joins
     last.age = 1 if joins else 0
     last.action = len(network.channels)
@@ -109,13 +110,13 @@ def _deliver_packets(network: Network, extras: Extras) -> None:
         if has_packet:
             seat.next_packet = _first_packet_from(network, i, now + 1)
             if seat.has_user and not last.present:
-                network.last[i] = extras.waiting[i]
+                copy_fields(extras.waiting[i], last)
                 world.n_present += 1
                 if last.first:
                     seat.joined = now
         elif last.present:
-            extras.waiting[i] = last
-            network.last[i] = _BLANK[0]
+            copy_fields(last, extras.waiting[i])
+            copy_fields(_BLANK[0], last)
             last.action, last.age = len(network.channels), extras.waiting[i].age - 1
             world.n_present -= 1
         next_event = min(next_event, seat.next_packet)

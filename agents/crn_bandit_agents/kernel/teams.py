@@ -82,7 +82,7 @@ def each_user(
 
     If it keeps notes, it is ``step(me, channels, last, notes)``.
     """
-    place_dtype, channel_dtype, size = place_type(user), channel.dtype, user.dtype.itemsize
+    place_dtype, channel_dtype = place_type(user), channel.dtype
     stride, has_notes, note_dtype = place_dtype.itemsize, note is not None, (note or channel).dtype
 
     width = channel_dtype.itemsize
@@ -98,13 +98,13 @@ def each_user(
                 notes_size = (len(users) - notes_at) // len(numbers)
                 notes = users[notes_at + i * notes_size : notes_at + (i + 1) * notes_size]
             if lasts[number].first:
-                _begin(places[i], users, i * stride, size, seats[number])
+                _begin(places[i], seats[number])
                 _clear(tables[i])
                 if has_notes:
                     _clear(notes)
             if lasts[number].present:
                 if guarded:
-                    places[i].last = lasts[number]
+                    copy_fields(lasts[number], places[i].last)
                 last = places[i].last if guarded else lasts[number]
                 if has_notes:
                     action = step(places[i].me, channels[i], last, notes.view(note_dtype))
@@ -119,7 +119,7 @@ def all_users(
     step: Any, user: Any, channel: type[Record], guarded: bool, knows_means: bool
 ) -> Play:
     """Return the `Team.play` of a controller's kernel, ``step(me, tables, members)``."""
-    place_dtype, channel_dtype, size = place_type(user), channel.dtype, user.dtype.itemsize
+    place_dtype, channel_dtype = place_type(user), channel.dtype
     member_dtype, members_at, width = Member.dtype, place_dtype.itemsize, channel_dtype.itemsize
 
     def play(users: Any, tables: Any, numbers: Any, seats: Any, lasts: Any) -> None:
@@ -132,7 +132,7 @@ def all_users(
             if knows_means:
                 members[i].best_action = seats[number].best_action
             if lasts[number].first and not place.has_begun:
-                _begin(place, users, 0, size, seats[number])
+                _begin(place, seats[number])
                 place.me.rng |= np.uint64(1)
                 place.has_begun = True
         if place.has_begun:
@@ -145,12 +145,9 @@ def all_users(
 
 
 @compiled
-def _begin(place: Any, users: Bytes, at: int, size: int, seat: Seat) -> None:
+def _begin(place: Any, seat: Seat) -> None:
     """Begin a stay. Unless an agent was built for it, it takes the seat's seed and clock."""
-    # This is place.me = place.start. numba would unroll that, however large the record.
-    me, start = users[at : at + size], users[at + size : at + 2 * size]
-    for byte in range(len(me)):
-        me[byte] = start[byte]
+    copy_fields(place.start, place.me)
     place.me.rng = scramble(np.uint64(place.seed if place.is_own_start else seat.seed))
     if place.me.clock != NO_CLOCK and not place.is_own_start:
         place.me.clock = seat.joined
