@@ -57,17 +57,13 @@ def random_in_theory(threshold_db: float) -> float:
 
 if __name__ == "__main__":
     network = Scenario(n_channels=N_CHANNELS, n_users=N_USERS, max_cycles=SLOTS)
-    scenarios = {
-        f"SINR capture(threshold_db={db})": network.replace(
-            rule=functools.partial(SinrCapture, threshold_db=db)
-        )
-        for db in (-6, -3, 0, 3, 6, 9)
-    }
+    rules = [functools.partial(SinrCapture, threshold_db=db) for db in (-6, -3, 0, 3, 6, 9)]
+    scenarios = [network.replace(rule=rule) for rule in rules]
     table = compare(["nomad", "mega-tuned", "thompson", "random"], scenarios, runs=20)
-    table.plot().savefig("sinr_capture.pdf")
+    table.plot(title="Rayleigh fading with SINR capture").savefig("sinr_capture.pdf")
     print(table)
 
     rewards = table.summary.set_index(["agent", "scenario"])["reward_mean"] / SLOTS
-    measured = rewards["random", "SINR capture(threshold_db=3)"]
+    measured = rewards["random", "scenario(threshold_db=3)"]
     print(f"\nrandom at 3 dB earns {measured:.3f} a slot, and in theory {random_in_theory(3):.3f}")
     print("Wrote sinr_capture.pdf")

@@ -100,7 +100,10 @@ class SeatEnv(gymnasium.Env[Vector, Any]):
             if self.network.agents:
                 self._in_stay = True
                 return self._observations[0, self._seat][self._entries], {}
-        raise ValueError(f"seat {self._seat} must have a stay before the horizon")
+        message = f"seat {self._seat} must have a stay before the horizon"
+        if self.scenario.has_gaps_in_traffic:
+            message += f", and a packet. It had none in {_MOST_EMPTY_RUNS} runs: raise traffic"
+        raise ValueError(message)
 
     def step(self, action: Any) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
         if not self._in_stay:
@@ -114,7 +117,7 @@ class SeatEnv(gymnasium.Env[Vector, Any]):
             mine = self._observations[0, self._seat]
         left = bool(mine[FIRST] or not (mine[PRESENT] or is_in_stay(mine)))
         self._in_stay = not left and bool(self.network.agents)
-        final = simulation.outgoing[0, self._seat] if left else mine
+        final = simulation.outgoing[0, self._seat] if left or not mine[PRESENT] else mine
         return final[self._entries], reward, False, not self._in_stay, {}
 
     def render(self) -> Any:

@@ -103,7 +103,8 @@ class NetworkVecEnv(VecEnv):
         ended = turned | over
         dones: NDArray[np.bool_] = ended if self._empty_episodes else ended & stayed
         for row in dones.nonzero()[0].tolist():
-            final = outgoing if turned[row] else observations
+            is_waiting = stayed[row] and not rows.present[row]
+            final = outgoing if turned[row] or is_waiting else observations
             # SB3 resets by itself, so it reads an episode's last observation from the infos. If the
             # episode was truncated, it adds that observation's value to the return.
             infos[row]["terminal_observation"] = final[row].copy()

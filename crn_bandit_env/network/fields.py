@@ -2,8 +2,8 @@
 
 import inspect
 import reprlib
-from collections.abc import Collection, Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice, pairwise
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ from crn_bandit_env.parsing.checks import (
     check,
 )
 from crn_bandit_env.parsing.spelling import only_known_keys
+from crn_bandit_env.parsing.values import read_arguments
 
 MeanTable = Sequence[float] | Sequence[Sequence[float]]
 _Slot = Annotated[Whole, Field(ge=0, le=MAX_SLOTS), allowed("a whole number from 0 to 10^10")]
@@ -161,16 +162,17 @@ def phases(value: Any) -> Phases:
 
 
 def emitters(value: Any) -> tuple[Emitter, ...]:
-    """Check a list of emitters, or a single one. Each may also be a dict, or just its kind."""
+    """Check a list of emitters, or a single one. Each may be a dict, or ``kind(key=value)``."""
     if isinstance(value, Emitter | Mapping | str):
         value = [value]
     result = []
     for i, given in enumerate(_items("emitters", value, "a list of up to 1,024", 0, MAX_SEATS)):
+        if isinstance(given, str):
+            kind, _, arguments = given.strip().removesuffix(")").partition("(")
+            given = {**read_arguments(arguments), "kind": kind}
         if isinstance(given, Mapping):
             own = only_known_keys("field of an emitter", given, list(Emitter.__annotations__))
             given = Emitter(own.pop("kind", None), **own)
-        elif isinstance(given, str):
-            given = Emitter(given)
         elif not isinstance(given, Emitter):
             raise ValueError(f"emitters[{i}] must be an Emitter, not {reprlib.repr(given)}")
         result.append(given)
@@ -179,12 +181,13 @@ def emitters(value: Any) -> tuple[Emitter, ...]:
 
 def interference(value: Any) -> tuple[tuple[int, int], ...]:
     """Check the pairs of seats that hear each other. Return each pair once, and in order."""
-    if isinstance(value, Collection) and not isinstance(value, Sequence | np.ndarray):
-        value = list(getattr(value, "edges", value))  # A set, or a graph of NetworkX.
+    if isinstance(value, Iterable) and not isinstance(value, Sequence | np.ndarray):
+        pairs = getattr(value, "edges", value)  # A set, an iterator, or a graph of NetworkX.
+        value = list(islice(pairs, MAX_SEATS**2 + 1))
     edges = set()
     for i, pair in enumerate(_items("interference", value, "a list of pairs", 0, MAX_SEATS**2)):
         field = f"interference[{i}]"
-        _items(field, pair, "a pair of seats", 2, 2)
+        _items(field, pair, "a pair of seats (numpy.argwhere gives those of a matrix)", 2, 2)
         one, other = sorted(check(f"{field}: a seat", seat, Index) for seat in pair)
         if one == other:
             raise ValueError(f"{field} must be a pair of different seats, not {one} twice")

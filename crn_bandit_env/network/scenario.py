@@ -118,7 +118,9 @@ class Scenario(BaseModel):
     emitters: SkipValidation[Sequence[Emitter]] = ()
     interference: SkipValidation[Sequence[tuple[int, int]] | None] = None
     traffic: SkipValidation[float | Sequence[float]] = 1.0
-    scan: Annotated[Probability | None, allowed("a number from 0 to 1, or None")] = None
+    scan: Annotated[
+        Probability | None, allowed("a number from 0 to 1, the chance of an error; or None")
+    ] = None
     switch_cost: Annotated[Real, Field(ge=0, le=1000), allowed("a number from 0 to 1,000")] = 0.0
     rule: SkipValidation[Callable[..., Any] | None] = None
 

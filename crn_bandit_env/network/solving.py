@@ -1,8 +1,8 @@
 """Optimal assignments that are found before a run, because they are too slow to find in a slot."""
 
 import functools
-import math
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,10 @@ from crn_bandit_env.network.scenario import Scenario
 Actions = NDArray[np.int16]
 
 # The limits on a graph count work and not seconds, so that every machine gives up on the same ones.
-# A connected part's choices are the pairs of a user and a channel that it might take.
-_MOST_CHOICES = 200  # For one part. For several, the root of the sum of the squares.
-_MOST_CLIQUES = 400  # In one part.
-_MOST_NODES = 300  # Of branch and bound, for one part.
+_MOST_CHOICES = 3000  # Pairs of a user and a channel that it might take.
+_MOST_CONSTRAINTS = 5000
+_MOST_UNDECIDED = 1500  # Entries of the constraints whose choices are fractions in the relaxation.
+_MOST_NODES = 1000  # Of branch and bound.
 
 
 def why_no_optimum(scenario: Scenario) -> str:
@@ -89,73 +89,69 @@ def _solve_graph(scenario: Scenario) -> Actions | None:
 def _solve_once(edges: Any, table: bytes, n_users: int, n_channels: int) -> Actions | None:
     means = np.broadcast_to(np.frombuffer(table).reshape(-1, n_channels), (n_users, n_channels))
     neighbours = neighbours_of(edges, n_users)
-    actions = np.full((1, n_users), n_channels, np.int16)
-    # A user with d neighbours can always have one of its d + 1 best channels.
-    useful = np.minimum([len(own) + 1 for own in neighbours], n_channels)
-    parts = list(_connected_parts(neighbours))
-    if math.hypot(*(useful[seats].sum() for seats in parts)) > _MOST_CHOICES:
+    choices = []
+    for seat in range(n_users):
+        # A user with d neighbours can always have one of its d + 1 best channels.
+        useful = np.argsort(-means[seat], kind="stable")[: len(neighbours[seat]) + 1]
+        choices += [(seat, channel) for channel in useful.tolist()]
+    if len(choices) > _MOST_CHOICES:
         return None
-    for seats in parts:
-        choices = []
-        for seat in seats:
-            best_first = np.argsort(-means[seat], kind="stable").tolist()
-            choices += [(seat, channel) for channel in best_first[: useful[seat]]]
-        cliques = _cliques(seats, neighbours)
-        taken = _best_choices(choices, means, cliques) if len(cliques) <= _MOST_CLIQUES else None
-        if taken is None:
-            return None
-        for seat, channel in taken:
-            actions[0, seat] = channel
+
+    # At most one choice is taken for each seat, and for each channel within each clique.
+    cliques_of = _cliques(neighbours)
+    rows: dict[object, int] = {}
+    entries = []
+    for column, (seat, channel) in enumerate(choices):
+        for group in (seat, *((clique, channel) for clique in cliques_of[seat])):
+            entries.append((rows.setdefault(group, len(rows)), column))
+    if len(rows) > _MOST_CONSTRAINTS:
+        return None
+    seats, channels = np.transpose(choices)
+    taken = _best_choices(means[seats, channels], entries)
+    if taken is None:
+        return None
+    actions = np.full((1, n_users), n_channels, np.int16)
+    actions[0, seats[taken]] = channels[taken]
     return actions
 
 
-def _best_choices(
-    choices: list[tuple[int, int]], means: NDArray[np.float64], cliques: list[list[int]]
-) -> list[tuple[int, int]] | None:
-    """Take at most one (seat, channel) for each seat, and for each channel within each clique."""
+def _best_choices(values: Any, entries: list[tuple[int, int]]) -> NDArray[np.bool_] | None:
+    """Take the most value, with at most one column of each row that the entries list."""
     from scipy.optimize import Bounds, LinearConstraint, milp
+    from scipy.sparse import coo_array
 
-    seats, channels = np.transpose(choices)
-    groups = [seats == seat for seat in np.unique(seats)]
-    for clique in cliques:
-        groups += [np.isin(seats, clique) & (channels == k) for k in np.unique(channels)]
-    solution = milp(
-        -1e4 * means[seats, channels],  # The solver stops within 10^-6 of the optimum.
-        integrality=np.ones(len(choices), np.int64),
-        bounds=Bounds(0, 1),
-        constraints=LinearConstraint(np.array(groups, np.float64), ub=1),
-        options={"mip_rel_gap": 0, "node_limit": _MOST_NODES},
-    )
-    if not solution.success or solution.x is None:
+    rows, columns = np.transpose(entries).astype(np.int32)
+    problem: dict[str, Any] = {
+        "c": -1e4 * values,  # The solver stops within 10^-6 of the optimum.
+        "bounds": Bounds(0, 1),
+        "constraints": LinearConstraint(coo_array((np.ones(len(rows)), (rows, columns))), ub=1),
+    }
+    solution: Any = milp(**problem)
+    is_fraction = abs(solution.x - solution.x.round()) > 1e-9
+    if np.count_nonzero(is_fraction[columns]) > _MOST_UNDECIDED:
         return None
-    return [choice for choice, taken in zip(choices, solution.x, strict=True) if taken > 0.5]
+    if is_fraction.any():
+        options: Any = {"mip_rel_gap": 0, "node_limit": _MOST_NODES}
+        solution = milp(**problem, integrality=np.ones(len(values), np.int64), options=options)
+    return solution.x > 0.5 if solution.success else None
 
 
-def _connected_parts(neighbours: list[list[int]]) -> Iterator[list[int]]:
-    seen: set[int] = set()
-    for start in range(len(neighbours)):
-        if start not in seen:
-            seen.add(start)
-            part = [start]
-            for seat in part:  # The loop appends to this list.
-                part += [other for other in neighbours[seat] if other not in seen]
-                seen.update(neighbours[seat])
-            yield part
+def _cliques(neighbours: list[list[int]]) -> list[list[int]]:
+    """Cover the edges with cliques, and return the numbers of those that each seat is in.
 
-
-def _cliques(seats: list[int], neighbours: list[list[int]]) -> list[list[int]]:
-    """Cover the edges with cliques. The solver is far faster with those than with the edges."""
-    heard_by = {seat: set(neighbours[seat]) for seat in seats}
-    uncovered = {seat: set(neighbours[seat]) for seat in seats}
-    cliques = []
-    for seat in seats:
+    The solver is far faster with cliques than with edges.
+    """
+    heard_by, uncovered = list(map(set, neighbours)), list(map(set, neighbours))
+    cliques_of: list[list[int]] = [[] for _ in neighbours]
+    numbers = itertools.count()
+    for seat in range(len(neighbours)):
         while uncovered[seat]:
-            clique = [seat, min(uncovered[seat])]
+            clique, number = [seat, min(uncovered[seat])], next(numbers)
             candidates = heard_by[seat] & heard_by[clique[1]]
             while candidates:
                 clique.append(min(candidates))
                 candidates &= heard_by[clique[-1]]
             for member in clique:
                 uncovered[member].difference_update(clique)
-            cliques.append(clique)
-    return cliques
+                cliques_of[member].append(number)
+    return cliques_of

@@ -276,9 +276,11 @@ def encode(last: LastSlot, history: Table[History], n_channels: int, vector: Vec
 
 
 @compiled
-def observe(last: LastSlot, history: Table[History], n_channels: int, vector: Vector) -> None:
-    """Write an observation, but for its scan. A present user first remembers its last slot."""
-    if last.present:
+def observe(
+    last: LastSlot, history: Table[History], n_channels: int, vector: Vector, is_new: bool
+) -> None:
+    """Write an observation, but for its scan. If the last slot is new, it is remembered first."""
+    if last.present and is_new:
         remember(history, last)
     encode(last, history, n_channels, vector)
     if not last.present:  # The history may be that of a user who waits for a packet.

@@ -13,6 +13,7 @@ from crn_bandit_env.network.scenario import Scenario
 
 BAD_REWARD = "a sender's reward must be a number from 0 to 1"
 CHANGED_ACTION = "it may change rewards and collided, but not actions"
+RETURNED = "amend must return nothing, and change its arrays in place, as in rewards[:] = ..."
 
 
 class RuleError(RuntimeError, ValueError):
@@ -47,7 +48,8 @@ class RunningRule:
             seats["collided"].copy(),
         )
         try:
-            self.instance.amend(actions, rewards, collided)
+            if self.instance.amend(actions, rewards, collided) is not None:
+                raise ValueError(RETURNED)
             if actions.tolist() != sent:
                 raise ValueError(CHANGED_ACTION)
             for seat, reward in enumerate(rewards.tolist()):

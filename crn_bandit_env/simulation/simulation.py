@@ -56,8 +56,8 @@ class Simulation:
         rewards: Those of the last slot.
         observations: What `start`, and `step` with ``in_place``, write to. A network with fewer
             channels than there is room for fills only the start of its rows.
-        outgoing: For a seat whose stay has just ended, the observation that its user would have
-            had next. Other rows are out of date.
+        outgoing: For a seat whose stay has just ended, or whose user has no packet, the observation
+            that followed its last packet. Other rows are out of date.
         extents: An `Extent` for each network.
         turnovers: It grows whenever other users may be present, in any network.
     """
@@ -214,7 +214,7 @@ class Simulation:
     def _empty_seat(self) -> Vector:
         """The observation of a seat that has no user."""
         vector, history = np.zeros(self._shape[-1], np.float32), self._histories[0, 0]
-        observe(self._blank.last[0, 0], history, self.scenario.n_channels, vector)
+        observe(self._blank.last[0, 0], history, self.scenario.n_channels, vector, False)
         return vector
 
     @functools.cached_property

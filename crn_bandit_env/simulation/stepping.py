@@ -76,29 +76,40 @@ def advance_all(
             continue
         if play & AFTER_RULE:
             conclude(network, extras)
+        has_traffic = world.has_traffic
         if world.slot == world.next_event:
             for seat in range(len(seats)):
-                if seats[seat].next_event == world.slot:
+                # Under traffic, any packet may turn out to have been its user's last.
+                may_end = (
+                    network.last[seat].present
+                    if has_traffic
+                    else seats[seat].next_event == world.slot
+                )
+                if may_end:
                     row = first_row + np.uintp(seat)
-                    observe_seat(network, extras, seat, pasts[row], leaving[row])
+                    observe_seat(network, extras, seat, pasts[row], leaving[row], True)
             if turn_over(network, extras):
                 outcome = TURNED_OVER
         for seat in range(len(seats)):
             row = first_row + np.uintp(seat)
             all_rewards[row] = seats[seat].reward
-            observe_seat(network, extras, seat, pasts[row], seen[row])
+            is_new = not has_traffic or network.last[seat].first
+            observe_seat(network, extras, seat, pasts[row], seen[row], is_new)
     return outcome
 
 
 @compiled
 def observe_seat(
-    network: Network, extras: Extras | None, seat: int, history: Any, vector: Vector
+    network: Network, extras: Extras | None, seat: int, history: Any, vector: Vector, is_new: bool
 ) -> None:
-    """Write a seat's observation, with a scan if the vector has room for one."""
+    """Write a seat's observation, with a scan if the vector has room for one.
+
+    ``is_new`` says that the last slot is not in the history yet.
+    """
     K = len(network.channels)
     if len(history) > K:  # Slicing always would cost a fifth of a step.
         history = history[:K]
-    observe(network.last[seat], history, K, vector)
+    observe(network.last[seat], history, K, vector, is_new)
     if extras is not None:
         scan = vector[ACTION + K + 1 + N_STATISTICS * len(history) :]
         for k in range(min(K, len(scan))):

@@ -40,6 +40,8 @@ def read_fields(assignments: list[str], rule: str | None = None) -> dict[str, An
         try:
             # Keep "none" as text: read as None, feedback=none would silently give the default.
             fields[key] = text if text in ("", "none", "null") else read_value(text, key)
+            if text == "none" and key in ("emitters", "interference", "rule"):
+                fields[key] = None
         except ValueError as error:
             if text.startswith(("[", "{")):
                 raise ValueError(f"--set {key[:40]} is not understood: {error}") from None

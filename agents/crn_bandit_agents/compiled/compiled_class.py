@@ -32,7 +32,7 @@ from crn_bandit_env.fingerprints.data_files import file_digest
 from crn_bandit_env.fingerprints.dependencies import names_in
 from crn_bandit_env.fingerprints.origins import package_of
 from crn_bandit_env.simulation.observations import History, decode, has_scan
-from crn_bandit_env.simulation.rules import BAD_REWARD, CHANGED_ACTION
+from crn_bandit_env.simulation.rules import BAD_REWARD, CHANGED_ACTION, RETURNED
 
 Role = Literal["user", "controller", "rule"]
 
@@ -61,7 +61,7 @@ def compiled_class_of(agent: object, role: Role, needs_scan: bool = False) -> "C
             lacking[name] = attributes.why_not(name, value)
     setting = repr([kinds, sorted(lacking.items()), role, needs_scan, _OWN_CODE])
     package = package_of(type(agent).__module__)
-    used = observing.observe, decode, has_scan, choose, BAD_REWARD, CHANGED_ACTION
+    used = observing.observe, decode, has_scan, choose, BAD_REWARD, CHANGED_ACTION, RETURNED
     digest = code_digest(members, setting, *used, package=package)
     if digest not in _compiled_classes:
         new = CompiledClass(type(agent), kinds, lacking, role, needs_scan, digest)
@@ -145,9 +145,9 @@ class CompiledClass:
                 actions, rewards, collided = actions.copy(), rewards.copy(), collided.copy()
             for i, seat in enumerate(seats):
                 actions[i], rewards[i], collided[i] = seat.action, seat.reward, seat.collided
-            act(
-                state_at(state_type(), view_of(users, 0, (1,), _INT)[0]), actions, rewards, collided
-            )
+            rule = state_at(state_type(), view_of(users, 0, (1,), _INT)[0])
+            if act(rule, actions, rewards, collided) is not None:
+                raise ValueError(RETURNED)
             for i, seat in enumerate(seats):
                 if actions[i] != seat.action:
                     raise ValueError(CHANGED_ACTION)

@@ -38,7 +38,7 @@ def size(n_channels: int) -> int:
 @compiled
 def observe(history: Table[History], last: LastSlot, vector: Vector) -> None:
     """Add the last slot to a user's history, and write its observation."""
-    observations.observe(last, history, len(history), vector)
+    observations.observe(last, history, len(history), vector, True)
 
 
 @compiled

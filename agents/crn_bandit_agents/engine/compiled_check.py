@@ -130,7 +130,7 @@ class _FollowedRun:
 def _observe(histories: Any, networks: Networks, observations: Vector) -> None:
     network = pick(networks, 0)
     for seat in range(len(histories)):
-        observe_seat(network, network.extras, seat, histories[seat], observations[0, seat])
+        observe_seat(network, network.extras, seat, histories[seat], observations[0, seat], True)
 
 
 def _like(model: Any, value: Any) -> Any:

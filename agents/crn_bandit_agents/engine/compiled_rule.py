@@ -1,14 +1,17 @@
 """A rule under `jit`, as the engine plays it."""
 
-import numpy as np
+from typing import Any
 
 from crn_bandit_agents.engine.adapters import ClassAdapter
 from crn_bandit_env import Scenario
-from crn_bandit_env.network.state import LastSlot, Seat
+from crn_bandit_env.network.state import LastSlot
+from crn_bandit_env.plugins.rules import amend_alike
 from crn_bandit_env.simulation.rules import RuleError, RunningRule, name_of_rule
 
-_TRIAL_SLOTS = 300
-_DIFFERS = "compiled, it amends a trial slot otherwise than in Python. help(jit) lists the causes"
+_DIFFERS = (
+    "compiled, it amends a trial slot otherwise than in Python. It may not repeat from its seed; "
+    "help(jit) lists other causes"
+)
 
 
 class RuleAdapter(ClassAdapter):
@@ -33,7 +36,7 @@ class RuleAdapter(ClassAdapter):
         self._running, self._run = RunningRule(self._scenario, seed, run), (seed, run)
         self.join(self._running.instance, 0)
 
-    def failure(self, seats: np.ndarray, slot: int, cause: Exception) -> RuleError:
+    def failure(self, seats: Any, slot: int, cause: Exception) -> RuleError:
         """Describe a failure. Compiled code knows no lines, so the slot is tried in Python too."""
         try:
             RunningRule(self._scenario, *self._run).amend(seats.copy(), slot)
@@ -42,21 +45,12 @@ class RuleAdapter(ClassAdapter):
         return self._running.failure(slot, cause)
 
     def check(self) -> None:
-        """Raise if the compiled rule amends some random slots otherwise than Python does."""
-        K, N, rng = self._scenario.n_channels, self._scenario.n_users, np.random.default_rng(0)
+        """Raise if the compiled rule amends some made-up slots otherwise than Python does."""
         self.start(seed=0, run=0)
-        plain, lasts = RunningRule(self._scenario, seed=0, run=0), LastSlot.zeros(N)
-        for slot in range(_TRIAL_SLOTS):
-            ours, actions = Seat.zeros(N), rng.integers(K + 1, size=N)
-            ours["action"], sent = actions, actions < K
-            ours["collided"] = sent & (np.bincount(actions)[actions] > 1)
-            ours["reward"] = sent & ~ours["collided"] & (rng.random(N) < 0.75)
-            theirs = ours.copy()
-            try:
-                self.team.play(*self.team[1:], ours, lasts)
-                plain.amend(theirs, slot)
-            except Exception:  # These slots are made up. If a real one raises, its run says so.
-                return
-            same_flags = np.array_equal(ours["collided"], theirs["collided"])
-            if not (same_flags and np.allclose(ours["reward"], theirs["reward"], atol=1e-6)):
-                raise plain.failure(slot, ValueError(_DIFFERS))
+        plain, lasts = RunningRule(self._scenario, 0, 0), LastSlot.zeros(self._scenario.n_users)
+
+        def amend(seats: Any, slot: int) -> None:
+            self.team.play(*self.team[1:], seats, lasts)
+
+        if not amend_alike(amend, plain.amend, self._scenario):
+            raise plain.failure(0, ValueError(_DIFFERS))

@@ -9,11 +9,12 @@ from crn_bandit_agents.engine.across_scenarios import TICK_EVERY, play_together
 from crn_bandit_agents.engine.compiled_check import fault_when_compiled
 from crn_bandit_agents.engine.compiled_run import CompiledRun, Paused
 from crn_bandit_agents.engine.compiled_run import Tick as Tick
-from crn_bandit_agents.engine.experiment import Experiment, Runs
+from crn_bandit_agents.engine.experiment import Experiment, Runs, is_shipped
 from crn_bandit_env import Scenario
 from crn_bandit_env.fingerprints.data_files import FileUse
 from crn_bandit_env.plugins.fair_play import unfair_play
 from crn_bandit_env.plugins.players import Players
+from crn_bandit_env.plugins.rules import fault_of_rule
 from crn_bandit_env.plugins.twins import Budget, Copies, with_copies
 from crn_bandit_env.simulation.simulation import Simulation
 
@@ -37,7 +38,8 @@ class Task(NamedTuple):
         paused: Where the first of them was left, if it has been begun.
         until: A checkpoint at which to end each run. By default the horizon.
         others: Other scenarios that are played in the same batch.
-        check: If given, no run is kept: the agents are checked on run 0, within this budget.
+        check: If given, no run is kept: the agents are checked on run 0, within this budget. If
+            they are all shipped, the rule is checked instead.
     """
 
     experiment: Experiment
@@ -163,7 +165,10 @@ def _check(task: Task, tick: Tick, is_due: Callable[[], bool]) -> Played:
             return fault_when_compiled(copies, experiment.scenario, experiment.seed, budget, tick)
         return unfair_play(copies, experiment.scenario, experiment.seed, budget, lambda: tick(0))
 
-    cause = with_copies(check, experiment.population)
+    if experiment.rule and all(map(is_shipped, experiment.specs)):
+        cause = fault_of_rule(experiment.rule, experiment.scenario)
+    else:
+        cause = with_copies(check, experiment.population)
     return Played(task.runs, Runs.blank(experiment, range(0)), None, FileUse(), (), cause)
 
 

@@ -229,4 +229,7 @@ def _parts_of(
 
 
 def _failure(task: Task, cause: str) -> AgentError:
-    return AgentError(f"{task.experiment.population} failed in run {name_runs(task.runs)}: {cause}")
+    rule = f" or the rule {task.experiment.rule}" if task.experiment.rule else ""
+    return AgentError(
+        f"{task.experiment.population}{rule} failed in run {name_runs(task.runs)}: {cause}"
+    )

@@ -125,7 +125,10 @@ class Request:
         for agent in self.agents:
             for scenario in (s for s in self.scenarios if agent in self.data.by_scenario[s]):
                 result = self.data.by_scenario[scenario][agent]
-                facts = {**parts_of(scenario).values, **result.network, "scenario": scenario}
+                named = parts_of(scenario).values
+                facts = {**named, **result.network, "scenario": scenario}
+                # The store has digests for these, which would make poor labels.
+                facts |= {key: named[key] for key in ("phases", "rule") if key in named}
                 # A key such as n_users is the agent's parameter only if scenarios don't vary it.
                 swept = {
                     key: value

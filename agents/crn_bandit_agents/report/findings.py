@@ -28,8 +28,9 @@ def _of_the_ranked(results: Results) -> list[str]:
         best = results.tuning[0]
         n = results.manifest["choose_on"]
         return [
-            f"The first {counted(n, 'run')} choose {best['agent']}. In the others its regret is "
-            f"{figure(best['regret_held_out'])}, as a geometric mean over the scenarios."
+            f"The first {counted(n, 'run')} choose {best['agent']}. In the others its "
+            f"{results.overall_name} is {figure(best['regret_held_out'])}, as a geometric mean "
+            "over the scenarios."
         ]
     everywhere = [agent for agent in results.ranked if agent in results.overall_ranks]
     if not everywhere:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from crn_bandit_agents.analysis.marks import COLUMN, Cells, marked, notes_on
 from crn_bandit_agents.analysis.results import Results
 from crn_bandit_agents.analysis.statistics import Interval
+from crn_bandit_agents.engine.experiment import LIKE_THE_PAPER
 
 _MOST_ROWS, _MOST_COLUMNS = 40, 12
 _MARGIN = "± is half the width of the mean's 95% confidence interval."
@@ -138,6 +139,8 @@ def scenario_table(results: Results, scenario: str) -> TextTable:
             unmet.setdefault(condition, []).append(row["agent"].partition("(")[0])
     notes = [f"Ranked by reward: {why_by_reward}."] if why_by_reward else []
     for condition, agents in unmet.items():
+        if condition in LIKE_THE_PAPER:
+            condition = f"networks with {condition}"
         notes.append(f"† Made for {condition}, unlike here: {', '.join(dict.fromkeys(agents))}.")
     runs = " or ".join(f"{n:,}" for n in sorted({row["runs"] for row in rows}))
     title = f"{scenario}: {runs} {'run' if runs == '1' else 'runs'} of {rows[0]['slots']:,} slots"
@@ -205,7 +208,12 @@ def _tuning_table(results: Results) -> TextTable:
         notes.append(_FOR_REGRET)
     notes += notes_on(results.failed_checks)
     n_runs = results.manifest["choose_on"]
-    header = ["#", "agent", f"regret in the first {n_runs} runs", "in the held-out runs"]
+    header = [
+        "#",
+        "agent",
+        f"{results.overall_name} in the first {n_runs} runs",
+        "in the held-out runs",
+    ]
     return TextTable("Chosen on some runs, scored on the others", header, cells, notes)
 
 

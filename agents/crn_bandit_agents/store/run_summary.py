@@ -54,9 +54,10 @@ class RunSummary:
 def _change(old: Row, new: Row) -> str:
     if old.numbers != new.numbers:
         return "the random streams have changed"
+    who = f"{new.agent} or the rule" if new.rule else new.agent
     if old.key == new.key and all(file_digest(path) == d for path, d in old.files.items()):
-        return f"{new.agent} did not replay its stored runs"
-    return f"{new.agent} has changed"
+        return f"{who} did not replay its stored runs"
+    return f"{who} has changed"
 
 
 def _listed(reasons: Iterable[str]) -> str:

@@ -1,12 +1,13 @@
 """Choosing where, and for how long, a command checks each of the user's agents."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from crn_bandit_agents.engine.experiment import Experiment, is_shipped
 from crn_bandit_agents.engine.tasks import Played, Task
 from crn_bandit_agents.execution.pool import Pool
 from crn_bandit_env.fingerprints.data_files import FileUse
+from crn_bandit_env.plugins.population import Population
 from crn_bandit_env.plugins.twins import Budget
 
 _SECONDS = 0.6  # For all checks together, if the command is small.
@@ -56,6 +57,18 @@ def run_checks(
         agent = str(task.experiment.population)
         verdicts[agent] = verdicts.get(agent) or played[task].failed_check
     return verdicts
+
+
+def faults_of_rules(experiments: Iterable[Experiment], pool: Pool) -> list[str]:
+    """Check each of the user's rules, on one of its scenarios."""
+    scenarios = {str(e.rule): e.scenario for e in experiments if e.rule and not is_shipped(e.rule)}
+    tasks = [
+        Task(Experiment(scenario, Population.of("random"), 0), range(1), check=Budget(0))
+        for scenario in scenarios.values()
+    ]
+    with contextlib.closing(pool.play(tasks, lambda slots: None, spread=False)) as outcomes:
+        played = [outcome for _, outcome in outcomes if isinstance(outcome, Played)]
+    return [each.failed_check for each in played if each.failed_check]
 
 
 def _sample(experiments: list[Experiment], budget: Budget) -> list[Experiment]:

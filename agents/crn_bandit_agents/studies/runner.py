@@ -17,7 +17,7 @@ from crn_bandit_agents.execution.splitting import job_count, split_runs
 from crn_bandit_agents.store.manifest import Manifest, Row
 from crn_bandit_agents.store.run_summary import RunSummary
 from crn_bandit_agents.store.store import Store
-from crn_bandit_agents.studies.checking import run_checks
+from crn_bandit_agents.studies.checking import faults_of_rules, run_checks
 from crn_bandit_agents.studies.planning import plan
 from crn_bandit_agents.studies.preflight import preflight
 from crn_bandit_agents.studies.study import Study
@@ -74,6 +74,8 @@ def run_study(
             tasks = writer.begin(jobs)
             with progress(sum(task.slots for task in tasks)) as tick:
                 writer.check_agents(pool, pool.spreads(tasks))
+                for fault in faults_of_rules((task.experiment for task in tasks), pool):
+                    _log.warning("%s", fault)
                 outcomes = pool.play(tasks, tick, writer.files, _SAVE_EVERY)
                 with contextlib.closing(outcomes), contextlib.closing(writer):
                     for task, outcome in outcomes:

@@ -137,6 +137,8 @@ class Study:
         family: str | None,
     ) -> "Study":
         count, seed = check("runs", NETWORKS if runs is None else runs, RunCount), seed or 0
+        if "rule" in pins:
+            raise ValueError(f"the networks of {suite} are fixed, so it takes no rule")
         if clash := [pin for pin, value in SUITES[suite].items() if pins.get(pin, value) != value]:
             raise ValueError(f"{suite} has {clash[0]} pinned: for another, play suite")
         populations = _by_name([*map(population_of, agents), Population.of("oracle")])
@@ -254,13 +256,16 @@ class _Plan:
 def _able_to_play(
     name: str, scenario: Scenario, populations: Iterable[Population], named: list[Population]
 ) -> Iterator[Population]:
-    """Leave out a study file's agents that need an optimum, where the scenario has none."""
+    """Without an optimum, leave out a study file's agents that need it, and refuse named ones."""
     for population in populations:
         needs_optimum = any("optimum" in spec.signature for spec in population.specs)
-        if needs_optimum and population not in named and (why := why_no_optimum(scenario)):
-            _log.warning("%s is left out on %s, because %s.", population, name, why)
-        else:
+        why = why_no_optimum(scenario) if needs_optimum else ""
+        if not why:
             yield population
+        elif population in named:
+            raise ValueError(f"{population} needs the optimum, and {name} has none, because {why}")
+        else:
+            _log.warning("%s is left out on %s, because %s.", population, name, why)
 
 
 def _with_fresh_rule(scenario: Scenario) -> Scenario:

@@ -20,7 +20,7 @@ from crn_bandit_agents.report.describing import counted
 from crn_bandit_agents.report.overview import in_brief
 from crn_bandit_agents.report.page import write_report
 from crn_bandit_agents.report.terminal import printing_logs, progress_bar
-from crn_bandit_agents.store.manifest import VERSION_MARK, fields_of, with_defaults
+from crn_bandit_agents.store.manifest import fields_of, with_defaults
 from crn_bandit_agents.studies.runner import run_study
 from crn_bandit_agents.studies.study import Source, Study
 from crn_bandit_agents.tables.frames import Frames
@@ -28,6 +28,7 @@ from crn_bandit_env import Family, Scenario
 from crn_bandit_env.parsing.checks import Flag, checked
 from crn_bandit_env.plugins.errors import AgentError
 from crn_bandit_env.plugins.population import Population
+from crn_bandit_env.plugins.rules import spec_of
 from crn_bandit_env.reading.scenarios import ScenarioLike, advice_on_environments, as_scenario
 
 _LONGEST_VALUE = 40  # Letters of a field's value in a scenario's name.
@@ -141,11 +142,14 @@ def _sources(scenarios: Any) -> list[Source]:
 
 def _names_of(scenarios: Sequence[Scenario]) -> list[str]:
     """Name scenarios by the fields that were set and differ, if those are short; else by size."""
+    if not scenarios:
+        return []
     given = set[str]().union(*(scenario.model_fields_set for scenario in scenarios))
-    described = [with_defaults(fields_of(scenario)) for scenario in scenarios]
-    for fields in described:  # A name need not give a rule's version.
-        fields["rule"] = fields["rule"] and fields["rule"].rpartition(VERSION_MARK)[0]
-    values = {f: [repr(each[f]) for each in described] for f in Scenario.model_fields if f in given}
+    described = list(map(_values_of, scenarios))
+    if any(each.keys() != described[0].keys() for each in described):
+        described = [_values_of(scenario, in_detail=False) for scenario in scenarios]
+    keys = [key for key in described[0] if key in given or key not in Scenario.model_fields]
+    values = {key: [repr(each[key]) for each in described] for key in keys}
     varied = {field: texts for field, texts in values.items() if len(set(texts)) > 1}
     brief = {f: texts for f, texts in varied.items() if max(map(len, texts)) <= _LONGEST_VALUE}
     names = [
@@ -158,3 +162,16 @@ def _names_of(scenarios: Sequence[Scenario]) -> list[str]:
     if len(set(sizes)) == len(sizes):
         return sizes
     return [f"{size} #{i}" for i, size in enumerate(sizes, 1)]
+
+
+def _values_of(scenario: Scenario, in_detail: bool = True) -> dict[str, Any]:
+    """Return a scenario's fields. In detail, each parameter of its rule or emitter is one too."""
+    values = with_defaults(fields_of(scenario.replace(rule=None) if scenario.rule else scenario))
+    values = {field: values[field] for field in Scenario.model_fields}
+    if scenario.rule:
+        rule = spec_of(scenario.rule)
+        values |= {"rule": rule.name, **rule.parameters} if in_detail else {"rule": str(rule)}
+    if len(scenario.emitters) == 1 and in_detail:
+        parameters = values.pop("emitters")[0]
+        values |= {f"emitter_{key}": value for key, value in parameters.items()}
+    return values

@@ -187,6 +187,8 @@ def test_a_seats_step_is_one_packet():
             ages.append(read_observation(observation, 9).age)
             observation, _, _, truncated, _ = env.step(0)
         assert ages == list(range(1, len(ages) + 1))
+        final = read_observation(observation, 9)  # A learner bootstraps from this one.
+        assert (final.present, final.age, final.action) == (True, len(ages) + 1, 0)
         assert len(ages) == pytest.approx(60, abs=25)
         assert env.unwrapped.network.slot == pytest.approx(300 if seed == 0 else 600, abs=1)
 
@@ -197,8 +199,13 @@ def test_for_sb3_an_episode_goes_on_between_packets():
     envs.seed(0)
     envs.reset()
     steps = [envs.step(np.zeros(1, int)) for _ in range(200)]
+    final = read_observation(steps[-1][3][0]["terminal_observation"], 1)
+    n_packets = sum(reward[0] for _, reward, *_ in steps)
+    assert (final.age, final.mean[0]) == pytest.approx(
+        (n_packets + 1, (1 + n_packets) / (2 + n_packets))
+    )
     episodes = [infos[0]["episode"] for *_, infos in steps if "episode" in infos[0]]
-    assert [episode["r"] for episode in episodes] == [sum(reward[0] for _, reward, *_ in steps)]
+    assert [episode["r"] for episode in episodes] == [n_packets]
 
 
 @pytest.mark.parametrize(

@@ -113,12 +113,55 @@ def test_a_compiled_rule_that_differs_from_python_is_refused():
         evaluate("random", SMALL.replace(rule=functools.partial(jit(Paying), fault=4)), runs=1)
 
 
+class Returning(Paying):
+    def amend(self, actions, rewards, collided):
+        return rewards * 0, collided
+
+
+@pytest.mark.parametrize("cls", [Returning, jit(Returning)], ids=["python", "jit"])
+def test_a_rule_that_returns_its_result_is_told(cls):
+    with pytest.raises(ValueError, match="change its arrays in place"):
+        evaluate("random", SMALL.replace(rule=cls), runs=1)
+
+
+def test_a_rule_that_does_not_repeat_gets_a_warning_and_an_honest_one_none(caplog):
+    class Counting(Paying):
+        built = 0
+
+        def __init__(self, n_channels, n_users, seed):
+            Counting.built += 1
+            super().__init__(n_channels, n_users, seed, 1 / Counting.built)
+
+    class Unseeded(FalseAlarms):
+        def __init__(self, n_channels, n_users, seed):
+            super().__init__(n_channels, n_users, None)
+
+    class Seeded(FalseAlarms):
+        pass
+
+    compare(
+        ["random"], [SMALL.replace(rule=r) for r in (Counting, Unseeded, Seeded)], 2, progress=False
+    )
+    warned = sorted(
+        message.split()[2] for message in caplog.messages if "does not repeat" in message
+    )
+    assert (warned, Counting.built) == (["Counting", "Unseeded"], 2)
+
+
+def test_a_sweep_over_a_parameter_is_plotted_against_it():
+    rules = [SMALL.replace(rule=functools.partial(Paying, reward=x)) for x in (0.2, 0.4, 1)]
+    emitters = [SMALL.replace(emitters=f"random(p={x})") for x in (0.2, 0.4, 1)]
+    for scenarios, key in ((rules, "reward"), (emitters, "emitter_p")):
+        (axes,) = compare(["random"], scenarios, 2, progress=False).plot().axes
+        assert (axes.get_xlabel(), list(axes.lines[0].get_xdata())) == (key, [0.2, 0.4, 1])
+
+
 def test_a_failure_costs_only_its_rows():
     rules = [functools.partial(Paying, reward=reward) for reward in (0.25, 1.5)]
     with pytest.warns(UserWarning, match="seat 0 got 1.5"):
         table = compare(["random"], [SMALL.replace(rule=rule) for rule in rules], 2, progress=False)
     assert table.summary[["scenario", "reward_mean"]].values.tolist() == [
-        ["scenario(rule='Paying(reward=0.25)')", 5]
+        ["scenario(reward=0.25)", 5]
     ]
 
 
@@ -179,7 +222,7 @@ def test_the_store_knows_a_rules_data(here):
         ("Pay", "name a rule as file.py:Class"),
         ("absent.py:Pay", "cannot load the rule"),
         ("pay.py:Pai", "Choose from: Pay"),
-        ("pay.py:Pay(shares=1)", "unexpected keyword argument 'shares'"),
+        ("pay.py:Pay(shares=1)", "Did you mean 'share'"),
     ],
 )
 def test_a_bad_name_is_refused(here, text, message):

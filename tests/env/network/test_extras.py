@@ -109,7 +109,7 @@ def test_a_graphs_optimum_equals_enumeration(seed):
         ({"traffic": 0.5}, "users of its graph change"),
         ({"means": "random"}, "means on its graph change"),
         ({"phases": np.eye(3)}, "means on its graph change"),
-        ({"n_users": 500, "interference": [(i, i + 1) for i in range(499)]}, "too hard"),
+        ({"n_users": 1024, "interference": [(i, i + 1) for i in range(1023)]}, "too hard"),
     ],
 )
 def test_without_an_exact_optimum_regret_is_blank(fields, why):
@@ -124,6 +124,14 @@ def test_a_large_graph_of_small_parts_is_solved():
     env = started(means=[0.9, 0.5, 0.1], n_users=100, interference=pairs)
     step(env, *[3] * 100)
     assert env.regret == pytest.approx(50 * 1.4)
+
+
+def test_a_complete_graph_is_the_plain_network():
+    plain = Scenario(n_channels=20, n_users=15)
+    complete = started(scenario=plain, interference=itertools.combinations(range(15), 2))
+    plain = started(scenario=plain)
+    np.testing.assert_equal(random_play(complete, 20), random_play(plain, 20))
+    assert complete.regret == pytest.approx(plain.regret)
 
 
 def test_an_observation_reveals_neither_the_phase_the_graph_nor_the_emitters():
@@ -246,7 +254,7 @@ def test_only_a_scan_lengthens_an_observation():
         ({"interference": "ring"}, "must be a list of pairs"),
         ({"traffic": 1.5}, "traffic must be a number from 0 to 1"),
         ({"traffic": [0.5, 0.5], "n_users": 3}, "n_users must be 2 to match the traffic"),
-        ({"scan": True}, "scan must be a number from 0 to 1, or None"),
+        ({"scan": True}, "scan must be a number from 0 to 1, the chance of an error"),
         ({"switch_cost": -1}, "switch_cost must be a number from 0"),
         ({"rule": "mine.py:Mine"}, "neither a file nor --set"),
         ({"rule": 3}, "rule must be a class"),
