@@ -4,15 +4,13 @@ LOWEST := .venv/lowest/bin
 NEWEST := .venv/newest/bin
 PYTEST := pytest -n auto --maxprocesses 4
 
-.PHONY: demo test lint examples lowest newest speed leaderboard
+.PHONY: demo test lint environments examples lowest newest speed leaderboard
 
 demo: .venv/.base
 	$(BIN)/crn-bandit reproduce --out results/paper
 
-# The second run has numba's bounds checks on for the shipped kernels too.
 test: .venv/.dev
 	$(BIN)/$(PYTEST) --dist loadfile -m "not slow"
-	NUMBA_BOUNDSCHECK=1 $(BIN)/$(PYTEST) tests/agents/scripted/test_every_agent.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -21,8 +19,10 @@ lint: .venv/.dev
 	$(BIN)/mypy
 
 # The slow tests: the examples that train with other libraries, and those that wait on processes.
+# Then the shipped kernels once more, with numba's bounds checks on. Less optimisation saves time.
 examples: .venv/.dev
 	$(BIN)/$(PYTEST) -m slow
+	NUMBA_OPT=1 NUMBA_BOUNDSCHECK=1 $(BIN)/$(PYTEST) tests/agents/scripted/test_every_agent.py
 
 # The main job, and the tests that lean on libraries, with the lowest versions that are declared.
 # RLlib is tried here, since it pins the lowest Gymnasium.
@@ -40,9 +40,12 @@ newest: .venv/newest/.installed
 	$(NEWEST)/python --version
 	$(NEWEST)/crn-bandit reproduce --out "$$(mktemp -d)"
 	$(NEWEST)/$(PYTEST) --dist loadfile tests/agents/compiled tests/agents/kernel/test_user_kernels.py \
+		tests/agents/engine/test_rules.py \
 		tests/env/plugins/test_plugins.py tests/env/plugins/test_fair_play.py tests/agents/studies/test_checks.py \
 		tests/agents/store/test_store.py tests/agents/store/test_versions.py \
 		tests/agents/store/test_folder.py tests/test_released_files.py
+
+environments: .venv/.dev .venv/lowest/.installed .venv/newest/.installed
 
 speed: .venv/.dev .venv/peer/.installed
 	$(BIN)/python benchmarks/speed.py --peer .venv/peer/bin/python

@@ -59,7 +59,10 @@ def compare(what: str, old: Ask, new: Ask, *request: object) -> None:
     turns = [(old(*request), new(*request)) for _ in range(1 + n_turns)][1:]  # One warms caches.
     before, now = (1 / statistics.median(own) for own in zip(*turns, strict=True))
     ratio = statistics.median(theirs / ours for theirs, ours in turns)
-    line(what, ratio, f">= {TARGETS.get(what, 0.9)}", f"({now:,.0f} and {before:,.0f} a second)")
+    detail = f"({now:,.0f} and {before:,.0f} a second)"
+    if now < 1:
+        detail = f"({1 / now:.1f} and {1 / before:.1f} seconds)"
+    line(what, ratio, f">= {TARGETS.get(what, 0.9)}", detail)
 
 
 def requests() -> dict[str, tuple[object, ...]]:

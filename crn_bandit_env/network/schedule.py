@@ -126,10 +126,5 @@ def _deliver_packets(network: Network, extras: Extras) -> None:
 @compiled
 def _first_packet_from(network: Network, i: int, slot: int) -> int:
     """Draw the wait for a seat's packet at once, so that the slots without one cost nothing."""
-    p = network.seats[i].traffic
-    if p == 0 or p == 1:
-        return slot if p else NEVER
     drawn = as_uniform(bits_at(network.world.traffic_key, slot, i))
-    if drawn < p:  # The usual case under heavy traffic needs no logarithm.
-        return slot
-    return slot + int(min(math.log1p(-drawn) / math.log1p(-p), NEVER / 2))
+    return slot + int(min(-math.log(1 - drawn) * network.seats[i].wait_scale, NEVER / 2))

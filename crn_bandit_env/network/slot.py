@@ -53,7 +53,7 @@ def transmit(network: Network, extras: Extras | None) -> None:
     # Given a constant, the compiler makes a quicker copy of the loop for the paper's network.
     if extras is None and world.is_like_paper:
         _find_outcomes(network, extras, True)
-    else:
+    elif world.n_present or world.has_changed:  # Otherwise all are as silent as in the last slot.
         _find_outcomes(network, extras, False)
     charge_slot(network, extras)
 
@@ -62,7 +62,7 @@ def transmit(network: Network, extras: Extras | None) -> None:
 def conclude(network: Network, extras: Extras | None) -> None:
     """Tell the users and the emitters what they may know of the slot, and move the clock on."""
     if extras is not None:
-        for i in range(len(network.seats)):
+        for i in range(len(network.seats) if network.world.n_present else 0):
             _tell(network, extras, network.seats[i], network.last[i])
         tell_emitters(network, extras)
         if network.world.scan_error >= 0:

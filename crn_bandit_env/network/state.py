@@ -57,8 +57,8 @@ class Seat(Stream):
     reward: float
     total_reward: float
     slots_present: int  # How many of the slots played so far had a user with a packet in it.
-    traffic: float
-    next_packet: int  # The slot at which that comes.
+    wait_scale: float  # The wait for a packet is an exponential of this mean, rounded down.
+    next_packet: int
     first_neighbour: Position  # Its neighbours lie between these places in `Extras.neighbours`.
     end_neighbour: Position
 
@@ -305,7 +305,9 @@ def _allocate_extras(scenario: Scenario, worlds: Any, seats: Any) -> Extras:
     phases = scenario.phases.by_view if scenario.phases else np.zeros((0, 0, 0))
     worlds["n_solved"], worlds["n_phases"] = len(solved), len(phases)
     worlds["advance"], worlds["switch_cost"] = scenario.advance, scenario.switch_cost
-    worlds["has_traffic"], seats["traffic"] = scenario.has_gaps_in_traffic, scenario.traffic
+    worlds["has_traffic"] = scenario.has_gaps_in_traffic
+    with np.errstate(divide="ignore"):
+        seats["wait_scale"] = -1 / np.log1p(-np.maximum(scenario.traffic, 1e-300))
 
     worlds["n_emitters"] = len(scenario.emitters)
     emitters = EmitterState.zeros(count, len(scenario.emitters))

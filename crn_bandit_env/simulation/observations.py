@@ -260,7 +260,7 @@ def log_age(age: int) -> float:
 
 @compiled
 def encode(last: LastSlot, history: Table[History], n_channels: int, vector: Vector) -> None:
-    """Write an observation. For the ``"last"`` kind, ``history`` is empty."""
+    """Write an observation, but for its scan. For the ``"last"`` kind, ``history`` is empty."""
     vector[PRESENT], vector[FIRST] = last.present, last.first
     vector[LOG_AGE], vector[AGE_REST] = log_age(last.age), last.age % _AGE_MODULUS / _AGE_MODULUS
     vector[REWARD], vector[COLLIDED] = last.reward, last.collided
@@ -273,16 +273,6 @@ def encode(last: LastSlot, history: Table[History], n_channels: int, vector: Vec
         at = np.uintp(ACTION + 1 + k) + K
         vector[at], vector[at + K], vector[at + K + K] = mean, uncertainty, collision_rate
         vector[at + K + K + K], vector[at + K + K + K + K] = solo_use, staleness
-
-
-@compiled
-def observe(
-    last: LastSlot, history: Table[History], n_channels: int, vector: Vector, is_new: bool
-) -> None:
-    """Write an observation, but for its scan. If the last slot is new, it is remembered first."""
-    if last.present and is_new:
-        remember(history, last)
-    encode(last, history, n_channels, vector)
     if not last.present:  # The history may be that of a user who waits for a packet.
         for i in range(N_STATISTICS):
             for k in range(len(history)):

@@ -16,7 +16,7 @@ from crn_bandit_env.simulation.observations import (
     History,
     ObservationKind,
     Vector,
-    observe,
+    encode,
     vector_size,
 )
 from crn_bandit_env.simulation.rules import RunningRule
@@ -214,7 +214,7 @@ class Simulation:
     def _empty_seat(self) -> Vector:
         """The observation of a seat that has no user."""
         vector, history = np.zeros(self._shape[-1], np.float32), self._histories[0, 0]
-        observe(self._blank.last[0, 0], history, self.scenario.n_channels, vector, False)
+        encode(self._blank.last[0, 0], history, self.scenario.n_channels, vector)
         return vector
 
     @functools.cached_property

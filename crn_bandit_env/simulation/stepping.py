@@ -12,7 +12,14 @@ from crn_bandit_env.network.scans import heard
 from crn_bandit_env.network.schedule import turn_over
 from crn_bandit_env.network.slot import conclude, transmit
 from crn_bandit_env.network.state import Extras, Network, Networks, pick
-from crn_bandit_env.simulation.observations import ACTION, N_STATISTICS, Vector, log_age, observe
+from crn_bandit_env.simulation.observations import (
+    ACTION,
+    N_STATISTICS,
+    Vector,
+    encode,
+    log_age,
+    remember,
+)
 
 QUIET, TURNED_OVER = -1, -2  # Whether other users may be present after a step.
 NOTHING, UNTIL_RULE, AFTER_RULE, WHOLE_SLOT = range(4)  # What a step plays: a bit for each half.
@@ -109,7 +116,10 @@ def observe_seat(
     K = len(network.channels)
     if len(history) > K:  # Slicing always would cost a fifth of a step.
         history = history[:K]
-    observe(network.last[seat], history, K, vector, is_new)
+    last = network.last[seat]
+    if last.present and is_new:
+        remember(history, last)
+    encode(last, history, K, vector)
     if extras is not None:
         scan = vector[ACTION + K + 1 + N_STATISTICS * len(history) :]
         for k in range(min(K, len(scan))):

@@ -8,7 +8,6 @@ from crn_bandit_env.compiling.decorators import compiled
 from crn_bandit_env.compiling.extending import overload
 from crn_bandit_env.compiling.records import Table
 from crn_bandit_env.network.state import LastSlot
-from crn_bandit_env.simulation import observations
 from crn_bandit_env.simulation.observations import (
     ACTION,
     N_STATISTICS,
@@ -17,9 +16,11 @@ from crn_bandit_env.simulation.observations import (
     Observation,
     Vector,
     decode,
+    encode,
     has_scan,
     read_observation,
     read_scan,
+    remember,
 )
 
 
@@ -38,7 +39,9 @@ def size(n_channels: int) -> int:
 @compiled
 def observe(history: Table[History], last: LastSlot, vector: Vector) -> None:
     """Add the last slot to a user's history, and write its observation."""
-    observations.observe(last, history, len(history), vector, True)
+    if last.present:
+        remember(history, last)
+    encode(last, history, len(history), vector)
 
 
 @compiled

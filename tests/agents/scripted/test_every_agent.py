@@ -1,4 +1,4 @@
-"""What must hold for every compiled agent. `make test` runs this file with bounds checks too."""
+"""What must hold for every compiled agent. `make examples` runs this again with bounds checks."""
 
 import copy
 import json
