@@ -35,28 +35,6 @@ KNOWLEDGE = ("sensing", "N", "T", "clock", "controller", "means", "seat", "trans
 
 Condition = Callable[[Scenario], bool]
 
-# A shipped agent assumes each of these, unless its class lists it, or "anything", in
-# its attribute `copes_without`.
-LIKE_THE_PAPER: dict[str, Condition] = {
-    "no phases": lambda scenario: scenario.phases is None,
-    "no emitters": lambda scenario: not scenario.emitters,
-    "no graph": lambda scenario: scenario.interference is None,
-    "a packet in every slot": lambda scenario: not scenario.has_gaps_in_traffic,
-    "free switching": lambda scenario: not scenario.switch_cost,
-    "no rule": lambda scenario: scenario.rule is None,
-}
-ASSUMPTIONS: dict[str, Condition] = {
-    "collision flag": lambda scenario: scenario.feedback != "reward",
-    "fixed users": lambda scenario: scenario.has_fixed_users,
-    "N <= K": lambda scenario: _load(scenario) <= scenario.n_channels,
-    "N < K": lambda scenario: _load(scenario) < scenario.n_channels,
-    "same means": lambda scenario: _has_same_means(scenario),
-    "fixed means": lambda scenario: _has_fixed_means(scenario),
-    "one user": lambda scenario: scenario.n_users == 1,
-    "no recording": lambda scenario: scenario.trace is None,
-    **LIKE_THE_PAPER,
-}
-
 
 def _load(scenario: Scenario) -> float:
     """Return the mean number of packets in a slot, with a user in every seat."""
@@ -75,6 +53,29 @@ def _has_fixed_means(scenario: Scenario) -> bool:
     return all(at >= scenario.max_cycles for at, _ in scenario.changes)
 
 
+# A shipped agent assumes each of these, unless its class lists it, or "anything", in
+# its attribute `copes_without`.
+LIKE_THE_PAPER: dict[str, Condition] = {
+    "no phases": lambda scenario: scenario.phases is None,
+    "no emitters": lambda scenario: not scenario.emitters,
+    "no graph": lambda scenario: scenario.interference is None,
+    "a packet in every slot": lambda scenario: not scenario.has_gaps_in_traffic,
+    "free switching": lambda scenario: not scenario.switch_cost,
+    "no rule": lambda scenario: scenario.rule is None,
+}
+ASSUMPTIONS: dict[str, Condition] = {
+    "collision flag": lambda scenario: scenario.feedback != "reward",
+    "fixed users": lambda scenario: scenario.has_fixed_users,
+    "N <= K": lambda scenario: _load(scenario) <= scenario.n_channels,
+    "N < K": lambda scenario: _load(scenario) < scenario.n_channels,
+    "same means": _has_same_means,
+    "fixed means": _has_fixed_means,
+    "one user": lambda scenario: scenario.n_users == 1,
+    "no recording": lambda scenario: scenario.trace is None,
+    **LIKE_THE_PAPER,
+}
+
+
 def is_shipped(spec: AgentSpec) -> bool:
     """Whether an agent is one of this package's."""
     return inspect.isclass(spec.cls) and is_ours(spec.cls.__module__)
@@ -87,7 +88,8 @@ def _assumed_by(spec: AgentSpec) -> set[str]:
     assumed = set(declared(spec.cls, "assumes")) - lifted
     if is_shipped(spec):
         copes = declared(spec.cls, "copes_without")
-        assumed |= set() if "anything" in copes else LIKE_THE_PAPER.keys() - copes
+        if "anything" not in copes:
+            assumed |= LIKE_THE_PAPER.keys() - copes
     return assumed
 
 

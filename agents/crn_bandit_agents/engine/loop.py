@@ -28,9 +28,7 @@ class Log(NamedTuple):
     checkpoints: NDArray[np.int64]
     metrics: Any  # `Metrics` records, (checkpoints,)
     actions: NDArray[np.int16]  # (1, checkpoints, seats); or (0, ...) if they are not wanted
-    acting: NDArray[
-        np.int64
-    ]  # One number: which team is choosing, in case it raises. -1 is the rule
+    acting: NDArray[np.int64]  # One number, in case of an error: the team, or -1 for the rule
 
 
 Loop = Callable[[Networks, tuple[Team, ...], NDArray[np.int64], Team | None, Log, int, int], bool]

@@ -16,6 +16,7 @@ from crn_bandit_env.plugins.fair_play import unfair_play
 from crn_bandit_env.plugins.players import Players
 from crn_bandit_env.plugins.rules import fault_of_rule
 from crn_bandit_env.plugins.twins import Budget, Copies, with_copies
+from crn_bandit_env.simulation.rules import RuleError
 from crn_bandit_env.simulation.simulation import Simulation
 
 _MOST_BATCHED_ENTRIES = 2**20  # runs x seats x channels that are played side by side
@@ -167,6 +168,11 @@ def _check(task: Task, tick: Tick, is_due: Callable[[], bool]) -> Played:
 
     if experiment.rule and all(map(is_shipped, experiment.specs)):
         cause = fault_of_rule(experiment.rule, experiment.scenario)
+        if experiment.is_compiled and not cause:
+            try:
+                prepare(experiment)  # On a cluster, nothing else compares it with Python.
+            except RuleError as error:
+                cause = str(error)
     else:
         cause = with_copies(check, experiment.population)
     return Played(task.runs, Runs.blank(experiment, range(0)), None, FileUse(), (), cause)
