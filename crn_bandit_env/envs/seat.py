@@ -65,10 +65,8 @@ class SeatEnv(gymnasium.Env[Vector, Any]):
         if seat >= n_users:
             raise ValueError(f"seat must be from 0 to {n_users - 1}, not {seat}")
         self._reward = check("reward", reward, RewardKind)
-        kind, has_scan = (
-            check("observation", observation, ObservationKind),
-            self.scenario.scan is not None,
-        )
+        kind = check("observation", observation, ObservationKind)
+        has_scan = self.scenario.scan is not None
         # The network gives summaries, since the other agents need those. These are the learner's.
         self._entries = np.arange(vector_size(kind, n_channels))
         if has_scan:
@@ -115,7 +113,7 @@ class SeatEnv(gymnasium.Env[Vector, Any]):
         while self.network.agents and not mine[PRESENT] and is_in_stay(mine):
             self._play(0)
             mine = self._observations[0, self._seat]
-        left = bool(mine[FIRST] or not (mine[PRESENT] or is_in_stay(mine)))
+        left = bool(mine[FIRST] or not is_in_stay(mine))
         self._in_stay = not left and bool(self.network.agents)
         final = simulation.outgoing[0, self._seat] if left or not mine[PRESENT] else mine
         return final[self._entries], reward, False, not self._in_stay, {}

@@ -32,7 +32,7 @@ from crn_bandit_env.network.streams import as_uniform
 
 @compiled
 def play_slot(network: Network) -> None:
-    """Play each seat's ``action``. A user's rule would be called between these two halves.
+    """Play both halves of a slot, without a rule. It stays for programs of earlier releases.
 
     If ``world.slot`` has then reached ``world.next_event``, `turn_over` is due.
     """
