@@ -1,6 +1,6 @@
-"""Time the suite for a kernel, a `jit` class and a neural policy, from the command to its report.
+"""Time both suites for a kernel, a `jit` class and a neural policy, from the command to its report.
 
-Usage: python benchmarks/suite.py
+Usage: python benchmarks/suite.py [suite | frontier]
 
 Memory is that of the command and its workers together, and is measured only on Linux.
 """
@@ -8,6 +8,7 @@ Memory is that of the command and its workers together, and is measured only on 
 import contextlib
 import re
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -21,14 +22,19 @@ MLP = """import torch
 from torch import nn
 from crn_bandit_agents import from_policy
 torch.manual_seed(0)
-net = nn.Sequential(nn.Linear(63, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, 10))
-agent = from_policy(net)
+layers = nn.Linear({inputs}, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, 10)
+agent = from_policy(nn.Sequential(*layers), needs={needs})
 """
-CASES = {
-    "the example kernel": ("suite", f"{ROOT / 'examples/compiled_agent.py'}:Thompson", 30),
-    "the manual's agent under jit": ("suite", "mine.py:Fast", 90),
-    "a 64 x 64 MLP": ("suite-9", "net.py:agent", 180),
-}
+KERNEL = f"{ROOT / 'examples/compiled_agent.py'}:Thompson"
+# The study, the agent and the target in seconds.
+CASES = [
+    ("suite", KERNEL, 30),
+    ("suite", "mine.py:Fast", 90),
+    ("suite-9", "net.py:agent", 180),
+    ("frontier", KERNEL, 30),
+    ("frontier", "mine.py:Fast", 60),
+    ("frontier-9", "scanning.py:agent", 180),
+]
 
 
 def megabytes(pid: int) -> float:
@@ -57,10 +63,14 @@ def run(folder: str, *arguments: str) -> tuple[float, float]:
 
 
 if __name__ == "__main__":
-    for name, (suite, agent, target) in CASES.items():
+    for suite, agent, target in CASES:
+        if not suite.startswith(tuple(sys.argv[1:]) or ""):
+            continue
+        name = Path(agent).name
         with tempfile.TemporaryDirectory() as here:
             Path(here, "mine.py").write_text(JIT)
-            Path(here, "net.py").write_text(MLP)
+            Path(here, "net.py").write_text(MLP.format(inputs=63, needs=()))
+            Path(here, "scanning.py").write_text(MLP.format(inputs=72, needs=("scan",)))
             warming = "--runs", "1", "--set", "max_cycles=9", "--out", "warm"
             run(here, suite, "--agent", agent, *warming)  # Compiles it.
             seconds, memory = run(here, suite, "--agent", agent)

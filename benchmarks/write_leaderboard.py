@@ -11,17 +11,18 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from crn_bandit_agents.analysis.scores import LeaderboardEntry, Scores
+from crn_bandit_agents.analysis.scores import CROWDS, LeaderboardEntry, Scores
 from crn_bandit_agents.analysis.shipped_scores import Shipped
 from crn_bandit_agents.plots.builder import PlotOptions
 from crn_bandit_agents.plots.palette import Palette
 from crn_bandit_agents.plots.style import styled
 from crn_bandit_agents.plots.suite import heat_map
-from crn_bandit_agents.report.suite import with_interval
+from crn_bandit_agents.report.suite import best_by_family, with_interval
 from crn_bandit_agents.studies.rivals import LEARNED, rivals
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = "docs/leaderboard.md", "docs/suite.md"
+PICTURES = {"suite": "docs/leaderboard.png", "frontier": "docs/frontier.png"}
 MEGAS = "mega", "mega (tuned)"
 LEADERS = 7  # In the README's picture.
 
@@ -48,8 +49,11 @@ def table(scores: Scores, shown: Sequence[LeaderboardEntry]) -> str:
         cells += [with_interval(scores.overall(entry)), f"{scores.worst(entry):.1f}"]
         for family, interval in scores.by_family(entry).items():
             cells.append(f"{interval.value:.1f}" + "†" * (family in entry.outside))
+            if family == CROWDS:
+                cells[-1] += f" ({scores.fairness_in_crowds(entry):.2f})"
         rows.append(cells)
-    return markdown([*texts, "overall", "worst 5%", *scores.families], rows, len(texts))
+    families = [f"{name} (fairness)" if name == CROWDS else name for name in scores.families]
+    return markdown([*texts, "overall", "worst 5%", *families], rows, len(texts))
 
 
 def leaders(scores: Scores) -> list[LeaderboardEntry]:
@@ -60,18 +64,26 @@ def leaders(scores: Scores) -> list[LeaderboardEntry]:
     return [e for i, e in enumerate(fair) if i < LEADERS or e.name in MEGAS]
 
 
-def tables() -> dict[str, str]:
-    """Return each table, by its name."""
-    suite, nine = scores_of("suite"), scores_of("suite-9")
+def tables_of(name: str) -> dict[str, str]:
+    """Return a suite's tables, by their names."""
+    suite, nine = scores_of(name), scores_of(f"{name}-9")
     fair = suite.groups[()]
     compared = {*LEARNED, *MEGAS, "ppo", "random", nine.groups[()][0].name}
-    tuned = {name.removesuffix(" (tuned)"): s for name, s in rivals().items() if name != s}
+    label = "(tuned on frontier)" if suite.is_frontier else "(tuned)"
+    tuned = sorted(spec for agent, spec in rivals(name).items() if agent.endswith(label))
     return {
-        "only K": table(suite, fair),
-        "more than K": table(suite, suite.ranked[len(fair) :]),
-        "learned": table(nine, [e for e in nine.groups[()] if e.name in compared]),
-        "tuned": "".join(f"- `{spec}`\n" for _, spec in sorted(tuned.items())),
+        f"{name}, only K": table(suite, fair),
+        f"{name}, more than K": table(suite, suite.ranked[len(fair) :]),
+        f"{name}, learned": table(nine, [e for e in nine.groups[()] if e.name in compared]),
+        f"{name}, tuned": "".join(f"- `{spec}`\n" for spec in tuned),
     }
+
+
+def tables() -> dict[str, str]:
+    """Return each table, by its name."""
+    best = best_by_family(scores_of("frontier"))
+    reachable = {"frontier, best": markdown(best.header, best.rows, len(best.header))}
+    return tables_of("suite") | tables_of("frontier") | reachable
 
 
 def filled(text: str, written: dict[str, str]) -> str:
@@ -88,7 +100,8 @@ if __name__ == "__main__":
         sys.exit(f"Out of date: {stale + missing}" if stale or missing else 0)
     for page in stale:
         (ROOT / page).write_text(filled(pages[page], all_tables), "utf-8")
-    whole = scores_of("suite")
-    with styled():
-        picture = heat_map(PlotOptions(Palette([]), width=7.2), whole, leaders(whole))
-    picture.savefig(ROOT / "docs/leaderboard.png", dpi=150)
+    for suite_name, file in PICTURES.items():
+        whole = scores_of(suite_name)
+        with styled():
+            picture = heat_map(PlotOptions(Palette([]), width=7.2), whole, leaders(whole))
+        picture.savefig(ROOT / file, dpi=150)

@@ -75,6 +75,8 @@ class DrawnRows(Rows, ABC):
 class FamilyRows(DrawnRows):
     """Each network has rows for the most users that its family can have. The spare ones are empty.
 
+    If any family has a scan, all observations end in one. It is zeros on a network that has none.
+
     Episode j of seed s, counted over all networks, is run j of draw ``s * 2**32 + j``.
 
     Args:
@@ -89,7 +91,8 @@ class FamilyRows(DrawnRows):
         if K is None or others:
             raise ValueError("a policy's spaces depend on K, so pin it, as with n_channels=9")
         sizes = [family.most_users for family in families]
-        room = Scenario(n_channels=K, n_users=max(sizes))
+        has_scan = any(family.has_scan for family in families)
+        room = Scenario(n_channels=K, n_users=max(sizes), scan=0 if has_scan else None)
         simulation = Simulation(room, observation, len(sizes), n_rows=sum(sizes))
         super().__init__(simulation, sizes, observation, reward)
 

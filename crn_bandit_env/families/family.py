@@ -5,11 +5,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field
 
-from crn_bandit_env.families.laws import LAWS, MOST_CHANNELS, MOST_LOAD, Dice, draw_size
+from crn_bandit_env.families.frontier import FRONTIER_LAWS, FrontierLaw
+from crn_bandit_env.families.laws import LAWS, Dice, Law
 from crn_bandit_env.network.scenario import Scenario
 from crn_bandit_env.parsing.checks import (
     MAX_CHANNELS,
-    MAX_SEATS,
     Flag,
     Index,
     Seats,
@@ -22,6 +22,9 @@ from crn_bandit_env.parsing.checks import (
 from crn_bandit_env.parsing.spelling import one_of
 
 FAMILIES = tuple(LAWS)
+FRONTIER = tuple(FRONTIER_LAWS)
+GROUPS = {"all": FAMILIES, "frontier": FRONTIER}  # A group takes its families in turn.
+EVERY_LAW: dict[str, Law | FrontierLaw] = {**LAWS, **FRONTIER_LAWS}
 SPLITS = ("train", "validation", "test")
 
 _Channels = Annotated[
@@ -38,8 +41,10 @@ class Family:
     Args:
         name: ``fixed``, ``departures``, ``churn``, ``overload``, ``views``, ``changes``,
             ``bursts`` or ``no-flag``; or ``all``, which takes those eight in turn.
+            ``cycles``, ``jammers``, ``crowds``, ``graphs``, ``scans`` or ``fading``; or
+            ``frontier``, which takes those six in turn.
         split: ``train``, ``validation`` or ``test``. They share no network.
-        sensing: Offer the sample in a collision, except in ``no-flag``.
+        sensing: Offer the sample in a collision, except in ``no-flag`` and ``crowds``.
         version: Of the law.
         **pins: ``n_channels``, ``n_users`` or ``max_cycles``, to be the same in every draw.
 
@@ -65,7 +70,7 @@ class Family:
         version: int = 1,
         **pins: Any,
     ) -> None:
-        name = one_of("family", name, [*FAMILIES, "all"])
+        name = one_of("family", name, [*EVERY_LAW, *GROUPS])
         split = one_of("split", split, SPLITS)
         refuse_unknown("pin", pins, PINS)
         fields = {"name": name, "split": split, "sensing": check("sensing", sensing, Flag)}
@@ -74,7 +79,7 @@ class Family:
             fields[pin] = None if pins.get(pin) is None else check(pin, pins[pin], kind)
         vars(self).update(fields)  # A frozen dataclass refuses ordinary assignment.
         for member in self.names:
-            self._check_load(member)
+            self._check_sizes(member)
 
     def __repr__(self) -> str:
         arguments = [repr(self.name), f"split={self.split!r}"]
@@ -86,7 +91,7 @@ class Family:
     @property
     def names(self) -> tuple[str, ...]:
         """The families that it draws from."""
-        return FAMILIES if self.name == "all" else (self.name,)
+        return GROUPS.get(self.name, (self.name,))
 
     @property
     def pins(self) -> dict[str, int]:
@@ -96,8 +101,13 @@ class Family:
     @property
     def most_users(self) -> int:
         """The most seats that a draw can have."""
-        load = MOST_LOAD if any(LAWS[name].load.is_over for name in self.names) else 1
-        return self.n_users or min(load * (self.n_channels or MOST_CHANNELS), MAX_SEATS)
+        most = (EVERY_LAW[name].most_users(self.n_channels) for name in self.names)
+        return self.n_users or max(most)
+
+    @property
+    def has_scan(self) -> bool:
+        """Whether any of its networks has a scan. In training, all observations then end in one."""
+        return any(EVERY_LAW[name].has_scan for name in self.names)
 
     def replace(self, **changed: Any) -> Self:
         """Return a copy with other arguments. As for a scenario, ``feedback`` asks for sensing."""
@@ -112,11 +122,9 @@ class Family:
         """Return the i-th network, counted from 0."""
         number, place = divmod(check("i", i, Index), len(self.names))
         name = self.names[place]
-        law = LAWS[name]
         dice = Dice(f"{name}/{self.version}/{self.split}/{number}")
-        size = draw_size(dice, law.load, self.n_channels, self.n_users, self.max_cycles)
-        usual = {"max_cycles": size.T, "feedback": "sensing" if self.sensing else "collision"}
-        return Scenario(**usual | law.fields(dice, size))
+        fields = EVERY_LAW[name].draw(dice, self.n_channels, self.n_users, self.max_cycles)
+        return Scenario(**{"feedback": "sensing" if self.sensing else "collision"} | fields)
 
     def for_training(self) -> Self:
         """Return the family itself, unless it is the test split."""
@@ -127,16 +135,7 @@ class Family:
             )
         return self
 
-    def _check_load(self, name: str) -> None:
-        K, N = self.n_channels, self.n_users
-        if not LAWS[name].load.is_over:
-            if K and N and N > K:
-                raise ValueError(
-                    f"{name} has at most K users, so it cannot have {N} on {K} channels"
-                )
-        elif N == 1 or K == MAX_SEATS or (K and N and not K < N <= MOST_LOAD * K):
+    def _check_sizes(self, name: str) -> None:
+        if rule := EVERY_LAW[name].refusal(self.n_channels, self.n_users):
             sizes = [f"{pin}={value}" for pin, value in self.pins.items() if pin != "max_cycles"]
-            pinned = " and ".join(sizes)
-            raise ValueError(
-                f"{name} has K < N <= 3K, and N up to 1,024, so it cannot have {pinned}"
-            )
+            raise ValueError(f"{name} has {rule}, so it cannot have {' and '.join(sizes)}")

@@ -1,4 +1,4 @@
-"""Version 1 of the eight laws. It is frozen: a test holds its draws, and a change is version 2."""
+"""Version 1 of the suite's eight laws. A test holds its draws, and a change is version 2."""
 
 import math
 import random
@@ -157,6 +157,25 @@ class Law(NamedTuple):
     about: str
     load: Load
     fields: Callable[[Dice, Size], dict[str, Any]]
+    has_scan: bool = False
+
+    def draw(self, dice: Dice, K: int | None, N: int | None, T: int | None) -> dict[str, Any]:
+        """Draw a scenario's fields. A size that is given is pinned."""
+        size = draw_size(dice, self.load, K, N, T)
+        return {"max_cycles": size.T} | self.fields(dice, size)
+
+    def most_users(self, K: int | None) -> int:
+        """Return the most seats that a draw can have, if N is not pinned."""
+        load = MOST_LOAD if self.load.is_over else 1
+        return min(load * (K or MOST_CHANNELS), MAX_SEATS)
+
+    def refusal(self, K: int | None, N: int | None) -> str:
+        """Return the rule that some pins break, or ""."""
+        if not self.load.is_over:
+            return "at most K users" if K and N and N > K else ""
+        if N == 1 or K == MAX_SEATS or (K and N and not K < N <= MOST_LOAD * K):
+            return "K < N <= 3K, and N up to 1,024"
+        return ""
 
 
 LAWS = {

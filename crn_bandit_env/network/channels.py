@@ -136,8 +136,16 @@ def move_primary_users(network: Network) -> None:
     """Take each Markov channel one step on. They start in their stationary law."""
     world = network.world
     for k, channel in enumerate(network.channels):
-        rates = network.channels[channel.source]
-        chance = 1 - rates.to_busy if channel.idle else rates.to_idle
-        if world.slot == 0:
-            chance = network.means[0, k]
+        chance = chance_of_idle(network, k)
         channel.idle = as_uniform(bits_at(world.sample_key, world.slot, k)) < chance
+    if world.tells_states:
+        world.next_event = world.slot + 1  # The best actions change with the states.
+
+
+@compiled
+def chance_of_idle(network: Network, channel: int) -> float:
+    """Return the probability that a Markov channel is idle in the coming slot, given the last."""
+    rates = network.channels[network.channels[channel].source]
+    if network.world.slot == 0:
+        return mean_of(network, 0, channel)
+    return 1 - rates.to_busy if network.channels[channel].idle else rates.to_idle

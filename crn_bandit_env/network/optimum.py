@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crn_bandit_env.compiling.decorators import allocating, compiled
-from crn_bandit_env.network.state import NOBODY, Extras, Network, mean_of
+from crn_bandit_env.network.channels import chance_of_idle
+from crn_bandit_env.network.state import MARKOV, NOBODY, Extras, Network, mean_of
 
 
 @compiled
@@ -51,6 +52,27 @@ def look_up_optimum(network: Network, extras: Extras) -> bool:
             world.best_total += mean_of(network, i, seat.best_action)
             world.n_best += 1
     return True
+
+
+@compiled
+def follow_states(network: Network) -> None:
+    """Give the seats that know the Markov channels' last states those likeliest to be idle.
+
+    Only their ``best_action`` changes. Regret stays against the long-run means.
+    """
+    if network.world.law != MARKOV:
+        return
+    silence, previous = len(network.channels), (np.inf, 0)
+    for i, seat in enumerate(network.seats):
+        if network.last[i].present:
+            best = -1.0, silence  # Channels are ordered by their chance, and then by their number.
+            for k in range(len(network.channels)):
+                option = chance_of_idle(network, k), k
+                if best < option < previous:
+                    best = option
+            previous = best
+            if seat.knows_states:
+                seat.best_action = best[1]
 
 
 @compiled

@@ -6,7 +6,7 @@ from crn_bandit_env.compiling.decorators import compiled, out_of_line
 from crn_bandit_env.compiling.extending import copy_fields
 from crn_bandit_env.network.channels import bits_at, change_means, deal_channels, expect_phase
 from crn_bandit_env.network.emitters import start_emitters
-from crn_bandit_env.network.optimum import assign_optimum, look_up_optimum
+from crn_bandit_env.network.optimum import assign_optimum, follow_states, look_up_optimum
 from crn_bandit_env.network.state import NEVER, NOBODY, Extras, LastSlot, Network
 from crn_bandit_env.network.streams import (
     GOLDEN,
@@ -49,6 +49,8 @@ def turn_over(network: Network, extras: Extras | None = None) -> bool:
         if look_up_optimum(network, extras):
             return users_change
     assign_optimum(network)
+    if world.tells_states and world.slot > 0:
+        follow_states(network)
     return users_change
 
 

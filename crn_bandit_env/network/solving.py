@@ -1,8 +1,11 @@
 """Optimal assignments that are found before a run, because they are too slow to find in a slot."""
 
 import functools
+import hashlib
 import itertools
+import json
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +15,9 @@ from crn_bandit_env.network.phases import MAX_VALUES, Phases
 from crn_bandit_env.network.scenario import Scenario
 
 Actions = NDArray[np.int16]
+
+# The best actions on the graphs of the frontier's shipped splits, by their `graph_digest`.
+SOLVED = Path(__file__).with_name("solved_graphs.json")
 
 # The limits on a graph count work and not seconds, so that every machine gives up on the same ones.
 _MOST_CHOICES = 3000  # Pairs of a user and a channel that it might take.
@@ -75,14 +81,23 @@ def _solve_phases(phases: Phases, advance: float, n_users: int) -> Actions:
     return phases.solved[advance, n_users]
 
 
+def graph_digest(scenario: Scenario) -> str:
+    """Name all that the best actions on a graph depend on."""
+    problem = scenario.n_users, scenario.interference, scenario.mean_table().tolist()
+    return hashlib.sha256(repr(problem).encode()).hexdigest()[:16]
+
+
+@functools.cache
+def _shipped() -> dict[str, list[int]]:
+    return dict(json.loads(SOLVED.read_bytes()))
+
+
 def _solve_graph(scenario: Scenario) -> Actions | None:
     """Give each user a channel or silence, so that neighbours differ. None if that is too hard."""
-    return _solve_once(
-        scenario.interference,
-        scenario.mean_table().tobytes(),
-        scenario.n_users,
-        scenario.n_channels,
-    )
+    if actions := _shipped().get(graph_digest(scenario)):
+        return np.array([actions], np.int16)
+    table = scenario.mean_table().tobytes()
+    return _solve_once(scenario.interference, table, scenario.n_users, scenario.n_channels)
 
 
 @functools.lru_cache(maxsize=256)

@@ -44,6 +44,7 @@ class Seat(Stream):
     action: Position  # For the coming slot.
     counted_on: Position  # The channel whose `senders` include it, or K.
     senses: bool  # Its user is told the sample in a collision.
+    knows_states: bool  # Its `best_action` follows the Markov channels' last states.
     has_user: bool
     collided: bool  # In the last slot, whether or not its user is told.
     last_channel: Small
@@ -107,6 +108,7 @@ class World(Stream):
     shuffle: bool
     min_gap: float  # Negative unless the means are random.
     flagged: bool  # Users are told of collisions.
+    tells_states: bool  # Some seat `knows_states`.
     collision: int
     law: int
     concentration: float

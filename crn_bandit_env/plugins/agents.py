@@ -29,7 +29,7 @@ ASKABLE = {"n_users": "N", "horizon": "T", "clock": "clock", "optimum": "means"}
 # An agent that needs one of these is told it by a call of its method `brief`, before it acts.
 BRIEFED = ("seat", "transitions")
 # What an agent may list in its `needs` attribute.
-DECLARABLE = ("sensing", "clock", "controller", *BRIEFED, "scan")
+DECLARABLE = ("sensing", "clock", "controller", *BRIEFED, "scan", "states")
 
 
 class Agent(Protocol):
@@ -122,8 +122,9 @@ class AgentSpec:
             asked.update(inspect.signature(type(part).__init__).parameters)
             needs.update(declared(part, "needs"))
         refuse_unknown(f"need of {self.name}", sorted(needs), DECLARABLE)
-        if "controller" in needs and "controller" not in declared(self.cls, "needs"):
-            raise ValueError(f"{self.name} must have needs = ('controller',) on its class")
+        for need in ("controller", "states"):
+            if need in needs and need not in declared(self.cls, "needs"):
+                raise ValueError(f"{self.name} must have needs = ({need!r},) on its class")
         needs.update(ASKABLE[name] for name in asked & ASKABLE.keys())
         return frozenset(needs)
 

@@ -1,6 +1,6 @@
 """Building an agent for a stay. This is the one place that decides what an agent is given."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,13 +37,19 @@ def require_optimum(spec: AgentSpec, scenario: Scenario) -> None:
 class AgentFactory:
     """Builds one spec's agents, and gives each only what it asks for.
 
+    ``seats`` are those that the spec plays, in all the networks.
+
     Attributes:
         knows: What those built so far asked for or declared. A scan counts only where there is one.
         needs_scan: Whether their observations end in a scan. That is zeros where there is none.
     """
 
-    def __init__(self, spec: AgentSpec, scenario: Scenario, networks: Networks) -> None:
+    def __init__(
+        self, spec: AgentSpec, scenario: Scenario, networks: Networks, seats: Sequence[int] = ()
+    ) -> None:
         require_optimum(spec, scenario)
+        if "states" in declared(spec.cls, "needs"):  # This must be set before slot 0 is played.
+            networks.worlds["tells_states"] = networks.seats["knows_states"][:, seats] = True
         self.spec, self._scenario, self._table = spec, scenario, networks.seats
         self._channels = networks.channels
         self.knows: set[str] = set()

@@ -84,7 +84,7 @@ class _Team(ABC):
     def __init__(
         self, spec: AgentSpec, simulation: Simulated, seats: list[int], network: int | slice
     ) -> None:
-        self.factory = AgentFactory(spec, simulation.scenario, simulation.networks)
+        self.factory = AgentFactory(spec, simulation.scenario, simulation.networks, seats)
         self.simulation, self.seats, self.network = simulation, seats, network
         self.n_channels = simulation.scenario.n_channels
         self.agents: dict[int, Any] = {}  # By seat. One that acts for several is in the first.

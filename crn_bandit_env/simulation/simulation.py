@@ -169,13 +169,14 @@ class Simulation:
         """Return what no user knows, with a row for each network.
 
         In order: the log of the slot, the means, who is present, each seat's last action
-        divided by K, and each channel's senders in the last slot divided by the seats. ``means``
-        takes the place of the networks' own. Then comes the scenario's `extra_state`.
+        divided by K, and each channel's senders in the last slot divided by the seats. Then
+        comes the scenario's `extra_state`. Networks of several scenarios must give ``means`` of one
+        shape, and their states go without that part.
         """
+        extra = extra_state(self.scenario, self.networks) if means is None else []
         means = self.networks.means if means is None else means
         states = np.empty((len(means), state_size(self.scenario, means.shape[1])), np.float32)
         describe(states, self.networks.worlds, self.networks.last, means)
-        extra = extra_state(self.scenario, self.networks)
         return np.concatenate([states, *extra], axis=1, dtype=np.float32) if extra else states
 
     @property

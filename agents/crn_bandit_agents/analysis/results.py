@@ -27,6 +27,7 @@ from crn_bandit_agents.analysis.statistics import (
     mean_interval,
     paired_difference,
 )
+from crn_bandit_agents.analysis.suite_networks import PREFIXES
 from crn_bandit_agents.engine.experiment import Curves
 from crn_bandit_agents.files import unless_open, write_text
 from crn_bandit_agents.store.blocks import METRICS, DamagedError
@@ -252,7 +253,7 @@ class Results:
     def write_summary(self) -> None:
         """Write ``summary.csv`` and ``seats.csv``; and those of tuning or the suite, if any."""
         tables = {name: getattr(self, name) for name in ("summary", "seats", "tuning")}
-        was_suite = any(row["scenario"].startswith("suite/") for row in self.manifest["set_aside"])
+        was_suite = any(row["scenario"].startswith(PREFIXES) for row in self.manifest["set_aside"])
         if self.scores or was_suite:  # In any other folder, files of these names are the user's.
             tables |= {name: self.scores.table(name) if self.scores else [] for name in TABLES}
         for name, rows in tables.items():

@@ -1,4 +1,4 @@
-"""Agents' scores on the suite's networks, and what can be said of them."""
+"""Agents' scores on a suite's networks, and what can be said of them."""
 
 import itertools
 import math
@@ -17,6 +17,7 @@ from crn_bandit_agents.analysis.suite_networks import SuiteNetwork
 from crn_bandit_agents.engine.experiment import KNOWLEDGE
 
 WORST_SHARE = 0.05
+CROWDS = "crowds"  # Its score rewards starving most users, so fairness is shown beside it.
 TABLES = ("scores", "standings", "chances", "networks")  # Each is a CSV file, and a frame.
 
 
@@ -32,6 +33,7 @@ class LeaderboardEntry(NamedTuple):
         is_own: Whether it was played for this folder, and is no shipped score.
         edited: Its files that have changed since.
         failed_check: Why it is not ranked, if it failed its check.
+        fairness: On the frontier, Jain's index on each network.
     """
 
     name: str
@@ -42,11 +44,13 @@ class LeaderboardEntry(NamedTuple):
     is_own: bool = False
     edited: tuple[str, ...] = ()
     failed_check: str = ""
+    fairness: Sequence[float] = ()
 
 
 def knowledge_of(results: Sequence[Result]) -> tuple[str, ...]:
-    """Return what an agent was given on any network."""
-    return tuple(fact for fact in KNOWLEDGE if any(fact in result.knows for result in results))
+    """Return what an agent was given on any network. A scan counts as its own feedback."""
+    known = set[str]().union(*(result.knows for result in results)) - {"scan"}
+    return tuple(fact for fact in KNOWLEDGE if fact in known)
 
 
 def outside_of(results: Sequence[Result], networks: Sequence[SuiteNetwork]) -> tuple[str, ...]:
@@ -75,6 +79,11 @@ class Scores:
     def families(self) -> list[str]:
         """The families' names."""
         return list(dict.fromkeys(network.family.name for network in self.networks))
+
+    @property
+    def is_frontier(self) -> bool:
+        """Whether the networks are the frontier's."""
+        return self.networks[0].suite == "frontier"
 
     @cached_property
     def groups(self) -> dict[tuple[str, ...], list[LeaderboardEntry]]:
@@ -107,6 +116,18 @@ class Scores:
         strata = zip(self.families, self._strata(entry.scores), strict=True)
         return {family: score_interval(own[np.newaxis]) for family, own in strata}
 
+    def family_means(self, entry: LeaderboardEntry) -> dict[str, float]:
+        """Like `by_family`, without the intervals."""
+        return dict(zip(self.families, self._strata(entry.scores).mean(axis=1), strict=True))
+
+    def best_on(self, family: str, among: Sequence[LeaderboardEntry]) -> LeaderboardEntry:
+        """Return the first of some agents that has the highest score on a family."""
+        return max(among, key=lambda entry: self.family_means(entry)[family])
+
+    def fairness_in_crowds(self, entry: LeaderboardEntry) -> float:
+        """Return an agent's mean fairness on the family `CROWDS`."""
+        return float(self._strata(np.array(entry.fairness))[self.families.index(CROWDS)].mean())
+
     def worst(self, entry: LeaderboardEntry) -> float:
         """Return an agent's mean score on its worst 5% of the networks."""
         return float(np.sort(entry.scores)[: math.ceil(WORST_SHARE * len(self.networks))].mean())
@@ -130,9 +151,12 @@ class Scores:
         if name == "networks":
             rows = []
             for entry in ranked:
-                for network, score in zip(self.networks, entry.scores.tolist(), strict=True):
-                    where: Cells = {"network": str(network), "family": network.family.name}
-                    rows.append(where | {"agent": entry.name, "score": score})
+                for i, network in enumerate(self.networks):
+                    row: Cells = {"network": str(network), "family": network.family.name}
+                    row |= {"agent": entry.name, "score": float(entry.scores[i])}
+                    if entry.fairness:
+                        row["fairness"] = entry.fairness[i]
+                    rows.append(row)
             return rows
         if name == "chances":
             return [
@@ -154,6 +178,8 @@ class Scores:
         row |= {"worst_5%": self.worst(entry), "worst_network": str(self.worst_network(entry))}
         for name, interval in ({"overall": self.overall(entry)} | self.by_family(entry)).items():
             row |= dict(zip((name, f"{name}_ci_low", f"{name}_ci_high"), interval, strict=True))
+        if CROWDS in self.families:
+            row[f"{CROWDS}_fairness"] = self.fairness_in_crowds(entry)
         return row
 
     def _strata(self, by_network: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from crn_bandit_agents.analysis.scores import LeaderboardEntry, Scores
 from crn_bandit_agents.analysis.suite_networks import SUITES, SuiteNetwork, score
+from crn_bandit_agents.engine.experiment import NUMBERS
 from crn_bandit_agents.files import write_text
 
 FOLDER = Path(__file__).with_name("shipped")
@@ -22,13 +23,15 @@ class AgentRuns(BaseModel):
         knows: As in `LeaderboardEntry`.
         outside: As in `LeaderboardEntry`.
         rewards: What its users earned on each network.
+        fairness: As in `LeaderboardEntry`.
     """
 
     spec: str
     revision: int
     knows: tuple[str, ...]
     outside: tuple[str, ...]
-    rewards: list[int]
+    rewards: list[int | float]
+    fairness: list[float] = []
 
 
 class Shipped(BaseModel):
@@ -37,11 +40,13 @@ class Shipped(BaseModel):
     Attributes:
         numbers: The revision of the random streams and the rules.
         networks: The digest of each network's fields, by its name.
+        ceilings: On the frontier, each network's. On the suite they are the rewards of `oracle`.
         agents: By what tables call them.
     """
 
     numbers: int
     networks: dict[str, str]
+    ceilings: list[int | float] = []
     agents: dict[str, AgentRuns]
 
     @classmethod
@@ -53,16 +58,19 @@ class Shipped(BaseModel):
     @classmethod
     def covering(cls, networks: Sequence[SuiteNetwork]) -> "Shipped | None":
         """Return the scores that take in all of some networks, if any do."""
-        for shipped in filter(None, (cls.load(name, networks[0].family.split) for name in SUITES)):
-            if all(str(network) in shipped.networks for network in networks):
+        first = networks[0]
+        for name in SUITES:
+            shipped = cls.load(name, first.family.split) if name.startswith(first.suite) else None
+            if shipped and all(str(network) in shipped.networks for network in networks):
                 return shipped
         return None
 
     def save(self, suite: str, split: str) -> None:
         """Write the file, with a line for each agent."""
-        head = json.dumps(self.model_dump(exclude={"agents"}))[:-1]
+        head = json.dumps(self.model_dump(exclude={"agents"}, exclude_defaults=True))[:-1]
         lines = (
-            f"{json.dumps(name)}: {own.model_dump_json()}" for name, own in self.agents.items()
+            f"{json.dumps(name)}: {own.model_dump_json(exclude_defaults=True)}"
+            for name, own in self.agents.items()
         )
         text = head + ', "agents": {\n' + ",\n".join(lines) + "\n}}\n"
         write_text(FOLDER / f"{suite}-{split}.json", text)
@@ -71,11 +79,20 @@ class Shipped(BaseModel):
         """Return the agents' scores on some of the networks, or on all."""
         networks = networks or [SuiteNetwork.named(name) for name in self.networks]
         places = {name: i for i, name in enumerate(self.networks)}
-        wanted, oracle = [places[str(n)] for n in networks], self.agents["oracle"].rewards
-        entries = [
-            LeaderboardEntry(
-                name, own.spec, own.knows, own.outside, score(own.rewards, oracle)[wanted]
-            )
-            for name, own in self.agents.items()
-        ]
+        wanted = [places[str(network)] for network in networks]
+        ceilings = self.ceilings or self.agents["oracle"].rewards
+        entries = []
+        for name, own in self.agents.items():
+            scores = score(own.rewards, ceilings)[wanted]
+            fairness = [own.fairness[i] for i in wanted] if own.fairness else []
+            facts = own.spec, own.knows, own.outside
+            entries.append(LeaderboardEntry(name, *facts, scores, fairness=fairness))
         return Scores(networks, entries)
+
+
+def shipped_ceilings(networks: Sequence[SuiteNetwork], seed: int = 0) -> dict[str, float]:
+    """Return the ceilings of some of the frontier's networks by their names, if all are shipped."""
+    shipped = Shipped.covering(networks) if networks[0].suite == "frontier" else None
+    if not shipped or (seed, shipped.numbers) != (0, NUMBERS):
+        return {}
+    return dict(zip(shipped.networks, shipped.ceilings, strict=True))

@@ -5,6 +5,7 @@ import shutil
 import zipfile
 from pathlib import Path
 
+from crn_bandit_agents.analysis.suite_networks import suite_of
 from crn_bandit_agents.cli.studies import read_fields
 from crn_bandit_agents.learned.settings import Settings, checkpoint_of, has_scan, has_sensing
 from crn_bandit_agents.report.terminal import messages, progress_bar
@@ -107,8 +108,8 @@ def _with_scenario(
     """Return the settings with their scenario or family changed as the flags say."""
     scenario = as_source(source or settings.scenario, **read_fields(assignments, rule))
     if isinstance(scenario, Family):
-        K = scenario.n_channels
-        suite = ("suite-9",) if K == 9 else ("suite", "--set", f"n_channels={K}")
+        K, name = scenario.n_channels, suite_of(scenario)
+        suite = (f"{name}-9",) if K == 9 else (name, "--set", f"n_channels={K}")
         return settings._replace(scenario=scenario, typed=(*suite, "--split", "validation"))
     typed = [str(source)] if source else list(settings.typed)
     for assignment in assignments:

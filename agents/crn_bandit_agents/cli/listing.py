@@ -7,7 +7,7 @@ from crn_bandit_agents.engine.experiment import KNOWLEDGE
 from crn_bandit_agents.report.tables import TextTable
 from crn_bandit_agents.report.terminal import show
 from crn_bandit_agents.studies.study import SHIPPED
-from crn_bandit_env.families.laws import LAWS
+from crn_bandit_env.families.family import EVERY_LAW, FRONTIER
 from crn_bandit_env.network.presets import PRESETS
 from crn_bandit_env.plugins.agents import ASKABLE, registered, resolve
 from crn_bandit_env.reading.scenarios import as_scenario
@@ -18,8 +18,8 @@ def show_all() -> None:
     header = ["agent", "must know", "what it does", "parameters"]
     notes = [
         "Every agent knows K and its own feedback. N is the number of seats, T the horizon, and "
-        "clock a common clock or start. Transitions are those of Markov channels. Sensing and a "
-        "scan are used where the scenario gives them."
+        "clock a common clock or start. Transitions and states are those of Markov channels. "
+        "Sensing and a scan are used where the scenario gives them."
     ]
     rows = [_agent(name) for name in sorted(registered())]
     show(TextTable("Agents", header, rows, notes, header))
@@ -34,12 +34,17 @@ def show_all() -> None:
         [name, tomllib.loads(path.read_text("utf-8"))["about"]] for name, path in SHIPPED.items()
     ]
     rows += [
-        ["suite", "Your agent's place among all shipped ones, on networks of the families below"],
-        ["suite-9", "The same with K = 9, for a policy with fixed spaces"],
+        ["suite", "Your agent's place among all shipped ones, on networks like the paper's"],
+        ["frontier", "The same on harder networks, where there is room to win"],
+        ["suite-9, frontier-9", "The same with K = 9, for a policy with fixed spaces"],
     ]
     show(TextTable("Studies", ["study", "about"], rows, (), ["study", "about"]))
-    rows = [[name, law.about] for name, law in LAWS.items()]
-    show(TextTable("Families", ["family", "about"], rows, (), ["family", "about"]))
+    header = ["family", "in", "about"]
+    rows = [
+        [name, "frontier" if name in FRONTIER else "suite", law.about]
+        for name, law in EVERY_LAW.items()
+    ]
+    show(TextTable("Families", header, rows, (), header))
 
 
 def _agent(name: str) -> list[str]:

@@ -77,7 +77,8 @@ def run(
 
     For example: `crn-bandit run paper-6-of-9 --agent mega --agent "rho-rand(index='kl-ucb')"`.
     `crn-bandit run suite --split validation --agent mine.py:Mine` shows your agent's place among
-    all the shipped ones. Your own agents are checked first, and marked if they fail.
+    all the shipped ones, and `run frontier` does so on harder networks. Your own agents are
+    checked first, and marked if they fail.
 
     Args:
         scenario: A preset, a study, a TOML file of either kind, or a suite. See `crn-bandit list`.
@@ -211,8 +212,8 @@ def train(
         reward: Train on each user's own reward, the default, or on the mean of those present.
         resume: Go on from the checkpoint in the file, with its settings unless flags change them.
         set_: Override a scenario field, as in `--set n_users=3`; once for each.
-        family: Train on a new network of this family, or of `all`, in each episode. K is 9 unless
-            `--set n_channels=...` pins another.
+        family: Train on a new network of this family in each episode: `all` has the suite's eight,
+            and `frontier` its six. K is 9 unless `--set n_channels=...` pins another.
         split: Of the family: train, the default, or validation.
         rule: A rule of your own, as for `run`.
     """
@@ -246,7 +247,7 @@ def tune(
             parameter. By default a baseline's own.
         trials: Settings to try. By default 60, as for the baselines.
         runs: Training networks of each family. By default 6, as for the baselines.
-        family: Tune for only this family.
+        family: Tune for one family, for `all` of the suite's, or for the `frontier`.
         seed: For the search.
         jobs: Cores to use. By default all.
         out: A CSV file for the trials. The same command goes on from those that it holds.

@@ -76,12 +76,13 @@ def tune(
         *notes_on({str(spec): failed_check}),
     ]
     show(TextTable(title, ["", "agent", "train", "validation"], rows, notes, ["", "agent"]))
-    words = ["crn-bandit", "run", "suite", "--split", "validation"]
-    if family != "all":
-        words += ["--family", family]
+    suite = training[0].suite
+    words = ["crn-bandit", "run", suite, "--split", "validation"]
+    if training[0].family == training[-1].family:
+        words += ["--family", training[0].family.name]
     for assignment in assignments:
         words += ["--set", assignment]
-    print("\nTo place it on the suite (without --split it plays the test split: do that last):")
+    print(f"\nTo place it on the {suite} (without --split it plays the test split: do that last):")
     print(command_line([*words, "--agent", str(shown["tuned"].spec)]))
 
 

@@ -71,7 +71,7 @@ class CompiledRun:
         self._adapters: list[KernelAdapter] = []  # One for each factory, and then any rule's.
         offsets = []
         for spec, seats in experiment.population.teams(range(scenario.n_users)):
-            factory = AgentFactory(spec, scenario, self.networks)
+            factory = AgentFactory(spec, scenario, self.networks, seats)
             self._factories.append(factory)
             with self._naming_failures(spec, slot=0):
                 agent = factory.build(0, seats, seed=0, slot=0)
@@ -79,7 +79,8 @@ class CompiledRun:
                 offsets.append(scan_offset(adapter.channel) if factory.needs_scan else NO_SCAN)
             self._adapters.append(adapter)
         self._scan_offsets = np.array(offsets, np.int64)
-        self._blank.seats["senses"] = self.networks.seats["senses"]
+        # The factories have noted what each seat is told, and every run must start with that.
+        self._blank.seats[:], self._blank.worlds[:] = self.networks.seats, self.networks.worlds
         self._teams = tuple(adapter.team for adapter in self._adapters)
         self._has_controller = np.zeros(len(self._adapters), np.bool_)
         self.rule = RuleAdapter(scenario) if scenario.rule else None

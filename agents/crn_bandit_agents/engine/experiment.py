@@ -31,7 +31,10 @@ Curves = NDArray[np.float64]
 # new runs are never mixed. A change to one shipped agent raises that class's `revision` instead.
 NUMBERS = 2
 
-KNOWLEDGE = ("sensing", "N", "T", "clock", "controller", "means", "seat", "transitions", "scan")
+KNOWLEDGE = (
+    *("sensing", "N", "T", "clock", "controller", "means"),
+    *("seat", "transitions", "scan", "states"),
+)
 
 Condition = Callable[[Scenario], bool]
 

@@ -80,7 +80,9 @@ def has_sensing(source: object) -> bool:
 
 
 def has_scan(source: object) -> bool:
-    """Whether the observations of a scenario end in a scan."""
+    """Whether the observations of a scenario or a family end in a scan."""
+    if isinstance(source, Family):
+        return source.has_scan
     return getattr(source, "scan", None) is not None
 
 

@@ -44,7 +44,7 @@ class Request:
         names = self.limit(self.agents, MOST_CURVES if kind == "profiles" else MOST_SUITE_ROWS)
         shown = [entry for entry in scores.ranked if entry.name in names]
         if kind == "profiles":
-            return suite.profiles(self.options, shown)
+            return suite.profiles(self.options, scores, shown)
         return suite.heat_map(self.options, scores, shown)
 
     def on_one_scenario(self, need: str) -> tuple[PlotOptions, str, dict[str, Result]]:

@@ -1,4 +1,4 @@
-"""The suite's two figures: agents by families, and score profiles."""
+"""A suite's two figures: agents by families, and score profiles."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,8 @@ from crn_bandit_agents.analysis.scores import LeaderboardEntry, Scores
 from crn_bandit_agents.plots import style
 from crn_bandit_agents.plots.builder import AxesBuilder, PlotOptions
 
-_PALEST = 60.0  # Lower scores all have the palest colour, so that the good ones can be told apart.
+# Lower scores all have the palest colour, so that the good ones can be told apart.
+_PALEST, _PALEST_ON_FRONTIER = 60.0, 20.0
 _ONLY_K = "know only K"
 _ROW_HEIGHT = 0.15  # inches
 _LEAST_LOSS = 0.05  # A profile's axis ends at the score 100 minus this.
@@ -38,21 +39,21 @@ def heat_map(options: PlotOptions, scores: Scores, shown: Sequence[LeaderboardEn
     if has_room:
         row_height += 0.04
     builder = AxesBuilder(options, "", row_height * len(rows) + (0.25 if has_room else 0.7))
-    axes = builder.axes
+    axes, palest = builder.axes, _PALEST_ON_FRONTIER if scores.is_frontier else _PALEST
     cells = np.full((len(rows), len(columns)), np.nan)
     for row, entry in enumerate(rows):
         if isinstance(entry, str):
             axes.text(-0.45, row + 0.1, entry, va="center", style="italic", size=style.SMALL)
             continue
-        by_family = entry.scores.reshape(len(scores.families), -1).mean(axis=1)
-        cells[row] = [by_family.mean(), *by_family]
+        by_family = scores.family_means(entry).values()
+        cells[row] = [entry.scores.mean(), *by_family]
         for column, value in enumerate(cells[row]):
             mark = "†" if columns[column] in entry.outside else ""
-            colour = "white" if value > (100 + _PALEST) / 2 + 4 else "black"
+            colour = "white" if value > palest + 0.6 * (100 - palest) else "black"
             digits = 1 if has_room or (column == 0 and value < 99.95) else 0
             place = {"ha": "center", "va": "center", "color": colour, "size": style.SMALL}
             axes.text(column, row, f"{value:.{digits}f}{mark}", place)
-    axes.imshow(cells, "Blues", Normalize(_PALEST, 100), aspect="auto", interpolation="none")
+    axes.imshow(cells, "Blues", Normalize(palest, 100), aspect="auto", interpolation="none")
     axes.axvline(0.5, color="white", linewidth=1.5)
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.set_xticks(range(len(columns)), columns, rotation=0 if has_room else 90)
@@ -60,7 +61,8 @@ def heat_map(options: PlotOptions, scores: Scores, shown: Sequence[LeaderboardEn
     for text, entry in zip(axes.get_yticklabels(), listed.values(), strict=True):
         text.set_fontweight("bold" if entry.is_own else "normal")
     axes.spines[:].set_visible(False)
-    note = "Reward as % of the optimum's; darker is better."
+    ceiling = "ceiling" if scores.is_frontier else "optimum's"
+    note = f"Reward as % of the {ceiling}; darker is better."
     if any(entry.outside for entry in shown):
         note += " † Not made for that family."
     return builder.finish(note)
@@ -72,16 +74,20 @@ def _heading(entry: LeaderboardEntry) -> str:
     return f"also know {', '.join(entry.knows)}" if entry.knows else _ONLY_K
 
 
-def profiles(options: PlotOptions, shown: Sequence[LeaderboardEntry]) -> Figure:
+def profiles(options: PlotOptions, scores: Scores, shown: Sequence[LeaderboardEntry]) -> Figure:
     """Draw, for each score, the share of networks on which an agent reaches it."""
     builder = AxesBuilder(options, "Score profiles: higher is better")
-    losses = np.geomspace(_LEAST_LOSS, 100, 300)
+    axes = builder.axes
+    if scores.is_frontier:
+        losses, ticks = np.linspace(0, 100, 300), [100, 80, 60, 40, 20, 0.0]
+        axes.set(xlim=(100, 0), xlabel="score")
+    else:
+        losses, ticks = np.geomspace(_LEAST_LOSS, 100, 300), [100, 20, 5, 2, 0.5, 0.1]
+        axes.set(xscale="log", xlim=(100, _LEAST_LOSS), xlabel="score, stretched near 100")
     for entry in shown:
         reached = 100 * (entry.scores[:, np.newaxis] >= 100 - losses).mean(axis=0)
         builder.line(entry.name, losses, reached, linewidth=2 if entry.is_own else 1)
-    ticks = [100, 20, 5, 2, 0.5, 0.1]
-    builder.axes.set(xscale="log", xlim=(100, _LEAST_LOSS), ylim=(0, 101))
-    builder.axes.set_xticks(ticks, [f"{100 - loss:g}" for loss in ticks])
-    builder.axes.minorticks_off()
-    builder.axes.set(xlabel="score, stretched near 100", ylabel="% of networks reaching it")
+    axes.set_xticks(ticks, [f"{100 - loss:g}" for loss in ticks])
+    axes.minorticks_off()
+    axes.set(ylim=(0, 101), ylabel="% of networks reaching it")
     return builder.finish()

@@ -64,9 +64,11 @@ def _of_suite(scores: Scores, seed: int) -> Overview:
     table = suite.standings(scores, peers)
     others = len(scores.entries) - len(peers)
     rest = [f"{others} agents that know other things are left out here."] if others > 1 else []
-    families = suite.by_family(scores, suite.with_leaders(scores))
+    families = [suite.by_family(scores, suite.with_leaders(scores))]
+    if scores.is_frontier and () in scores.groups:
+        families.append(suite.best_by_family(scores))
     findings = [(suite.finding(scores, e), suite.replay_command(scores, e, seed)) for e in own]
-    return Overview([table._replace(notes=[*table.notes, *rest]), families], findings)
+    return Overview([table._replace(notes=[*table.notes, *rest]), *families], findings)
 
 
 def in_brief(failures: list[str]) -> list[str]:

@@ -67,7 +67,9 @@ def write_with_overview(results: Results, overview: Overview, figures: Amount) -
     if (scores := results.scores) and scores.entries:
         drawn = images(gallery.of_suite(data))
         more = "standings.csv has every interval and worst network, and chances.csv every pair."
-        sections.append(Section(suite.title(scores), suite.ABOUT, overview.tables[1:], drawn))
+        sections.append(
+            Section(suite.title(scores), suite.about(scores), overview.tables[1:], drawn)
+        )
         sections.append(Section("All agents", more, [suite.standings(scores, scores.ranked)], []))
     elif is_paper:
         drawn = images(paper_figures(results))

@@ -1,11 +1,11 @@
-"""What a report says of the suite: its tables, and its findings in words."""
+"""What a report says of a suite: its tables, and its findings in words."""
 
 import math
 from collections.abc import Sequence
 from itertools import chain
 
 from crn_bandit_agents.analysis.marks import marked, notes_on
-from crn_bandit_agents.analysis.scores import LeaderboardEntry, Scores
+from crn_bandit_agents.analysis.scores import CROWDS, LeaderboardEntry, Scores
 from crn_bandit_agents.analysis.statistics import FEW, Interval
 from crn_bandit_agents.report.describing import knowing, plural
 from crn_bandit_agents.report.tables import TextTable, notes_on_edits
@@ -19,11 +19,22 @@ _TOO_FEW = (
     "intervals be. Play more before you trust them."
 )
 
-ABOUT = (
-    "A score is the users' reward as a percentage of what oracle earns in the same run. Brackets "
-    "hold 95% intervals, which allow for the luck of the networks. Agents are ranked only among "
-    "those that know the same things."
+_FAIRNESS = (
+    f"Fairness is Jain's index of the users' rewards on {CROWDS}, where starving most of them "
+    "scores best. It is 1 if all earn the same."
 )
+
+
+def about(scores: Scores) -> str:
+    """Say what a score is."""
+    ceiling = "oracle earns in the same run"
+    if scores.is_frontier:
+        ceiling = "genie earns in the same run without emitters and switch cost"
+    return (
+        f"A score is the users' reward as a percentage of what {ceiling}. Brackets hold 95% "
+        "intervals, which allow for the luck of the networks. Agents are ranked only among those "
+        "that know the same things."
+    )
 
 
 def own_agents(scores: Scores) -> list[LeaderboardEntry]:
@@ -55,15 +66,22 @@ def standings(scores: Scores, shown: Sequence[LeaderboardEntry]) -> TextTable:
     compared = own_agents(scores)[:_MOST_COMPARED] if len(shown) > 1 else []
     letters = "ABC" if len(compared) > 1 else ["it"]
     header = ["#", "agent", "also knows", "overall", "worst 5%"]
+    has_crowds = CROWDS in scores.families
+    if has_crowds:
+        header.append("fairness")
     header += [f"{letter} wins, %" for letter in letters[: len(compared)]]
     rows = []
     for entry in shown:
         row = [str(scores.rank(entry) or "-"), _name(entry), ", ".join(entry.knows)]
         row += [with_interval(scores.overall(entry)), f"{scores.worst(entry):.1f}"]
+        if has_crowds:
+            row.append(f"{scores.fairness_in_crowds(entry):.2f}")
         for own in compared:
             row.append("" if own is entry else with_interval(scores.chance(own, entry), 100, 0))
         rows.append(row)
     notes = ["Worst 5% is the mean score on the agent's own worst networks."]
+    if has_crowds:
+        notes.append(_FAIRNESS)
     notes += [
         f"'{letter} wins' is the share of networks on which {own.name} beats that row."
         for letter, own in zip(letters, compared, strict=False)
@@ -83,9 +101,27 @@ def by_family(scores: Scores, shown: Sequence[LeaderboardEntry]) -> TextTable:
         for family, row in zip(scores.families, rows, strict=True):
             mark = "†" if family in entry.outside else ""
             row.append(with_interval(intervals[family]) + mark)
+    if CROWDS in scores.families:
+        fairness = [f"{scores.fairness_in_crowds(entry):.2f}" for entry in shown]
+        rows.insert(scores.families.index(CROWDS) + 1, [f"{CROWDS}: fairness", *fairness])
     notes = [_MARKS] if any("†" in cell for cell in chain.from_iterable(rows)) else []
     notes += _cautions(scores, shown)
     return TextTable("By family", ["family", *map(_name, shown)], rows, notes, ["family"])
+
+
+def best_by_family(scores: Scores) -> TextTable:
+    """Return each family's best score among the agents that know only K, and among all."""
+    sound = [entry for entry in scores.ranked if not entry.failed_check]
+    rows = []
+    for family in scores.families:
+        row = [family]
+        for among in (scores.groups[()], sound):
+            best = scores.best_on(family, among)
+            row += [f"{scores.family_means(best)[family]:.1f}", _name(best)]
+        rows.append(row)
+    header = ["family", "knowing only K", "by", "any agent", "reached by"]
+    notes = ["This much is known to be reachable. 100 is a ceiling, and need not be."]
+    return TextTable("The best on each family", header, rows, notes, header[::2])
 
 
 def with_leaders(scores: Scores) -> list[LeaderboardEntry]:
@@ -112,17 +148,18 @@ def finding(scores: Scores, entry: LeaderboardEntry) -> str:
 
 def replay_command(scores: Scores, entry: LeaderboardEntry, seed: int) -> str:
     """Return the command that plays an agent's worst network again, with a report of its curves."""
-    network = str(scores.worst_network(entry))
+    worst = scores.worst_network(entry)
+    network, best = str(worst), worst.ceiling_agent
     if ":" not in entry.spec and entry.spec.partition("(")[0] not in registered():
         # It was given as an object, which no command can name.
         options = f"runs=1, seed={seed}" if seed else "runs=1"
         if entry.spec.isidentifier():
-            return f'compare([{entry.spec}, "oracle"], "{network}", {options})'
-        return f'compare([agent, "oracle"], "{network}", {options})  # agent is your {entry.name}'
+            return f'compare([{entry.spec}, "{best}"], "{network}", {options})'
+        return f'compare([agent, "{best}"], "{network}", {options})  # agent is your {entry.name}'
     words = ["crn-bandit", "run", network, "--runs", "1"]
     if seed:
         words += ["--seed", str(seed)]
-    return command_line([*words, "--agent", entry.spec, "--agent", "oracle"])
+    return command_line([*words, "--agent", entry.spec, "--agent", best])
 
 
 def _name(entry: LeaderboardEntry) -> str:

@@ -1,5 +1,7 @@
 """Selfish Thompson sampling (Bonnefoi, Besson, Moy, Kaufmann and Palicot, CROWNCOM 2017)."""
 
+from typing import Any
+
 from crn_bandit_agents.kernel import (
     CompiledAgent,
     LastSlot,
@@ -21,14 +23,26 @@ class Channel(Record):
 
 
 @compiled
-def step(me: Memory, channels: Table[Channel], last: LastSlot) -> int:
-    """Draw a mean for each channel, and take the largest. A collision is a failure."""
-    if last.action != len(channels):
-        channels[last.action].successes += last.reward
-        channels[last.action].failures += 1 - last.reward
+def count(counts: Any, reward: float) -> None:
+    """Add a reward to some ``successes`` and ``failures``. A collision is a failure."""
+    counts.successes += reward
+    counts.failures += 1 - reward
+
+
+@compiled
+def sample_best(me: Memory, channels: Table[Channel]) -> int:
+    """Draw a mean for each channel, and take the largest."""
     for channel in channels:
         channel.score = beta(me, 1 + channel.successes, 1 + channel.failures)
     return best(me, channels)
+
+
+@compiled
+def step(me: Memory, channels: Table[Channel], last: LastSlot) -> int:
+    """Count the last slot, and sample."""
+    if last.action != len(channels):
+        count(channels[last.action], last.reward)
+    return sample_best(me, channels)
 
 
 class Thompson(CompiledAgent):

@@ -105,6 +105,7 @@ def _describe(study: Study, command: str | None, turn: int) -> tuple[list[Row], 
             place=place,
             is_policy=any(map(_is_live_policy, experiment.specs)),
             rule=networks[names[id(experiment.scenario)]].get("rule", ""),
+            ceiling=study.ceilings.get(entry.scenario),
         )
         rows.append(row)
     return rows, networks

@@ -1,4 +1,4 @@
-"""Finding out at once that an agent cannot play the suite, and not 400 times over."""
+"""Finding out at once that an agent cannot play a suite, and not 400 times over."""
 
 import contextlib
 from collections.abc import Iterable
@@ -8,8 +8,8 @@ from crn_bandit_agents.engine.tasks import Task
 from crn_bandit_agents.execution.pool import Pool
 
 _ADVICE = (
-    ".\nHere K runs from {} to {}. An agent that is made for one K can play suite-9, or "
-    "suite --set n_channels=K"
+    ".\nHere K runs from {} to {}. An agent that is made for one K can play suite-9 and "
+    "frontier-9, or add --set n_channels=K"
 )
 
 

@@ -4,7 +4,9 @@ import itertools
 import json
 from pathlib import Path
 
-TUNED = Path(__file__).with_name("tuned.json")  # The best spec that each search found.
+# The best spec that each search found.
+TUNED = Path(__file__).with_name("tuned.json")
+TUNED_ON_FRONTIER = Path(__file__).with_name("tuned-on-frontier.json")
 
 _INDEX = "index=kl-ucb,ucb1"
 _THRESHOLD = "threshold=2.0..3000:log"
@@ -16,7 +18,9 @@ PUBLISHED = (
     *("rho-rand(index='kl-ucb')", "rho-est(index='kl-ucb')", "tdfs", "tdfs(agreed=True)"),
     *("rand-top-m", "mc-top-m", "mc-top-m-est", "dynamic-musical-chairs"),
     *("sic-mmab", "dpe1", "beacon", "game-of-thrones"),
-    *("ducb4", "centralized", "myopic", "oracle"),
+    *("contextual-thompson", "contextual-thompson(context='stay')"),
+    *("contextual-thompson(context='scan')", "yielder"),
+    *("ducb4", "centralized", "myopic", "genie", "oracle"),
 )
 
 # Only c / d^2 matters to MEGA and epsilon-greedy, so d stays as published.
@@ -41,6 +45,8 @@ RANGES = {
         *("c1=10..5000:log", "c2=10..20000:log", "c3=10..100000:log"),
     ],
     "ducb4": ["epsilon=0.01..0.99:log"],
+    "contextual-thompson": ["context=success,stay,scan", "weight=0.25..32:log"],
+    "yielder": ["gain=0.5..100:log", "most_trust=1..1000:log", "rest=0.01..50:log"],
     "settler": [
         *("optimism=0.05..2:log", "grip=0.3..30:log", "rest=0.5..100:log"),
         *("first_wait=1..200:log", "longest_wait=1..200:log", "deference=0.1..100:log"),
@@ -55,9 +61,22 @@ LEARNED = {
     f"trained {name}, seed {seed}": f"{name}-{seed}"
     for name, seed in itertools.product(ALGORITHMS, SEEDS)
 }
+# The frontier has the stock policies only. Ours for `ppo` is never silent, and ignores a scan.
+TRAINED_ON = {"suite-9": ALGORITHMS, "frontier-9": ALGORITHMS[1:]}
 
 
-def rivals() -> dict[str, str]:
-    """Return the spec of each scripted agent, as published and as tuned, by its name in tables."""
-    tuned = json.loads(TUNED.read_bytes())
-    return {spec: spec for spec in PUBLISHED} | {f"{name} (tuned)": tuned[name] for name in tuned}
+def learned(suite: str) -> dict[str, str]:
+    """Return those of `LEARNED` that a suite has."""
+    algorithms = TRAINED_ON.get(suite, ())
+    return {name: stem for name, stem in LEARNED.items() if stem.startswith(algorithms)}
+
+
+def rivals(suite: str = "suite") -> dict[str, str]:
+    """Return the spec of each shipped agent, as published and as tuned, by its name in tables."""
+    files = {"tuned": TUNED}
+    if suite.startswith("frontier"):
+        files["tuned on frontier"] = TUNED_ON_FRONTIER
+    specs = {spec: spec for spec in PUBLISHED}
+    for label, file in files.items():
+        specs |= {f"{name} ({label})": spec for name, spec in json.loads(file.read_bytes()).items()}
+    return specs

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 
 from crn_bandit_agents.analysis.result import Result
+from crn_bandit_agents.analysis.suite_networks import SuiteNetwork, rewards_of
 from crn_bandit_agents.engine.experiment import Experiment
 from crn_bandit_agents.engine.tasks import Task, Tick
 from crn_bandit_agents.execution.pool import Pool
+from crn_bandit_env.plugins.population import Population
 
 
 def play_once(
@@ -26,3 +28,9 @@ def play_once(
         )
         for experiment in experiments
     ]
+
+
+def play_ceilings(networks: Sequence[SuiteNetwork], pool: Pool) -> list[float]:
+    """Return the reward that is a score of 100 on each of some networks of one suite."""
+    best = Population.of(networks[0].ceiling_agent)
+    return rewards_of(play_once([network.ceiling(best) for network in networks], pool))

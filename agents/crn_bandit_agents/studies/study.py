@@ -10,7 +10,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from crn_bandit_agents.analysis.suite_networks import NETWORKS, SUITES, SuiteNetwork, networks_of
+from crn_bandit_agents.analysis.shipped_scores import shipped_ceilings
+from crn_bandit_agents.analysis.suite_networks import (
+    NETWORKS,
+    PREFIXES,
+    SUITES,
+    SuiteNetwork,
+    group_of,
+    networks_of,
+)
 from crn_bandit_agents.engine.experiment import Experiment
 from crn_bandit_agents.engine.versions import clear_caches
 from crn_bandit_agents.learned.live import population_of
@@ -58,7 +66,8 @@ class Study:
         seed: From which all runs follow.
         entries: Its rows.
         choose_on: If not 0, the best agent is chosen on that many runs and scored on the rest.
-        is_suite: Whether each row is one run on one of the suite's networks.
+        is_suite: Whether each row is one run on one of a suite's networks.
+        ceilings: Those that are shipped, and so are not played, by their networks' names.
     """
 
     title: str
@@ -66,6 +75,7 @@ class Study:
     entries: Sequence[Entry]
     choose_on: int = 0
     is_suite: bool = False
+    ceilings: Mapping[str, float] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def of(
@@ -96,7 +106,7 @@ class Study:
                 raise ValueError(f"{suites[0]} is played by itself, and not with other scenarios")
             return cls._of_suite(str(suites[0]), agents, runs, seed, fields or {}, split, family)
         if split is not None or family is not None:
-            raise ValueError(f"only {' and '.join(SUITES)} have splits and families")
+            raise ValueError(f"only the suites have splits and families: {', '.join(SUITES)}")
         plan = _Plan(overridden=set(fields or ()))
         for source in sources:
             if isinstance(source, tuple):
@@ -139,22 +149,34 @@ class Study:
         count, seed = check("runs", NETWORKS if runs is None else runs, RunCount), seed or 0
         if "rule" in pins:
             raise ValueError(f"the networks of {suite} are fixed, so it takes no rule")
+        unpinned = suite.removesuffix("-9")
         if clash := [pin for pin, value in SUITES[suite].items() if pins.get(pin, value) != value]:
-            raise ValueError(f"{suite} has {clash[0]} pinned: for another, play suite")
-        populations = _by_name([*map(population_of, agents), Population.of("oracle")])
-        if mixed := [name for name, population in populations.items() if population.per_seat]:
+            raise ValueError(f"{suite} has {clash[0]} pinned: for another, play {unpinned}")
+        named = list(map(population_of, agents))
+        if mixed := [population for population in named if population.per_seat]:
             raise ValueError(
                 f"{suite} takes one agent for all seats, since N varies: not {mixed[0]}"
             )
-        kinds = networks_of(family or "all", split or "test", 1, SUITES[suite] | dict(pins))
-        _limit(len(kinds) * count * len(populations))
-        seed, entries = check("seed", seed, Index), []
-        for kind, number in itertools.product(kinds, range(count)):
-            network = SuiteNetwork(kind.family, number)
-            scenario, own_seed = network.scenario(), network.seed(seed)
-            experiments = (Experiment(scenario, p, own_seed) for p in populations.values())
-            entries += [Entry(str(network), experiment, 1) for experiment in experiments]
-        return cls(suite, seed, entries, is_suite=True)
+        family = group_of(suite) if as_known(family, ["all"]) in (None, "", "all") else family
+        kinds = networks_of(str(family), split or "test", 1, SUITES[suite] | dict(pins))
+        if (home := kinds[0].suite) != unpinned:
+            raise ValueError(f"{family} is not in {suite}: play {suite.replace(unpinned, home)}")
+        if (
+            not named and home == "frontier"
+        ):  # Its ceilings may be shipped, and a folder needs rows.
+            named = [Population.of("mega")]
+        populations, best = _by_name(named), Population.of(kinds[0].ceiling_agent)
+        _limit(len(kinds) * count * len(populations.keys() | {str(best)}))
+        seed = check("seed", seed, Index)
+        networks = [SuiteNetwork(k.family, n) for k, n in itertools.product(kinds, range(count))]
+        ceilings, entries = shipped_ceilings(networks, seed), []
+        for network in networks:
+            for population in populations.values():
+                entries.append(Entry(str(network), network.experiment(population, seed), 1))
+            is_named = str(best) in populations and network.ceiling_name == str(network)
+            if not ceilings and not is_named:
+                entries.append(Entry(network.ceiling_name, network.ceiling(best, seed), 1))
+        return cls(suite, seed, entries, is_suite=True, ceilings=ceilings)
 
     def refreshed(self) -> "Study":
         """Return the study with the code that its agents' names stand for now, after any edits."""
@@ -196,7 +218,7 @@ class _Plan:
         return str(source) if source in self.networks else Path(source).stem
 
     def add_source(self, source: str) -> None:
-        if source.startswith("suite/") and not names_a_file(source):
+        if source.startswith(PREFIXES) and not names_a_file(source):
             self.networks[source] = SuiteNetwork.named(source)
             return self.add_scenario(source, self.networks[source].scenario())
         if source not in SHIPPED and not names_a_file(source):

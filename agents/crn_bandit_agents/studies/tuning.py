@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 
 import optuna
 
+from crn_bandit_agents.analysis.shipped_scores import shipped_ceilings
 from crn_bandit_agents.analysis.suite_networks import SuiteNetwork, rewards_of, score
 from crn_bandit_agents.engine.experiment import is_shipped
 from crn_bandit_agents.engine.tasks import Tick
 from crn_bandit_agents.execution.pool import Pool
 from crn_bandit_agents.studies.checking import run_checks
 from crn_bandit_agents.studies.ranges import Range, Span, default_of
-from crn_bandit_agents.studies.single_runs import play_once
+from crn_bandit_agents.studies.single_runs import play_ceilings, play_once
 from crn_bandit_env.plugins.agents import AgentSpec, check_interface
 from crn_bandit_env.plugins.errors import AgentError
 from crn_bandit_env.plugins.population import Population
@@ -51,7 +52,10 @@ class Judge:
         self, networks: Sequence[SuiteNetwork], pool: Pool, known: Mapping[str, float] | None = None
     ) -> None:
         self._networks, self._pool, self._known = networks, pool, known or {}
-        self._oracle = self._rewards(Population.of("oracle"), lambda slots: None)
+        if shipped := shipped_ceilings(networks):
+            self._ceilings = [shipped[str(network)] for network in networks]
+        else:
+            self._ceilings = play_ceilings(networks, pool)
         self._tried: dict[str, Trial] = {}
 
     def __call__(self, spec: AgentSpec, tick: Tick = lambda slots: None) -> Trial:
@@ -60,7 +64,7 @@ class Judge:
         if str(spec) not in self._tried:
             try:
                 rewards = self._rewards(Population.of(spec), tick)
-                self._tried[str(spec)] = Trial(spec, float(score(rewards, self._oracle).mean()))
+                self._tried[str(spec)] = Trial(spec, float(score(rewards, self._ceilings).mean()))
             except (AgentError, ValueError) as error:
                 self._tried[str(spec)] = Trial(spec, math.nan, str(error))
         return self._tried[str(spec)]

@@ -13,6 +13,7 @@ from os import PathLike
 from typing import Any
 
 from crn_bandit_agents.analysis.marks import notes_on
+from crn_bandit_agents.analysis.suite_networks import suite_of
 from crn_bandit_agents.learned.live import population_of
 from crn_bandit_agents.plots.data import as_list
 from crn_bandit_agents.plots.request import UNNAMED
@@ -58,13 +59,14 @@ def compare(
             within the list is a population, with an agent for each seat.
         scenarios: Presets, files, studies and `Scenario` objects; or a dict that names them. With
             no name, a `Scenario` is called by the fields in which it differs from the others, so
-            that they make a grid. ``"suite"`` places the agents among all the shipped ones.
-        runs: By default what a study says, or 50. For the suite, the networks of each family.
+            that they make a grid. ``"suite"`` or ``"frontier"`` places the agents among all the
+            shipped ones.
+        runs: By default what a study says, or 50. For a suite, the networks of each family.
         seed: From which all runs follow. By default what a study says, or 0.
         jobs: How many cores to use. By default all.
         out: A results folder, to keep the runs and write the report. Stored runs are reused.
-        split: Of the suite: test, the default, validation or train.
-        family: Of the suite, to play only that one.
+        split: Of a suite: test, the default, validation or train.
+        family: Of a suite, to play only that one.
         progress: Whether to show a progress bar.
 
     Raises:
@@ -131,7 +133,7 @@ def _sources(scenarios: Any) -> list[Source]:
         if not isinstance(source, str | PathLike | Scenario):
             hint = advice_on_environments(source)
             if isinstance(source, Family):
-                hint = ". Give 'suite' and family=, or its draws"
+                hint = f". Give {suite_of(source)!r} and family=, or its draws"
             raise ValueError(
                 f"a scenario must be a name, a file or a Scenario, not {source!r:.60}{hint}"
             )

@@ -68,7 +68,7 @@ class Frames:
         Args:
             metric: ``"regret"``, ``"reward"``, ``"collisions"``, ``"switches"``, ``"fairness"`` or
                 one of the four ``"lost_to_..."``; ``"parts"`` for how regret divides, or ``"run"``
-                for who was where in run 0. For the suite, ``"families"`` or ``"profiles"``. By
+                for who was where in run 0. For a suite, ``"families"`` or ``"profiles"``. By
                 default, the one that ranks the agents.
             scenario: A name or a `Scenario`, several, or a grid's name. By default all.
             agents: Names or classes. By default at most eight, always with your own.
@@ -177,7 +177,7 @@ class Frames:
 
     @cached_property
     def scores(self) -> pd.DataFrame:
-        """For the suite, a row for each agent with its score overall and on each family."""
+        """For a suite, a row for each agent with its score overall and on each family."""
         return self._of_suite("scores")
 
     @cached_property
@@ -187,12 +187,12 @@ class Frames:
 
     @cached_property
     def chances(self) -> pd.DataFrame:
-        """For the suite and any two agents, the share of networks on which one beats the other."""
+        """For a suite and any two agents, the share of networks on which one beats the other."""
         return self._of_suite("chances")
 
     @cached_property
     def networks(self) -> pd.DataFrame:
-        """For the suite, a row for each agent and network, with its score."""
+        """For a suite, a row for each agent and network, with its score."""
         return self._of_suite("networks")
 
     @cached_property

@@ -40,6 +40,7 @@ HURRIED = {
 # Options that take another path through the code.
 OPTIONS = ["selfish(window=7)", "selfish(window=40, index='ucb1')", "tdfs(agreed=True)"]
 OPTIONS += ["glr-kl-ucb(delta=0.9, omega=0, restart='global')"]
+OPTIONS += ["contextual-thompson(context='scan')"]
 
 
 @pytest.mark.parametrize("agent", KERNELS + OPTIONS)

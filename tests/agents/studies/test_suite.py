@@ -198,7 +198,12 @@ def test_a_later_study_leaves_no_stale_scores(tmp_path):
         (["suite"], {"agents": ["mega(beta=2)"]}, "beta must be a number strictly between"),
         (["suite"], {"runs": 10**6}, "at most 10,000 rows"),
         (["suite", "default"], {}, "suite is played by itself"),
-        (["default"], {"split": "test"}, "only suite and suite-9 have splits"),
+        (["default"], {"split": "test"}, "only the suites have splits"),
+        (["suite-9"], {"family": "jammers"}, "jammers is not in suite-9: play frontier-9"),
+        (["frontier"], {"family": "churn"}, "churn is not in frontier: play suite"),
+        (["frontier"], {"fields": {"n_users": 1}}, "crowds has K < N <= 4K"),
+        (["suite/jammers/test/1"], {}, "Did you mean frontier/jammers/test/1"),
+        (["frontier/frontier/test/1"], {}, "is not a network's name"),
         (["suite/churn/17"], {}, "is not a network's name"),
     ],
 )
@@ -209,11 +214,12 @@ def test_bad_input_is_refused_before_any_work(tmp_path, sources, options, messag
 
 
 @pytest.mark.slow
-def test_dask_gives_the_same_scores(tmp_path):
+@pytest.mark.parametrize("suite", ["suite-9", "frontier-9"])
+def test_dask_gives_the_same_scores(tmp_path, suite):
     weights = WEIGHTS.tolist()
     agent = from_policy(lambda rows: (rows[:, :, np.newaxis] * weights).sum(axis=1), name="net")
-    study = Study.of("suite-9", agents=[agent, "mega"], runs=2, fields=SHORT)
+    study = Study.of(suite, agents=[agent, "mega"], runs=2, fields=SHORT)
     with dask_cluster(tmp_path, 1) as (address, _):
         far = run_study(study, tmp_path / "far", scheduler=address).scores
-    assert len(far.entries) == 3
+    assert {"net", "mega"} <= {entry.name for entry in far.entries}
     assert far.table("networks") == run_study(study, tmp_path / "near").scores.table("networks")

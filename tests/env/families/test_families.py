@@ -12,7 +12,7 @@ from scipy import stats
 
 from crn_bandit_agents.store.manifest import fields_of
 from crn_bandit_env import Family
-from crn_bandit_env.families.family import FAMILIES, SPLITS
+from crn_bandit_env.families.family import FAMILIES, FRONTIER, SPLITS
 from support import ROOT
 
 FROZEN = json.loads((ROOT / "tests/released/families-1.json").read_text())
@@ -31,20 +31,22 @@ def digest(name, split):
     return hashlib.sha256("".join(map(described, scenarios)).encode()).hexdigest()[:16]
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", FAMILIES + FRONTIER)
 def test_version_1_is_frozen(name):
     """If this fails, undo the change: other draws are another version."""
     assert {split: digest(name, split) for split in SPLITS} == FROZEN[name]
 
 
-def test_the_splits_share_no_network():
-    seen = [described(s) for split in SPLITS for s in draws("all", split=split)]
+@pytest.mark.parametrize(("group", "count"), [("all", 400), ("frontier", 120)])
+def test_the_splits_share_no_network(group, count):
+    seen = [described(s) for split in SPLITS for s in draws(group, count, split=split)]
     assert len(set(seen)) == len(seen)
 
 
-def test_all_takes_the_eight_in_turn():
-    expected = [Family(name).draw(i) for i in range(3) for name in FAMILIES]
-    assert draws("all", 24) == expected
+@pytest.mark.parametrize(("group", "names"), [("all", FAMILIES), ("frontier", FRONTIER)])
+def test_a_group_takes_its_families_in_turn(group, names):
+    expected = [Family(name).draw(i) for i in range(3) for name in names]
+    assert draws(group, 3 * len(names)) == expected
 
 
 def test_sizes_are_log_uniform_and_a_fifth_of_the_fixed_networks_are_full():
