@@ -57,7 +57,7 @@ speed: .venv/.dev .venv/peer/.installed
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/reading.py
 
-# Plays the shipped agents whose scores are out of date, and writes the docs' tables and the README's picture.
+# Plays the shipped agents whose scores are out of date, and writes the docs' tables and the README's pictures.
 leaderboard: .venv/.base
 	$(BIN)/python benchmarks/score_rivals.py
 	$(BIN)/python benchmarks/write_leaderboard.py

@@ -1,4 +1,4 @@
-"""Write the leaderboard's tables into the docs, and draw the README's picture.
+"""Write the leaderboard's tables into the docs, and draw the README's pictures.
 
 Usage: python benchmarks/write_leaderboard.py [--check]
 
@@ -57,11 +57,13 @@ def table(scores: Scores, shown: Sequence[LeaderboardEntry]) -> str:
 
 
 def leaders(scores: Scores) -> list[LeaderboardEntry]:
-    """Return the best of the agents that know only K, and both MEGAs."""
+    """Return the leaders among the agents that know only K, each at its best, and both MEGAs."""
     fair = scores.groups[()]
-    distinct = {entry.scores.tobytes(): entry.name for entry in reversed(fair)}.values()
-    fair = [entry for entry in fair if entry.name in distinct]  # Tuning may change nothing.
-    return [e for i, e in enumerate(fair) if i < LEADERS or e.name in MEGAS]
+    at_best: dict[str, str] = {}
+    for entry in fair:
+        at_best.setdefault(entry.spec.partition("(")[0], entry.name)
+    shown = {*list(at_best.values())[:LEADERS], *MEGAS}
+    return [entry for entry in fair if entry.name in shown]
 
 
 def tables_of(name: str) -> dict[str, str]:
