@@ -3,12 +3,11 @@
 It is of the kind that Wang, Liu, Gomes and Krishnamachari (2018) use. Nothing is trained
 beforehand, so it is a plain two-method agent. It needs torch: pip install ".[rl]".
 
-crn-bandit run cycle --runs 4 --agent examples/online_dqn.py:OnlineDQN --agent contextual-thompson
+crn-bandit run cycle --runs 2 --agent examples/online_dqn.py:OnlineDQN --agent contextual-thompson
 """
 
 import copy
 import itertools
-import sys
 
 import numpy as np
 import torch
@@ -89,12 +88,10 @@ class OnlineDQN:
 
 
 if __name__ == "__main__":
-    runs = int(sys.argv[1]) if sys.argv[1:] else 1
     for agent in ("genie", "contextual-thompson", OnlineDQN):
-        result = evaluate(agent, "cycle", runs)
+        result = evaluate(agent, "cycle", runs=4)
         reward, slots = result.reward.mean(axis=0), result.slots
         late = np.searchsorted(slots, 0.9 * slots[-1])
+        overall = reward[-1] / slots[-1]
         at_the_end = (reward[-1] - reward[late]) / (slots[-1] - slots[late])
-        print(
-            f"{result.agent} earns {reward[-1] / slots[-1]:.3f} a slot, at the end {at_the_end:.3f}"
-        )
+        print(f"{result.agent} earns {overall:.3f} a slot, and {at_the_end:.3f} in the last tenth")

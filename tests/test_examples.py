@@ -3,11 +3,12 @@ import runpy
 
 import nbclient
 import nbformat
+import numpy as np
 import pytest
 
-from crn_bandit_agents import Study, run_study
-from crn_bandit_env import parallel_env
-from support import ROOT
+from crn_bandit_agents import Study, evaluate, run_study
+from crn_bandit_env import Scenario, parallel_env
+from support import ROOT, verdict
 
 
 def output_of(name, capsys, monkeypatch):
@@ -42,6 +43,17 @@ def test_mixed_population(capsys, monkeypatch):
 def test_stock_ppo_really_learns(capsys, monkeypatch):
     _, mega, _, learned = figures_after("regret", output_of("train_ppo.py", capsys, monkeypatch))
     assert learned < mega / 2
+
+
+@pytest.mark.slow
+def test_the_online_dqn_passes_its_check_and_learns_a_cycle():
+    """Staying on one of the four channels earns 0.25, and the optimum is 0.9."""
+    cycle = Scenario(phases=np.eye(4), advance=0.9, n_users=1, max_cycles=8000)
+    agent = f"{ROOT / 'examples/online_dqn.py'}:OnlineDQN"
+    assert verdict(agent, cycle.replace(n_users=2, max_cycles=150)) == ""
+    result = evaluate(agent, cycle, runs=1)
+    at_6000 = np.interp(6000, result.slots, result.reward[0])
+    assert (result.reward[0, -1] - at_6000) / 2000 > 0.82
 
 
 def test_recording(capsys, monkeypatch):

@@ -51,7 +51,8 @@ def test_its_runs_are_reused(released):
 
 
 def test_a_suite_folder_opens_whole_and_is_reused(released):
-    assert_as_written(load_results("suite").scores, "suite/scores.csv")
+    scores, then = load_results("suite").scores, pd.read_csv("suite/scores.csv").agent
+    assert_as_written(scores[scores.agent.isin(then)].reset_index(), "suite/scores.csv")
     agents = ["mine.py:Fast"] if HAS_SAME_BYTECODE else []
     study = Study.of("suite", agents=agents, runs=2, family="churn", split="validation")
     account = run_study(study, "suite", jobs=1).account

@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from crn_bandit_agents.analysis.results import Results
+from crn_bandit_agents.cli.arguments import Figures
 from crn_bandit_agents.report.figures import file_name
-from crn_bandit_agents.report.gallery import Amount
 from crn_bandit_agents.report.overview import in_brief, overview_of
-from crn_bandit_agents.report.page import write_with_overview
 from crn_bandit_agents.report.terminal import messages, printing_logs, progress_bar, say, show
 from crn_bandit_agents.store.store import Store
 from crn_bandit_agents.studies.runner import run_study
@@ -63,7 +62,7 @@ def play(
     scheduler: str | None,
     command: str,
     brief: bool = False,
-    figures: Amount = "main",
+    figures: Figures = "main",
 ) -> int:
     """Play a study and report on it. Return the exit status. ``brief`` has no effect."""
     try:
@@ -86,7 +85,7 @@ def play(
 
 
 @printing_logs()
-def report(path: Path, figures: Amount = "main") -> int:
+def report(path: Path, figures: Figures = "main") -> int:
     """Report on a folder as it stands."""
     Store(path).read(quietly=True)  # Refuses any other folder before it is touched.
     with Store(path).locked():
@@ -96,7 +95,10 @@ def report(path: Path, figures: Amount = "main") -> int:
     return 0
 
 
-def _present(results: Results, figures: Amount) -> None:
+def _present(results: Results, figures: Figures) -> None:
+    # Imported only now, so that matplotlib takes no memory while the workers play.
+    from crn_bandit_agents.report.page import write_with_overview
+
     if len(results.summary) > 8:
         messages.print("Writing the report.")
     with warnings.catch_warnings(record=True) as caught:

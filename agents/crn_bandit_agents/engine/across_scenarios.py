@@ -20,7 +20,9 @@ from crn_bandit_env.simulation.simulation import Simulation
 
 MOST_ROWS = 384
 TICK_EVERY = 16  # slots
-_MOST_PHASE_VALUES = 2**18  # Each network of a batch gets room for the largest table.
+# Each network of a batch gets room for the largest table of phases. So networks with large tables
+# are batched only with their like, and no more than fit into the second number.
+_FEW_PHASE_VALUES, MOST_PHASE_VALUES = 2**12, 2**20
 
 
 def kind_of(experiment: Experiment) -> Hashable | None:
@@ -28,12 +30,16 @@ def kind_of(experiment: Experiment) -> Hashable | None:
     scenario, population = experiment.scenario, experiment.population
     if population.per_seat or not experiment.is_batched or scenario.trace or scenario.rule:
         return None
-    if scenario.phases and scenario.phases.by_view.size > _MOST_PHASE_VALUES:
-        return None
     (spec,) = population.specs
     facts = {"n_users": scenario.n_users, "horizon": scenario.max_cycles}
     told = tuple(value for name, value in facts.items() if name in spec.signature)
-    return None if "optimum" in spec.signature else (id(spec), scenario.n_channels, told)
+    kind = id(spec), scenario.n_channels, told, phase_values(scenario) > _FEW_PHASE_VALUES
+    return None if "optimum" in spec.signature else kind
+
+
+def phase_values(scenario: Scenario) -> int:
+    """Return the size of a scenario's table of phases."""
+    return scenario.phases.by_view.size if scenario.phases else 0
 
 
 def play_together(experiments: Sequence[Experiment], ends: Sequence[int], tick: Tick) -> list[Runs]:

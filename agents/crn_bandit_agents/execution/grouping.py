@@ -2,7 +2,12 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 
-from crn_bandit_agents.engine.across_scenarios import MOST_ROWS, kind_of
+from crn_bandit_agents.engine.across_scenarios import (
+    MOST_PHASE_VALUES,
+    MOST_ROWS,
+    kind_of,
+    phase_values,
+)
 from crn_bandit_agents.engine.tasks import OtherScenario, Played, Task
 
 Outcome = tuple[Task, Played | Exception]
@@ -51,11 +56,12 @@ class JoinedTasks:
 def _batches_of(tasks: list[Task]) -> list[list[Task]]:
     """Put tasks of like length together, since a batch lasts as long as its longest."""
     batches: list[list[Task]] = []
-    rows = MOST_ROWS
+    rows, largest = MOST_ROWS, 0
     for task in sorted(tasks, key=lambda task: -task.end):
-        rows += task.experiment.scenario.n_users
-        if rows > MOST_ROWS:
+        scenario = task.experiment.scenario
+        rows, largest = rows + scenario.n_users, max(largest, phase_values(scenario))
+        if rows > MOST_ROWS or largest * (len(batches[-1]) + 1) > MOST_PHASE_VALUES:
             batches.append([])
-            rows = task.experiment.scenario.n_users
+            rows, largest = scenario.n_users, phase_values(scenario)
         batches[-1].append(task)
     return batches

@@ -4,10 +4,12 @@ import hashlib
 import io
 import re
 from pathlib import Path
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING
 
 from crn_bandit_agents.files import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def file_name(name: str) -> str:
@@ -17,7 +19,7 @@ def file_name(name: str) -> str:
     return plain if plain == name else f"{plain}_{digest[:6]}"
 
 
-def save(figure: Figure, stem: Path) -> bytes:
+def save(figure: "Figure", stem: Path) -> bytes:
     """Write a figure as PNG and PDF, and return the PNG."""
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=240, pil_kwargs={"compress_level": 3})

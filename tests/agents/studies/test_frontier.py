@@ -9,6 +9,8 @@ import pytest
 from crn_bandit_agents import Study, compare, evaluate, from_policy, load_results, run_study
 from crn_bandit_agents.analysis import shipped_scores
 from crn_bandit_agents.analysis.suite_networks import SuiteNetwork, networks_of
+from crn_bandit_agents.engine.tasks import Task
+from crn_bandit_agents.execution.grouping import JoinedTasks
 from crn_bandit_agents.execution.pool import Pool
 from crn_bandit_agents.studies.rivals import rivals
 from crn_bandit_agents.studies.single_runs import play_once
@@ -111,3 +113,14 @@ def test_the_command_shows_the_best_and_fairness_and_its_worst_network_replays(h
     (command,) = [line for line in done.stdout.splitlines() if line.startswith("crn-bandit run")]
     assert command.endswith("--agent genie")
     assert cli(*shlex.split(command)[1:], "--out", "worst").returncode == 0
+
+
+def test_large_tables_of_phases_make_small_batches_of_their_own():
+    population = Population.of(from_policy(scanning))
+    networks = networks_of("frontier", count=12, pins={"n_channels": 9})
+    joined = JoinedTasks([Task(n.experiment(population), range(1)) for n in networks]).tasks
+    batches = [[task.experiment.scenario, *(o.scenario for o in task.others)] for task in joined]
+    assert sum(map(len, batches)) == 72
+    fading = [batch for batch in batches if any(scenario.switch_cost for scenario in batch)]
+    assert sum(map(len, fading)) == 12
+    assert all(len(b) * max(np.size(s.phases) for s in b) <= 2**20 for b in fading)

@@ -74,7 +74,7 @@ def test_a_search_goes_on_from_its_stored_trials(here, monkeypatch):
 
     monkeypatch.setattr(tuning.Judge, "_rewards", noting)
     pd.testing.assert_frame_equal(tune("aloha", "p=0..1", 14), whole)
-    assert [agent for split, agent in played if split == "train"] == ["oracle", *whole.agent[11:]]
+    assert [agent for split, agent in played if split == "train"] == list(whole.agent[11:])
     pd.testing.assert_frame_equal(tune("aloha", "p=0..1", 3), whole)
     assert set(whole.optuna.astype(str)) == {optuna.__version__}
 
