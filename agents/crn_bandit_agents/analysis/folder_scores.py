@@ -45,7 +45,7 @@ def scores_of(
     for agent in dict.fromkeys(row["agent"] for row in manifest["entries"]):
         own = [row for row in manifest["entries"] if row["agent"] == agent]
         results = [played[agent] for played in on_networks if agent in played]
-        is_own = agent != first.ceiling_agent
+        is_own = agent != first.ceiling_agent or not all(map(_is_for_a_ceiling, own))
         if len(results) < len(networks):
             if is_own or not ceilings:  # It may have been played only for the ceilings.
                 count = f"{len(results)} of {len(networks)}"
@@ -76,6 +76,12 @@ def scores_of(
         elif not np.array_equal(taken[rival.name], rival.scores):  # A namesake of the user's.
             entries.append(rival._replace(name=f"{rival.name} (shipped)"))
     return Scores(networks, entries, notes)
+
+
+def _is_for_a_ceiling(row: Any) -> bool:
+    """Whether a row of the ceiling's agent would have been played without being named."""
+    name: str = row["scenario"]
+    return row["ceiling"] is None and name == SuiteNetwork.of_row(name).ceiling_name
 
 
 def _ceilings(

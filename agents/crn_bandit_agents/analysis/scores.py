@@ -125,8 +125,9 @@ class Scores:
         return max(among, key=lambda entry: self.family_means(entry)[family])
 
     def fairness_in_crowds(self, entry: LeaderboardEntry) -> float:
-        """Return an agent's mean fairness on the family `CROWDS`."""
-        return float(self._strata(np.array(entry.fairness))[self.families.index(CROWDS)].mean())
+        """Return an agent's mean fairness on `CROWDS`. Where nobody earns, it counts as 0."""
+        fairness = np.where(entry.scores > 0, entry.fairness, 0.0)
+        return float(self._strata(fairness)[self.families.index(CROWDS)].mean())
 
     def worst(self, entry: LeaderboardEntry) -> float:
         """Return an agent's mean score on its worst 5% of the networks."""

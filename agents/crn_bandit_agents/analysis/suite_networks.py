@@ -26,11 +26,11 @@ SUITES: dict[str, dict[str, int]] = {
 }
 NETWORKS = 50  # Of each family.
 PREFIXES = "suite/", "frontier/"  # Of the networks' names.
+CEILING_SUFFIX = "/ceiling"  # After a name, it takes away the emitters and the switch cost.
 
 _GROUPS = {"suite": "all", "frontier": "frontier"}  # The name of the Family with all of a suite's.
 _CEILINGS = {"suite": "oracle", "frontier": "genie"}
 _NAME = re.compile(r"(suite|frontier)/([^/]+)/([^/]+)/(\d{1,18})((?:/\w+=\d{1,18})*)")
-_CEILING_SUFFIX = "/ceiling"
 
 
 def suite_of(family: Family) -> str:
@@ -72,7 +72,7 @@ class SuiteNetwork(NamedTuple):
     @classmethod
     def of_row(cls, name: str) -> "SuiteNetwork":
         """Read the name of a row's scenario, which may be a `ceiling_name`."""
-        return cls.named(name.removesuffix(_CEILING_SUFFIX))
+        return cls.named(name.removesuffix(CEILING_SUFFIX))
 
     @property
     def suite(self) -> str:
@@ -87,13 +87,9 @@ class SuiteNetwork(NamedTuple):
     @property
     def ceiling_name(self) -> str:
         """The name of the scenario of `ceiling`. It is the network's own if the two are equal."""
-        return f"{self}{_CEILING_SUFFIX}" if self._differs_from_ceiling else str(self)
-
-    @property
-    def _differs_from_ceiling(self) -> bool:
-        return self.suite == "frontier" and bool(
-            self.scenario().emitters or self.scenario().switch_cost
-        )
+        if self.suite == "suite" or without_handicaps(self.scenario()) == self.scenario():
+            return str(self)
+        return f"{self}{CEILING_SUFFIX}"
 
     def scenario(self) -> Scenario:
         """Draw it. Sensing is on offer, and reaches only the agents that declare it."""
@@ -109,10 +105,14 @@ class SuiteNetwork(NamedTuple):
 
     def ceiling(self, population: Population, seed: int = 0) -> Experiment:
         """Return the same run without emitters and switch cost, for the `ceiling_agent`."""
-        scenario = self.scenario()
-        if self._differs_from_ceiling:
-            scenario = scenario.replace(emitters=(), switch_cost=0)
-        return Experiment(scenario, population, self.seed(seed))
+        return Experiment(without_handicaps(self.scenario()), population, self.seed(seed))
+
+
+def without_handicaps(scenario: Scenario) -> Scenario:
+    """Return a scenario without its emitters and switch cost."""
+    if scenario.emitters or scenario.switch_cost:
+        return scenario.replace(emitters=(), switch_cost=0)
+    return scenario
 
 
 def networks_of(
@@ -135,13 +135,13 @@ def _family(name: str, split: str, pins: Mapping[str, Any]) -> Family:
     return Family(name, split, sensing=True, **pins)
 
 
-def score(rewards: ArrayLike, oracle: Sequence[float]) -> NDArray[np.float64]:
+def score(rewards: ArrayLike, ceilings: Sequence[float]) -> NDArray[np.float64]:
     """Return rewards as percentages of the ceilings. Where one is 0, nothing is lost.
 
     >>> score([30, 0, 12], [40, 0, 10]).tolist()
     [75.0, 100.0, 120.0]
     """
-    best = np.asarray(oracle, np.float64)
+    best = np.asarray(ceilings, np.float64)
     return np.where(best > 0, 100 * np.asarray(rewards) / np.where(best > 0, best, 1), 100.0)
 
 

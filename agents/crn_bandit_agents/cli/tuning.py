@@ -12,6 +12,7 @@ from crn_bandit_agents.analysis.suite_networks import networks_of
 from crn_bandit_agents.cli.studies import read_fields
 from crn_bandit_agents.execution.pool import Pool
 from crn_bandit_agents.execution.splitting import job_count
+from crn_bandit_agents.report.describing import counted
 from crn_bandit_agents.report.tables import TextTable
 from crn_bandit_agents.report.terminal import messages, progress_bar, show
 from crn_bandit_agents.shell import command_line
@@ -69,7 +70,8 @@ def tune(
 
     if failed := [trial for trial in trials if trial.error]:
         messages.print(f"{len(failed)} trials failed. The first: {failed[0].error}")
-    title = f"Scores after {len(trials)} trials, on {len(training)} networks of each split"
+    title = f"Scores after {counted(len(trials), 'trial')}, on {counted(len(training), 'network')}"
+    title += " of each split"
     notes = [
         "The training score flatters the winner. The search never saw the validation networks.",
         f"It is the TPE of Optuna {optuna.__version__}; another release tries other values.",

@@ -42,9 +42,9 @@ class PlotData:
         if scores and scores.entries:
             knows = {entry.name: entry.knows for entry in scores.ranked}
             own = [entry.name for entry in scores.ranked if entry.is_own]
-            # An agent with the same scores as an earlier one goes last: its line would be hidden.
-            distinct = {e.scores.tobytes(): e.name for e in reversed(scores.ranked)}.values()
-            ranked = sorted(knows, key=lambda name: name not in distinct)
+            # Each algorithm comes once, at its best, before the other settings of any.
+            at_best = {parts_of(e.spec or e.name).base: e.name for e in reversed(scores.ranked)}
+            ranked = sorted(knows, key=lambda name: name not in at_best.values())
         else:
             knows = results.knowledge
             own = results.own_agents

@@ -99,6 +99,8 @@ def wrapped(text: str, inches: float, most_lines: int = 2) -> str:
     """Break a text so that it fits some width in small letters."""
     text = _drawable(text)
     letters = max(8, int(inches / LETTER * len(text) / max(cell_len(text), 1)))
+    if max(map(len, text.split()), default=0) > letters:  # Let a spec break before its parameters.
+        text = re.sub(r"(?<=\w)\(", " (", text)
     has_long_words = max(map(len, text.split()), default=0) > letters
     lines = textwrap.wrap(text, letters, break_on_hyphens=has_long_words)
     if len(lines) > most_lines:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from crn_bandit_agents.analysis.scores import LeaderboardEntry, Scores
+from crn_bandit_agents.analysis.scores import CROWDS, LeaderboardEntry, Scores
 from crn_bandit_agents.plots import style
 from crn_bandit_agents.plots.builder import AxesBuilder, PlotOptions
 
@@ -27,15 +27,15 @@ def heat_map(options: PlotOptions, scores: Scores, shown: Sequence[LeaderboardEn
             rows.append(heading)
         rows += [entry for entry in shown if _heading(entry) == heading]
     has_room = options.width - 1.4 > 0.4 * len(columns)
+    has_fairness = CROWDS in columns and options.width - 2 > 0.7 * len(columns)
     listed = {row: entry for row, entry in enumerate(rows) if not isinstance(entry, str)}
+    name_width = 2.0 if has_room else max(0.95, options.width - 0.28 * len(columns))  # inches
     most_lines = 2 if len(rows) <= 30 else 1
     names = [
-        style.wrapped(options.label(entry.name), 2.0 if has_room else 0.95, most_lines)
+        style.wrapped(options.label(entry.name), name_width, most_lines)
         for entry in listed.values()
     ]
-    row_height = _ROW_HEIGHT
-    if any("\n" in name for name in names):
-        row_height += 0.08
+    row_height = _ROW_HEIGHT + 0.09 * max(name.count("\n") for name in names)
     if has_room:
         row_height += 0.04
     builder = AxesBuilder(options, "", row_height * len(rows) + (0.25 if has_room else 0.7))
@@ -52,19 +52,24 @@ def heat_map(options: PlotOptions, scores: Scores, shown: Sequence[LeaderboardEn
             colour = "white" if value > palest + 0.6 * (100 - palest) else "black"
             digits = 1 if has_room or (column == 0 and value < 99.95) else 0
             place = {"ha": "center", "va": "center", "color": colour, "size": style.SMALL}
-            axes.text(column, row, f"{value:.{digits}f}{mark}", place)
+            text = f"{value:.{digits}f}{mark}"
+            if columns[column] == CROWDS and has_fairness:
+                text += f" ({scores.fairness_in_crowds(entry):.2f})"
+            axes.text(column, row, text, place)
     axes.imshow(cells, "Blues", Normalize(palest, 100), aspect="auto", interpolation="none")
     axes.axvline(0.5, color="white", linewidth=1.5)
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.set_xticks(range(len(columns)), columns, rotation=0 if has_room else 90)
-    axes.set_yticks(list(listed), names, linespacing=0.95)
-    for text, entry in zip(axes.get_yticklabels(), listed.values(), strict=True):
-        text.set_fontweight("bold" if entry.is_own else "normal")
+    axes.set_yticks(list(listed), names, linespacing=1.0)
+    for label, entry in zip(axes.get_yticklabels(), listed.values(), strict=True):
+        label.set_fontweight("bold" if entry.is_own else "normal")
     axes.spines[:].set_visible(False)
     ceiling = "ceiling" if scores.is_frontier else "optimum's"
     note = f"Reward as % of the {ceiling}; darker is better."
     if any(entry.outside for entry in shown):
         note += " † Not made for that family."
+    if has_fairness:
+        note += " Brackets hold Jain's index of fairness."
     return builder.finish(note)
 
 

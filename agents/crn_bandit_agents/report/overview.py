@@ -65,7 +65,8 @@ def _of_suite(scores: Scores, seed: int) -> Overview:
     others = len(scores.entries) - len(peers)
     rest = [f"{others} agents that know other things are left out here."] if others > 1 else []
     families = [suite.by_family(scores, suite.with_leaders(scores))]
-    if scores.is_frontier and () in scores.groups:
+    has_shipped_rivals = any(not entry.is_own for entry in scores.groups.get((), []))
+    if scores.is_frontier and has_shipped_rivals:
         families.append(suite.best_by_family(scores))
     findings = [(suite.finding(scores, e), suite.replay_command(scores, e, seed)) for e in own]
     return Overview([table._replace(notes=[*table.notes, *rest]), *families], findings)

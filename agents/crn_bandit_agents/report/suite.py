@@ -1,5 +1,6 @@
 """What a report says of a suite: its tables, and its findings in words."""
 
+import json
 import math
 from collections.abc import Sequence
 from itertools import chain
@@ -21,7 +22,7 @@ _TOO_FEW = (
 
 _FAIRNESS = (
     f"Fairness is Jain's index of the users' rewards on {CROWDS}, where starving most of them "
-    "scores best. It is 1 if all earn the same."
+    "scores best. It is 1 if all earn the same, and counts as 0 if nobody earns anything."
 )
 
 
@@ -68,7 +69,7 @@ def standings(scores: Scores, shown: Sequence[LeaderboardEntry]) -> TextTable:
     header = ["#", "agent", "also knows", "overall", "worst 5%"]
     has_crowds = CROWDS in scores.families
     if has_crowds:
-        header.append("fairness")
+        header.append(f"{CROWDS}: fairness")
     header += [f"{letter} wins, %" for letter in letters[: len(compared)]]
     rows = []
     for entry in shown:
@@ -120,7 +121,7 @@ def best_by_family(scores: Scores) -> TextTable:
             row += [f"{scores.family_means(best)[family]:.1f}", _name(best)]
         rows.append(row)
     header = ["family", "knowing only K", "by", "any agent", "reached by"]
-    notes = ["This much is known to be reachable. 100 is a ceiling, and need not be."]
+    notes = ["This much is known to be reachable. 100 may be out of reach."]
     return TextTable("The best on each family", header, rows, notes, header[::2])
 
 
@@ -149,14 +150,15 @@ def finding(scores: Scores, entry: LeaderboardEntry) -> str:
 def replay_command(scores: Scores, entry: LeaderboardEntry, seed: int) -> str:
     """Return the command that plays an agent's worst network again, with a report of its curves."""
     worst = scores.worst_network(entry)
-    network, best = str(worst), worst.ceiling_agent
+    names, best = list(dict.fromkeys([str(worst), worst.ceiling_name])), worst.ceiling_agent
     if ":" not in entry.spec and entry.spec.partition("(")[0] not in registered():
         # It was given as an object, which no command can name.
         options = f"runs=1, seed={seed}" if seed else "runs=1"
+        scenarios = json.dumps(names if len(names) > 1 else names[0])
         if entry.spec.isidentifier():
-            return f'compare([{entry.spec}, "{best}"], "{network}", {options})'
-        return f'compare([agent, "{best}"], "{network}", {options})  # agent is your {entry.name}'
-    words = ["crn-bandit", "run", network, "--runs", "1"]
+            return f'compare([{entry.spec}, "{best}"], {scenarios}, {options})'
+        return f'compare([agent, "{best}"], {scenarios}, {options})  # agent is your {entry.name}'
+    words = ["crn-bandit", "run", *names, "--runs", "1"]
     if seed:
         words += ["--seed", str(seed)]
     return command_line([*words, "--agent", entry.spec, "--agent", best])

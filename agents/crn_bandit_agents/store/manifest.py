@@ -52,7 +52,7 @@ class Row(BaseModel):
         failed_check: Why the agent failed its check; "" if it passed; None if it was not checked.
         is_policy: The agent was a policy or a model in memory, so its name finds nothing.
         rule: The name and version of the scenario's rule, if it has one.
-        ceiling: On a network of the frontier whose ceiling was shipped, and so not played, that.
+        ceiling: The reward that scores 100, if the package ships it for this network and seed.
     """
 
     scenario: str

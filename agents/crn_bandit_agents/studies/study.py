@@ -12,12 +12,14 @@ from typing import Any, NamedTuple
 
 from crn_bandit_agents.analysis.shipped_scores import shipped_ceilings
 from crn_bandit_agents.analysis.suite_networks import (
+    CEILING_SUFFIX,
     NETWORKS,
     PREFIXES,
     SUITES,
     SuiteNetwork,
     group_of,
     networks_of,
+    without_handicaps,
 )
 from crn_bandit_agents.engine.experiment import Experiment
 from crn_bandit_agents.engine.versions import clear_caches
@@ -157,13 +159,13 @@ class Study:
             raise ValueError(
                 f"{suite} takes one agent for all seats, since N varies: not {mixed[0]}"
             )
-        family = group_of(suite) if as_known(family, ["all"]) in (None, "", "all") else family
-        kinds = networks_of(str(family), split or "test", 1, SUITES[suite] | dict(pins))
+        if not family or as_known(family, ["all"]) == "all":
+            family = group_of(suite)
+        kinds = networks_of(family, split or "test", 1, SUITES[suite] | dict(pins))
         if (home := kinds[0].suite) != unpinned:
             raise ValueError(f"{family} is not in {suite}: play {suite.replace(unpinned, home)}")
-        if (
-            not named and home == "frontier"
-        ):  # Its ceilings may be shipped, and a folder needs rows.
+        # A folder needs rows, and the frontier may have no ceilings to play.
+        if not named and home == "frontier":
             named = [Population.of("mega")]
         populations, best = _by_name(named), Population.of(kinds[0].ceiling_agent)
         _limit(len(kinds) * count * len(populations.keys() | {str(best)}))
@@ -219,8 +221,12 @@ class _Plan:
 
     def add_source(self, source: str) -> None:
         if source.startswith(PREFIXES) and not names_a_file(source):
-            self.networks[source] = SuiteNetwork.named(source)
-            return self.add_scenario(source, self.networks[source].scenario())
+            network = self.networks[source] = SuiteNetwork.of_row(source)
+            scenario = network.scenario()
+            is_ceiling = source.endswith(CEILING_SUFFIX)
+            return self.add_scenario(
+                source, without_handicaps(scenario) if is_ceiling else scenario
+            )
         if source not in SHIPPED and not names_a_file(source):
             refuse_unknown("scenario or study", [source], [*PRESETS, *SHIPPED, *SUITES])
             return self.add_scenario(source, as_scenario(source))

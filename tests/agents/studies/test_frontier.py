@@ -12,6 +12,7 @@ from crn_bandit_agents.analysis.suite_networks import SuiteNetwork, networks_of
 from crn_bandit_agents.engine.tasks import Task
 from crn_bandit_agents.execution.grouping import JoinedTasks
 from crn_bandit_agents.execution.pool import Pool
+from crn_bandit_agents.report.overview import overview_of
 from crn_bandit_agents.studies.rivals import rivals
 from crn_bandit_agents.studies.single_runs import play_once
 from crn_bandit_env.families.family import FRONTIER
@@ -124,3 +125,38 @@ def test_large_tables_of_phases_make_small_batches_of_their_own():
     fading = [batch for batch in batches if any(scenario.switch_cost for scenario in batch)]
     assert sum(map(len, fading)) == 12
     assert all(len(b) * max(np.size(s.phases) for s in b) <= 2**20 for b in fading)
+
+
+def test_nobody_earning_anything_is_not_fair(tmp_path):
+    agents = ["aloha(p=0)", "aloha(p=0.1)"]
+    study = Study.of(
+        "frontier", agents=agents, runs=2, family="crowds", fields={"max_cycles": 9000}
+    )
+    rows = run_study(study, tmp_path).scores.table("standings")
+    fairness = {row["agent"]: row["crowds_fairness"] for row in rows}
+    assert (fairness["aloha(p=0)"], fairness["aloha(p=0.1)"]) == pytest.approx((0, 1), abs=0.01)
+
+
+@pytest.mark.parametrize("family", ["jammers", "fading", "cycles"])
+def test_the_replay_of_the_worst_network_has_its_ceiling(tmp_path, family):
+    study = Study.of("frontier", agents=["cfl"], runs=1, family=family, fields=SHORT)
+    overview = overview_of(results := run_study(study, tmp_path / "all"))
+    assert len(overview.tables) == 2  # Without the shipped rivals, none says what is reachable.
+    words = shlex.split(overview.findings[0][1])
+    names = words[2 : words.index("--runs")]
+    again = run_study(Study.of(*names, agents=["cfl", "genie"], runs=1), tmp_path / "one")
+    own, best = again.by_scenario[names[0]]["cfl"], again.by_scenario[names[-1]]["genie"]
+    expected = results.scores.entries[0].scores[0]
+    assert 100 * own.reward[0, -1] / best.reward[0, -1] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("options", [{}, {"fields": SHORT}])
+def test_genie_is_the_users_own_agent_when_she_names_it(tmp_path, options):
+    scores = run_study(Study.of("frontier", agents=["genie"], runs=1, **options), tmp_path).scores
+    assert [entry.name for entry in scores.entries if entry.is_own] == ["genie"]
+
+
+def test_a_policy_that_forgot_to_ask_for_its_scan_is_told_so(tmp_path):
+    study = Study.of("frontier-9", agents=[from_policy(scanning)], runs=1)
+    with pytest.raises(ValueError, match=r"(?s)nothing was played.*needs=\('scan',\)"):
+        run_study(study, tmp_path, jobs=1)
