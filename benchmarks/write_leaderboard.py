@@ -14,6 +14,7 @@ from pathlib import Path
 from crn_bandit_agents.analysis.scores import CROWDS, LeaderboardEntry, Scores
 from crn_bandit_agents.analysis.shipped_scores import Shipped
 from crn_bandit_agents.plots.builder import PlotOptions
+from crn_bandit_agents.plots.data import each_at_its_best
 from crn_bandit_agents.plots.palette import Palette
 from crn_bandit_agents.plots.style import styled
 from crn_bandit_agents.plots.suite import heat_map
@@ -59,10 +60,7 @@ def table(scores: Scores, shown: Sequence[LeaderboardEntry]) -> str:
 def leaders(scores: Scores) -> list[LeaderboardEntry]:
     """Return the leaders among the agents that know only K, each at its best, and both MEGAs."""
     fair = scores.groups[()]
-    at_best: dict[str, str] = {}
-    for entry in fair:
-        at_best.setdefault(entry.spec.partition("(")[0], entry.name)
-    shown = {*list(at_best.values())[:LEADERS], *MEGAS}
+    shown = {*each_at_its_best(fair)[:LEADERS], *MEGAS}
     return [entry for entry in fair if entry.name in shown]
 
 

@@ -1,7 +1,6 @@
 """Optimal assignments that are found before a run, because they are too slow to find in a slot."""
 
 import functools
-import hashlib
 import itertools
 import json
 from collections.abc import Sequence
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from crn_bandit_env.fingerprints.data_files import digest_of
 from crn_bandit_env.network.phases import MAX_VALUES, Phases
 from crn_bandit_env.network.scenario import Scenario
 
@@ -84,7 +84,7 @@ def _solve_phases(phases: Phases, advance: float, n_users: int) -> Actions:
 def graph_digest(scenario: Scenario) -> str:
     """Name all that the best actions on a graph depend on."""
     problem = scenario.n_users, scenario.interference, scenario.mean_table().tolist()
-    return hashlib.sha256(repr(problem).encode()).hexdigest()[:16]
+    return digest_of(repr(problem).encode())
 
 
 @functools.cache

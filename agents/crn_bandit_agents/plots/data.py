@@ -6,7 +6,7 @@ from typing import Any
 
 from crn_bandit_agents.analysis.result import Result
 from crn_bandit_agents.analysis.results import Results
-from crn_bandit_agents.analysis.scores import Scores
+from crn_bandit_agents.analysis.scores import LeaderboardEntry, Scores
 from crn_bandit_agents.plots.grids import parts_of
 from crn_bandit_agents.plots.palette import COLOURS, Palette
 from crn_bandit_env import Scenario
@@ -43,8 +43,8 @@ class PlotData:
             knows = {entry.name: entry.knows for entry in scores.ranked}
             own = [entry.name for entry in scores.ranked if entry.is_own]
             # Each algorithm comes once, at its best, before the other settings of any.
-            at_best = {parts_of(e.spec or e.name).base: e.name for e in reversed(scores.ranked)}
-            ranked = sorted(knows, key=lambda name: name not in at_best.values())
+            at_best = each_at_its_best(scores.ranked)
+            ranked = sorted(knows, key=lambda name: name not in at_best)
         else:
             knows = results.knowledge
             own = results.own_agents
@@ -68,6 +68,14 @@ class PlotData:
         """Return the data of a single result."""
         own = [] if result.agent.islower() else [result.agent]  # Shipped names are lower case.
         return cls({"": {result.agent: result}}, [result.agent], Palette([result.agent], own), own)
+
+
+def each_at_its_best(ranked: Sequence[LeaderboardEntry]) -> list[str]:
+    """Return the name of the first entry of each algorithm, in their order."""
+    first: dict[str, str] = {}
+    for entry in ranked:
+        first.setdefault(parts_of(entry.spec or entry.name).base, entry.name)
+    return list(first.values())
 
 
 def as_list(given: Any) -> list[Any]:
