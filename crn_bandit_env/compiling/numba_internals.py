@@ -1,9 +1,13 @@
 """All that this project uses of numba's private parts. A test fails if any of them changes."""
 
 import contextlib
+import functools
 import hashlib
+import logging
+import os
 import pickle
 import sys
+import tempfile
 import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -31,18 +35,59 @@ _RECURSIVE_CALL = b".numba.unresolved$"  # Loading machine code that has one abo
 
 
 def cache_on_disk(dispatcher: Any, digest: Callable[[], str]) -> None:
-    """Keep a function's machine code in numba's cache folder, for as long as ``digest`` holds."""
-    with contextlib.suppress(RuntimeError):  # No folder is writable.
-        dispatcher._cache = _Cache(dispatcher.py_func, digest)
+    """Keep a function's machine code in a cache folder, for as long as ``digest`` holds."""
+    if cache := _cache_for(dispatcher.py_func, digest):
+        dispatcher._cache = cache
 
 
 def has_cache() -> bool:
-    """Whether numba finds a folder in which it can keep this package's machine code."""
+    """Whether there is a folder in which this package's machine code can be kept."""
+    return _cache_for(has_cache, str) is not None
+
+
+def is_ready(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
+    """Whether a function's machine code for some types is in memory or in the cache."""
+    if signature in dispatcher.overloads:
+        return True
+    cache = dispatcher._cache
+    return isinstance(cache, _Cache) and cache.has(signature, dispatcher.targetctx.codegen())
+
+
+def _cache_for(function: Callable[..., Any], digest: Callable[[], str]) -> "_Cache | None":
+    """Return a cache in one of numba's folders, or else in a private temporary one."""
+    with contextlib.suppress(RuntimeError):  # None of numba's folders can be written.
+        return _Cache(function, digest)
+    if not os.path.exists(function.__code__.co_filename):  # numba caches only what is in a file.
+        return None
+    settings = vars(numba.config)
+    before = settings["CACHE_DIR"]
     try:
-        _Cache(has_cache, str)
-    except RuntimeError:
-        return False
-    return True
+        settings["CACHE_DIR"] = str(_private_folder())
+        return _Cache(function, digest)
+    except (OSError, RuntimeError):
+        _say_what_to_set()
+        return None
+    finally:
+        settings["CACHE_DIR"] = before
+
+
+def _private_folder() -> Path:
+    """Return this user's temporary folder. Nobody else may write to it, since its code is run."""
+    user = os.getuid() if hasattr(os, "getuid") else None  # On Windows each has her own anyway.
+    folder = Path(tempfile.gettempdir(), f"crn-bandit-cache-{user}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    found = folder.lstat()
+    if user is not None and (found.st_uid != user or found.st_mode & 0o077):
+        raise PermissionError(f"{folder} is not private")
+    return folder
+
+
+@functools.cache
+def _say_what_to_set() -> None:
+    logging.getLogger(__name__).warning(
+        "crn-bandit-env can write no cache, so each process has to compile its code again. "
+        "Set NUMBA_CACHE_DIR to a folder that you can write to."
+    )
 
 
 def has_own_overload(function: Callable[..., Any]) -> bool:
@@ -82,7 +127,12 @@ class _Cache(FunctionCache):
     def __init__(self, function: Callable[..., Any], digest: Callable[[], str]) -> None:
         super().__init__(function)  # type: ignore[no-untyped-call]
         self._digest = digest
-        self._cache_file = _Files(Path(self.cache_path), function.__name__)  # type: ignore[assignment]
+        self._files = _Files(Path(self.cache_path), function.__name__)
+        self._cache_file = self._files  # type: ignore[assignment]
+
+    def has(self, signature: tuple[Any, ...], codegen: Any) -> bool:
+        """Whether machine code was saved for some types."""
+        return self._files.path(self._index_key(signature, codegen)).is_file()
 
     def _index_key(self, sig: Any, codegen: Any) -> str:
         settings = numba.__version__, sys.version, vars(numba.config)["BOUNDSCHECK"]
@@ -98,7 +148,7 @@ class _Files:
     def load(self, key: str) -> Any:
         """Return what was saved, or None if it has to be compiled."""
         try:
-            content = self._path(key).read_bytes()
+            content = self.path(key).read_bytes()
         except OSError:
             return None
         checksum, data = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
@@ -111,7 +161,7 @@ class _Files:
         with contextlib.suppress(OSError):  # On a full disk the work goes on without the cache.
             try:
                 draft.write_bytes(hashlib.sha256(data).digest() + data)
-                draft.replace(self._path(key))
+                draft.replace(self.path(key))
             finally:
                 draft.unlink(missing_ok=True)
 
@@ -119,5 +169,5 @@ class _Files:
         for path in self.folder.glob(f"{self.stem}-*.nbc"):
             path.unlink(missing_ok=True)
 
-    def _path(self, key: str) -> Path:
+    def path(self, key: str) -> Path:
         return self.folder / f"{self.stem}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.nbc"

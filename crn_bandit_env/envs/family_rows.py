@@ -93,7 +93,9 @@ class FamilyRows(DrawnRows):
         sizes = [family.most_users for family in families]
         has_scan = any(family.has_scan for family in families)
         room = Scenario(n_channels=K, n_users=max(sizes), scan=0 if has_scan else None)
-        simulation = Simulation(room, observation, len(sizes), n_rows=sum(sizes))
+        simulation = Simulation(
+            room, observation, len(sizes), n_rows=sum(sizes), starts_at_once=True
+        )
         super().__init__(simulation, sizes, observation, reward)
 
     def _start(self, i: int) -> Scenario:
@@ -118,7 +120,7 @@ def rows_of(
     """Return the rows of a vector environment."""
     if isinstance(source, Scenario):
         count = checked_count(n_networks, source.n_users, source.n_channels)
-        simulation = Simulation(source, observation, count)
+        simulation = Simulation(source, observation, count, starts_at_once=True)
         return Rows(simulation, [source.n_users] * count, observation, reward, render_mode)
     if render_mode is not None:
         raise ValueError("a family is not rendered: draw one network, with family.draw(i)")

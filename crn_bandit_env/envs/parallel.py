@@ -79,7 +79,7 @@ class CognitiveRadioEnv(HasHorizon, ParallelEnv[str, Vector, Any]):
         **fields: Any,
     ) -> None:
         self.scenario = as_scenario(scenario, **fields)
-        self.simulation = Simulation(self.scenario, observation)
+        self.simulation = Simulation(self.scenario, observation, starts_at_once=True)
         self._screen = rendering.Screen(self.simulation, render_mode)
         self.render_mode = self._screen.mode
         self.n_channels, n_users = self.scenario.n_channels, self.scenario.n_users

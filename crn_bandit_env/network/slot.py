@@ -167,7 +167,7 @@ def _divide(
 def _has_top_priority(network: Network, extras: Extras, i: int) -> bool:
     """Capture on a graph: each sender draws a priority, and must beat all that it hears."""
     world, seat = network.world, network.seats[i]
-    top = network.channels[seat.action].emitters_priority
+    top = float(network.channels[seat.action].emitters_priority)
     for j in extras.neighbours[seat.first_neighbour : seat.end_neighbour]:
         if network.seats[j].action == seat.action:
             top = max(top, as_uniform(bits_at(world.capture_key, world.slot, j)))

@@ -88,7 +88,8 @@ def _log_gamma(stream: Stream, shape: float) -> float:
     d = shape + 2 / 3
     while True:
         x = gaussian(stream)
-        v = (1 + x / math.sqrt(9 * d)) ** 3
+        root = 1 + x / math.sqrt(9 * d)
+        v = root * root * root  # Python's ** would round otherwise than numba's.
         if v > 0 and math.log(1 - uniform(stream)) < x * x / 2 + d * (1 - v + math.log(v)):
             return math.log(d * v) + math.log(1 - uniform(stream)) / shape
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crn_bandit_env.compiling.decorators import machine_code
+from crn_bandit_env.compiling.interpreting import interpreted_at_first
 from crn_bandit_env.network.regret import Metrics
 from crn_bandit_env.network.scenario import Scenario
 from crn_bandit_env.network.state import NEVER, allocate, needs_extras, restart, with_network
@@ -34,7 +35,8 @@ from crn_bandit_env.simulation.stepping import (
 )
 
 # These attributes cannot be pickled, and fit only one type of network. They are looked up again.
-_MACHINE_CODE = "_advance", "_measure"
+_MACHINE_CODE = "_advance", "_measure", "_describe"
+_MOST_INTERPRETED = 20_000  # Entries of all observations. A step then takes Python about 0.1 s.
 
 
 class Simulation:
@@ -50,6 +52,7 @@ class Simulation:
         count: The number of networks.
         n_rows: Only for `start`: the seats of all networks together. The arrays below then have
             the axes (1, rows, ...). Otherwise they have (networks, seats, ...).
+        starts_at_once: Play the first slots as plain Python, if the code has yet to be compiled.
 
     Attributes:
         actions: What `step` plays. Absent seats' entries are ignored.
@@ -62,6 +65,8 @@ class Simulation:
         turnovers: It grows whenever other users may be present, in any network.
     """
 
+    _is_interpreted_at_first = False  # For one that an earlier release pickled.
+
     def __init__(
         self,
         scenario: Scenario,
@@ -69,6 +74,7 @@ class Simulation:
         count: int = 1,
         *,
         n_rows: int | None = None,
+        starts_at_once: bool = False,
     ) -> None:
         kind, K = check("observation", observation, ObservationKind), scenario.n_channels
         shape = (count, scenario.n_users) if n_rows is None else (1, n_rows)
@@ -80,6 +86,7 @@ class Simulation:
         self._shape = *shape, vector_size(kind, K, scenario.scan is not None)
         self.observations = np.zeros(self._shape, np.float32)
         self.outgoing = np.zeros(self._shape, np.float32)
+        self._is_interpreted_at_first = starts_at_once and self.outgoing.size <= _MOST_INTERPRETED
         self._histories = History.zeros(*shape, K if kind == "summary" else 0)
         self.extents = Extent.zeros(count)
         self.turnovers = 0
@@ -176,7 +183,9 @@ class Simulation:
         extra = extra_state(self.scenario, self.networks) if means is None else []
         means = self.networks.means if means is None else means
         states = np.empty((len(means), state_size(self.scenario, means.shape[1])), np.float32)
-        describe(states, self.networks.worlds, self.networks.last, means)
+        self._describe(
+            states, self.networks.worlds, self.networks.last, np.ascontiguousarray(means)
+        )
         return np.concatenate([states, *extra], axis=1, dtype=np.float32) if extra else states
 
     @property
@@ -220,11 +229,21 @@ class Simulation:
 
     @functools.cached_property
     def _advance(self) -> Any:
-        return machine_code(advance_all, WHOLE_SLOT, 0, 0, self.observations, *self._arrays())
+        return self._code(advance_all, WHOLE_SLOT, 0, 0, self.observations, *self._arrays())
 
     @functools.cached_property
     def _measure(self) -> Any:
-        return machine_code(measure_all, self.networks, self.extents, Metrics.zeros(1))
+        return self._code(measure_all, self.networks, self.extents, Metrics.zeros(1))
+
+    @functools.cached_property
+    def _describe(self) -> Any:
+        states, networks = np.zeros((1, 1), np.float32), self.networks
+        return self._code(describe, states, networks.worlds, networks.last, networks.means)
+
+    def _code(self, entry: Any, *arguments: Any) -> Any:
+        if self._is_interpreted_at_first:
+            return interpreted_at_first(entry, *arguments)
+        return machine_code(entry, *arguments)
 
 
 def state_size(scenario: Scenario, n_views: int) -> int:

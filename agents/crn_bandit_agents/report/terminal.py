@@ -14,16 +14,10 @@ from rich.console import Console
 
 from crn_bandit_agents.report.tables import TextTable
 from crn_bandit_agents.report.text import as_text, paragraph
-from crn_bandit_env.compiling.numba_internals import has_cache
+from crn_bandit_env.compiling.interpreting import compiling_notice
 
 _UNLIMITED = 240
 _REDRAW_EVERY = 0.25  # seconds
-
-_COMPILING_ONCE = "Compiling what this needs. It takes some seconds, and only once."
-_COMPILING_EACH_TIME = (
-    "Compiling what this needs, as every process will, since no folder for the cache can be "
-    "written. Set NUMBA_CACHE_DIR to one that can."
-)
 
 # Brackets and colons in names must not be read as rich's markup.
 _PLAIN: dict[str, Any] = {"markup": False, "emoji": False, "highlight": False, "soft_wrap": True}
@@ -121,7 +115,7 @@ class _CompileNotice(event.Listener):
 
     def on_start(self, started: event.Event) -> None:
         if not self.told and started.data["dispatcher"].py_func.__module__.startswith("crn_bandit"):
-            messages.print(_COMPILING_ONCE if has_cache() else _COMPILING_EACH_TIME)
+            messages.print(compiling_notice())
             self.told = True
 
     def on_end(self, ended: event.Event) -> None:

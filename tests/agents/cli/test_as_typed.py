@@ -75,16 +75,18 @@ def test_whose_files_are_whose(here):
     assert not origins.is_installed("DLLs/mine.py")
 
 
-def test_without_a_cache_it_says_what_to_set(monkeypatch, capsys):
+def test_without_a_cache_it_says_once_what_to_set(monkeypatch, capsys, caplog):
     def no_folder(*arguments):
         raise RuntimeError("cannot cache function")
 
     assert numba_internals.has_cache()
+    numba_internals._say_what_to_set.cache_clear()
     monkeypatch.setattr(numba_internals, "_Cache", no_folder)
     with terminal.progress_bar("", 0):
         assert entry_point(log_age)(1) == 0
     told = capsys.readouterr().err
-    assert ("NUMBA_CACHE_DIR" in told, "only once" in told) == (True, False)
+    assert ("Compiling" in told, "only once" in told) == (True, False)
+    assert caplog.text.count("Set NUMBA_CACHE_DIR") == 1
 
 
 def test_compiling_is_not_taken_for_being_stuck(monkeypatch, caplog):
