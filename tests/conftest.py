@@ -30,3 +30,18 @@ def here(tmp_path, monkeypatch):
     for name, module in list(sys.modules.items()):
         if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
             del sys.modules[name]
+
+
+@pytest.fixture
+def call(monkeypatch, capsys, tmp_path):
+    """Run a command in this process, and return its status and all that it printed."""
+    from crn_bandit_agents.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["crn-bandit", *map(str, arguments)])
+        return main(), "".join(capsys.readouterr())
+
+    return run

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from crn_bandit_agents.learned.from_policy import from_policy as from_policy
     from crn_bandit_agents.scripted.mega import MEGA as MEGA
     from crn_bandit_agents.studies.evaluate import evaluate as evaluate
+    from crn_bandit_agents.studies.replay import replay as replay
     from crn_bandit_agents.studies.runner import run_study as run_study
     from crn_bandit_agents.studies.study import Study as Study
     from crn_bandit_agents.tables.compare import compare as compare
@@ -32,6 +33,7 @@ _HOMES = {
     "jit": "crn_bandit_agents.engine.jit",
     "load_results": "crn_bandit_agents.tables.frames",
     "make_agent": "crn_bandit_env.plugins.agents",
+    "replay": "crn_bandit_agents.studies.replay",
     "run_study": "crn_bandit_agents.studies.runner",
 }
 __all__ = list(_HOMES)

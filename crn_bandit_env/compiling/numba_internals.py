@@ -57,7 +57,7 @@ def _cache_for(function: Callable[..., Any], digest: Callable[[], str]) -> "_Cac
     """Return a cache in one of numba's folders, or else in a private temporary one."""
     with contextlib.suppress(RuntimeError):  # None of numba's folders can be written.
         return _Cache(function, digest)
-    if not os.path.exists(function.__code__.co_filename):  # numba caches only what is in a file.
+    if not Path(function.__code__.co_filename).exists():  # numba caches only what is in a file.
         return None
     settings = vars(numba.config)
     before = settings["CACHE_DIR"]

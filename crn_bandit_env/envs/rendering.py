@@ -22,6 +22,7 @@ _SLOTS = 80
 
 # Paul Tol's muted scheme, which is colour-blind safe; its colours repeat from the tenth seat on.
 _SEATS = ["88CCEE", "CC6677", "DDCC77", "117733", "AA4499", "44AA99", "999933", "882255", "6F63C0"]
+N_COLOURS = len(_SEATS)
 _OTHERS = ["332288", "999999", "000000", "F4F4F4"]  # From `SEVERAL` to `IDLE`.
 _COLOURS = np.array([list(bytes.fromhex(rgb)) for rgb in _SEATS + _OTHERS], np.uint8)
 _SYMBOLS = string.digits + string.ascii_lowercase
@@ -57,7 +58,7 @@ def occupancy(
 
 def colours(cells: NDArray[np.int64]) -> NDArray[np.uint8]:
     """Colour cells by seat. Collisions are black, emitters grey, and several users navy."""
-    return _COLOURS[np.where(cells < 0, cells, cells % len(_SEATS))]
+    return _COLOURS[np.where(cells < 0, cells, cells % N_COLOURS)]
 
 
 def as_pixels(cells: NDArray[np.int64]) -> NDArray[np.uint8]:

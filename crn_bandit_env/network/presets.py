@@ -153,3 +153,8 @@ PRESETS = {
         "A rule raises one collision flag in twenty for nothing", {"rule": FalseAlarms}
     ),
 }
+
+
+def shipped_rule(name: str) -> type | None:
+    """Return the rule of a preset, by the name under which it is stored."""
+    return FalseAlarms if name == FalseAlarms.__name__ else None

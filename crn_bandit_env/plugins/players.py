@@ -70,6 +70,11 @@ class Players:
         """Return the agent that last acted for a seat in the first run, or None."""
         return self._team_of(seat).agents.get(seat)
 
+    def acting_for(self, seat: int, network: int) -> Any:
+        """Like `agent_in`, in any network, and also if the agent acts for other seats as well."""
+        teams = (team for team, _ in self._teams if team.network in (network, slice(None)))
+        return next(team for team in teams if seat in team.seats).acting_for(seat)
+
     def resume(self, slot: int, seat: int, agent: Any) -> None:
         """Go on from a later slot of the first run, with this agent in the seat."""
         self._slot, self._team_of(seat).agents[seat] = slot, agent
@@ -92,6 +97,10 @@ class _Team(ABC):
     @abstractmethod
     def act(self, observations: Vector, slot: int) -> None:
         """Set the actions of the team's seats."""
+
+    @abstractmethod
+    def acting_for(self, seat: int) -> Any:
+        """Return the agent that last acted for a seat, or None."""
 
     def allowed(self, observations: Vector) -> Vector:
         """Return a copy of some observations, with a scan just if the agents declare it."""
@@ -139,6 +148,10 @@ class _OneByOne(_Team):
                 action = as_action(action, n_channels, f"user_{seat}")
             actions[seat] = action
 
+    def acting_for(self, seat: int) -> Any:
+        agent = self.agents.get(seat)
+        return agent.agent if isinstance(agent, _OneRow) else agent
+
     def find_users(self, observations: Vector, slot: int) -> None:
         self.source, self.turnovers, self.rows = observations, self.simulation.turnovers, []
         self.actions = self.simulation.actions[self.network].data  # Quicker to set than an array.
@@ -183,6 +196,9 @@ class _Controller(_Team):
         )
         self.simulation.actions[self.network, self.seats] = actions
 
+    def acting_for(self, seat: int) -> Any:
+        return self.agents.get(self.seats[0])
+
 
 class _Batch(_Team):
     """One agent gets a row, and the stay's seed, for each of its seats in each network."""
@@ -203,3 +219,6 @@ class _Batch(_Team):
         actions = self.agent.act_batch(rows, self.row_seeds.copy())
         actions = checked_actions(actions, self.seat_of_row, self.n_channels)
         self.simulation.actions[:, self.own] = actions.reshape(len(observations), -1)
+
+    def acting_for(self, seat: int) -> Any:
+        return self.agent

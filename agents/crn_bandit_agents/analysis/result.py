@@ -67,7 +67,7 @@ class Result:
 
         To draw several results together, give each the same ``ax``, and ``labels`` if need be.
         """
-        from crn_bandit_agents.plots.plot import plot_result  # The one import that goes upwards.
+        from crn_bandit_agents.plots.plot import plot_result  # An import that goes upwards.
 
         return plot_result(self, metric, **choices)
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, get_args
 
 from cyclopts import Parameter, Token
 
-_SWITCHES = "--per-slot", "--portable", "--resume"
+_SWITCHES = "--math", "--no-note", "--per-slot", "--portable", "--resume"
 _SWITCH_VALUES = dict.fromkeys(["true", "yes", "on", "1"], "true")
 _SWITCH_VALUES |= dict.fromkeys(["false", "no", "off", "0"], "false")
 

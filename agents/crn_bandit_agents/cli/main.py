@@ -145,6 +145,8 @@ def plot(
     title: str | None = None,
     width: float = 3.3,
     out: MaybeOut = None,
+    math: bool = False,
+    no_note: bool = False,
 ) -> None:
     """Draw one figure of a results folder, to fit one column of a paper.
 
@@ -167,12 +169,46 @@ def plot(
         title: In place of the scenario's name.
         width: In inches.
         out: A .pdf, .png, .svg or .eps file. By default a PDF and a PNG in `FOLDER/figures`.
+        math: Typeset what stands between dollar signs in the labels and the title.
+        no_note: Leave out the grey note.
     """
     from crn_bandit_agents.cli.plotting import draw
 
     axes = {"x": x, "y": y, "xscale": xscale, "yscale": yscale, "per_slot": per_slot}
-    style = {"band": band, "title": title, "width": width}
+    style = {"band": band, "title": title, "width": width, "math": math, "note": not no_note}
     draw(folder, metric, label or [], out, scenario=scenario, agents=agent, **axes, **style)
+
+
+@app.command(sort_key=3.7)
+def replay(
+    folder: Existing,
+    /,
+    *,
+    agent: str | None = None,
+    scenario: str | None = None,
+    run: MaybeWhole = None,
+    slots: str | None = None,
+    rule: str | None = None,
+    out: MaybeOut = None,
+) -> None:
+    """Play a stored run again, and draw its channels, users, emitters and collisions.
+
+    For example: `crn-bandit replay results/default --agent mega --slots 0:200 --out run.gif`
+
+    Args:
+        folder: The results folder.
+        agent: By default your own, or else the best. Code is loaded only if you name it in full,
+            as `file.py:Class`.
+        scenario: If the folder has several. For a suite, by default the agent's worst network.
+        run: Its number. By default the worst.
+        slots: `START:STOP`. By default the whole run.
+        rule: If the scenario has a rule of your own, as for `run`.
+        out: A .png, .pdf, .svg or .eps file, or a .gif for an animation. By default a PNG in
+            `FOLDER/figures`.
+    """
+    from crn_bandit_agents.cli import replaying
+
+    replaying.replay(folder, agent, scenario, run, slots, rule, out)
 
 
 @app.command(name="list", sort_key=4)

@@ -5,6 +5,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from matplotlib.figure import Figure
+
 from crn_bandit_agents.analysis.results import Results
 from crn_bandit_agents.files import replacing
 from crn_bandit_agents.plots.data import PlotData
@@ -12,15 +14,15 @@ from crn_bandit_agents.plots.plot import plot
 from crn_bandit_agents.report.figures import file_name, save
 from crn_bandit_agents.report.terminal import messages
 
-_FORMATS = ".pdf", ".png", ".svg", ".eps"
+FORMATS = ".pdf", ".png", ".svg", ".eps"
 
 
 def draw(
     folder: Path, metric: str | None, labels: list[str], out: Path | None, **options: Any
 ) -> None:
     """Draw one figure of a results folder, and say where it is."""
-    if out and out.suffix.lower() not in _FORMATS:
-        raise ValueError(f"--out must end in one of {', '.join(_FORMATS)}, unlike {out}")
+    if out and out.suffix.lower() not in FORMATS:
+        raise ValueError(f"--out must end in one of {', '.join(FORMATS)}, unlike {out}")
     results = Results.load(folder, skip_damaged=True)
     for failure in results.failures[:3]:
         messages.print(f"Warning: {failure}")
@@ -30,8 +32,7 @@ def draw(
     for warning in caught:
         messages.print(f"Warning: {warning.message}")
     if out:
-        with replacing(out) as file:
-            figure.savefig(file, format=out.suffix[1:].lower(), dpi=300)
+        write(figure, out)
         print(f"Figure: {out}")
         return
     first_scenario = (options["scenario"] or [])[:1]
@@ -39,6 +40,12 @@ def draw(
     stem = folder / "figures" / file_name(name)
     save(figure, stem)
     print(f"Figure: {stem}.pdf, and as .png")
+
+
+def write(figure: Figure, out: Path) -> None:
+    """Save a figure in the format of the file's name."""
+    with replacing(out) as file:
+        figure.savefig(file, format=out.suffix[1:].lower(), dpi=300)
 
 
 def _read_labels(labels: list[str], agents: list[str] | None) -> dict[str, str] | list[str] | None:

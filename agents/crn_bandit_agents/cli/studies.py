@@ -9,6 +9,7 @@ from typing import Any
 from crn_bandit_agents.analysis.results import Results
 from crn_bandit_agents.cli.arguments import Figures
 from crn_bandit_agents.report.figures import file_name
+from crn_bandit_agents.report.findings import replay_command
 from crn_bandit_agents.report.overview import in_brief, overview_of
 from crn_bandit_agents.report.terminal import messages, printing_logs, progress_bar, say, show
 from crn_bandit_agents.store.store import Store
@@ -123,3 +124,5 @@ def _present(results: Results, figures: Figures) -> None:
         csv = "scores.csv" if results.scores else "summary.csv"
         files = f"{csv} and tables.tex" if figures == "none" else f"{csv}, tables.tex and figures/"
         print(f"Beside it are {files}.")
+    if not overview.claims and (command := replay_command(results)):
+        print(f"To see the worst run: {command}")

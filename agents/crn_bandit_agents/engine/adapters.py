@@ -1,11 +1,13 @@
 """What the engine needs of each kind of compiled agent: a kernel, or a class under `jit`."""
 
+import contextlib
+import copy
 from typing import Any, Literal
 
 import numpy as np
 
 from crn_bandit_agents.engine.loop import compile_team
-from crn_bandit_agents.kernel.teams import Bytes, Team
+from crn_bandit_agents.kernel.teams import Bytes, Team, part_of
 from crn_bandit_env.compiling.explaining import explain
 
 _MARGIN = 512  # bytes
@@ -38,6 +40,13 @@ class KernelAdapter:
     def join(self, agent: Any, place: int) -> None:
         """Have a stay begin with an agent that was built for it."""
         agent.join(self.team, place)
+
+    def as_object(self, agent: Any, places: range, ages: Any) -> Any:
+        """Return a copy of an agent that has the present state of some places, at these ages."""
+        twin = copy.copy(agent)
+        twin._private = agent._private_seats(len(places))
+        twin._private.take_over(part_of(self.team, places, agent.kernel[1]), ages)
+        return twin
 
     def save(self) -> list[Bytes]:
         """Return whatever it holds beyond the team's bytes."""
@@ -109,11 +118,34 @@ class ClassAdapter(KernelAdapter):
         values = thaw(*freeze(self._compiled.export(self._addresses[place])))
         return dict(zip(self._compiled.names, values, strict=True))
 
+    def as_object(self, agent: Any, places: range, ages: Any) -> Any:
+        twin = copy.copy(agent)
+        set_attributes(twin, self.attributes(places[0]) or {})
+        return twin
+
     def _seat(self, values: tuple[Any, ...], place: int) -> None:
         self._handles[place], self._addresses[place] = self._compiled.adopt(values)
 
     def _explain(self, error: Exception) -> str:
         return self._compiled.explain(error)
+
+
+def set_attributes(agent: object, attributes: dict[str, Any]) -> None:
+    """Give a Python instance the attributes of a compiled one."""
+    for name, value in attributes.items():
+        with contextlib.suppress(AttributeError):  # A constant of a class with __slots__.
+            object.__setattr__(agent, name, _like(getattr(agent, name, None), value))
+
+
+def _like(model: Any, value: Any) -> Any:
+    """Compiled code hands back Python's numbers. Make them NumPy's where ``model`` has those."""
+    if type(model) is type(value) is tuple and len(model) == len(value):
+        return tuple(map(_like, model, value))
+    if isinstance(model, np.generic) and isinstance(value, int | float):
+        with contextlib.suppress(OverflowError, ValueError), np.errstate(all="ignore"):
+            if (number := model.dtype.type(value)).item() == value:
+                return number
+    return value
 
 
 def padded_copy(array: Any) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from crn_bandit_agents.compiled.attributes import is_jit
+from crn_bandit_agents.engine.adapters import set_attributes
 from crn_bandit_agents.engine.compiled_run import CompiledRun, Tick
 from crn_bandit_agents.engine.experiment import Experiment, Runs
 from crn_bandit_env import Scenario
@@ -120,9 +121,7 @@ class _FollowedRun:
             agent = twin.players.agent_in(seat)
             if agent is None:  # Its user came after the last stretch.
                 agent = self._engine.experiment.specimen(twin.spec)
-            for name, value in attributes.items():
-                with contextlib.suppress(AttributeError):  # A constant of a class with __slots__.
-                    object.__setattr__(agent, name, _like(getattr(agent, name, None), value))
+            set_attributes(agent, attributes)
         twin.players.resume(self._engine.slot, seat, agent)
 
 
@@ -131,17 +130,6 @@ def _observe(histories: Any, networks: Networks, observations: Vector) -> None:
     network = pick(networks, 0)
     for seat in range(len(histories)):
         observe_seat(network, network.extras, seat, histories[seat], observations[0, seat], True)
-
-
-def _like(model: Any, value: Any) -> Any:
-    """Compiled code hands back Python's numbers. Make them NumPy's where the twin has those."""
-    if type(model) is type(value) is tuple and len(model) == len(value):
-        return tuple(map(_like, model, value))
-    if isinstance(model, np.generic) and isinstance(value, int | float):
-        with contextlib.suppress(OverflowError, ValueError), np.errstate(all="ignore"):
-            if (number := model.dtype.type(value)).item() == value:
-                return number
-    return value
 
 
 def _differs(compiled: Any, plain: Any) -> bool:

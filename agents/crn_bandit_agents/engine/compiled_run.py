@@ -69,6 +69,7 @@ class CompiledRun:
 
         self._factories: list[AgentFactory] = []
         self._adapters: list[KernelAdapter] = []  # One for each factory, and then any rule's.
+        self._built: dict[int, Any] = {}  # By seat: the agent that its present stay began with.
         offsets = []
         for spec, seats in experiment.population.teams(range(scenario.n_users)):
             factory = AgentFactory(spec, scenario, self.networks, seats)
@@ -78,6 +79,7 @@ class CompiledRun:
                 adapter = self._adapter(agent, factory, seats)
                 offsets.append(scan_offset(adapter.channel) if factory.needs_scan else NO_SCAN)
             self._adapters.append(adapter)
+            self._built |= dict.fromkeys(seats, agent)
         self._scan_offsets = np.array(offsets, np.int64)
         # The factories have noted what each seat is told, and every run must start with that.
         self._blank.seats[:], self._blank.worlds[:] = self.networks.seats, self.networks.worlds
@@ -158,6 +160,20 @@ class CompiledRun:
         adapter, place = self._place_of(seat)
         return adapter.attributes(place) if isinstance(adapter, ClassAdapter) else None
 
+    def agents(self) -> list[Any]:
+        """Return each seat's agent, as a Python object with a copy of its present state."""
+        last = self.networks.last[0]
+        ages = last["age"] - last["present"]  # The age of a present user counts the coming slot.
+        agents: dict[int, Any] = {}
+        for factory, adapter in zip(self._factories, self._adapters, strict=False):
+            seats = adapter.team.seats.tolist()
+            size = len(seats) if is_controller(factory.spec) else 1
+            for first in range(0, len(seats), size):
+                own, places = seats[first : first + size], range(first, first + size)
+                agent = adapter.as_object(self._built[own[0]], places, ages[own])
+                agents |= dict.fromkeys(own, agent)
+        return [agents[seat] for seat in sorted(agents)]
+
     def history(self, seat: int) -> Any:
         """Return the `History` records of a seat that a `jit` class plays."""
         adapter, place = self._place_of(seat)
@@ -215,6 +231,7 @@ class CompiledRun:
                         own = seats if controls else [seat]
                         agent = factory.build(0, own, int(seeds[seat]), self.slot)
                         adapter.join(agent, 0 if controls else place)
+                        self._built |= dict.fromkeys(own, agent)
                         self._has_controller[number] = controls  # It is built for its first user.
 
     @contextlib.contextmanager

@@ -136,16 +136,19 @@ def in_engine(task: Task, tick: Tick, is_due: Callable[[], bool]) -> Played:
 def in_python(task: Task, tick: Tick, is_due: Callable[[], bool]) -> Played:
     """Like `perform`, through the environment."""
     experiment, runs = task.experiment, task.runs
-    data, side_by_side = Runs.blank(experiment, runs), 1
-    if experiment.is_batched:
-        size = experiment.scenario.n_users * experiment.scenario.n_channels
-        side_by_side = max(1, _MOST_BATCHED_ENTRIES // size)
+    data, side_by_side = Runs.blank(experiment, runs), runs_side_by_side(experiment)
     for start in range(0, len(runs), side_by_side):
         stop = min(start + side_by_side, len(runs))
         _simulate(task._replace(runs=runs[start:stop]), data.part(start, stop), tick)
         if is_due():
             return _played(task, data, stop)
     return _played(task, data, len(runs))
+
+
+def runs_side_by_side(experiment: Experiment) -> int:
+    """Return how many of a task's runs `in_python` plays in one batch."""
+    size = experiment.scenario.n_users * experiment.scenario.n_channels
+    return max(1, _MOST_BATCHED_ENTRIES // size) if experiment.is_batched else 1
 
 
 def across_scenarios(task: Task, tick: Tick, is_due: Callable[[], bool]) -> Played:

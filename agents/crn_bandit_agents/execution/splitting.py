@@ -20,6 +20,11 @@ def job_count(jobs: int | None) -> int:
     return int(loky.cpu_count())
 
 
+def batched_runs(experiment: Experiment) -> int:
+    """Return the runs in a block of a batched agent. They do not depend on the number of jobs."""
+    return max(_BATCHED_ROWS // experiment.scenario.n_users, 1)
+
+
 def split_runs(experiment: Experiment, runs: range, jobs: int, n_rows: int = 1) -> list[range]:
     """Cut runs into blocks that are short, and many enough to keep all workers busy.
 
@@ -27,7 +32,7 @@ def split_runs(experiment: Experiment, runs: range, jobs: int, n_rows: int = 1) 
     """
     scenario = experiment.scenario
     if experiment.is_batched:
-        size = _BATCHED_ROWS // scenario.n_users
+        size = batched_runs(experiment)
     else:
         budget = _COMPILED_BLOCK if experiment.is_compiled else _PYTHON_BLOCK
         size = budget // (scenario.n_users * scenario.max_cycles)

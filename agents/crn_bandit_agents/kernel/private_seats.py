@@ -29,6 +29,11 @@ class PrivateSeats:
         self._stays = np.zeros(len(team.seats), np.int64)
         self._clock = clock
 
+    def take_over(self, team: Team, ages: Any) -> None:
+        """Go on from a copy of the memory of a team whose users have played so many slots."""
+        self.users[:], self.tables[:] = team.users, team.tables
+        self._lasts["age"], self._stays[:] = ages, 1
+
     def act(self, play: Play, observations: Vector, n_channels: int) -> Any:
         """Return the action of each seat."""
         _read(observations, n_channels, self._clock, self._stays, self.seats, self._lasts)

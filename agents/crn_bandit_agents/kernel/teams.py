@@ -68,6 +68,16 @@ def place_type(user: Any) -> np.dtype[np.void]:
     return Place.dtype
 
 
+def part_of(team: Team, places: range, user: Any) -> Team:
+    """Return a team that has only some of another's places. A controller's are never parted."""
+    if len(places) == len(team.seats):
+        return team
+    n, size = len(team.seats), place_type(user).itemsize
+    records, notes = (part.reshape(n, -1)[places] for part in np.split(team.users, [n * size]))
+    users = np.concatenate([records.ravel(), notes.ravel()])
+    return Team(team.play, users, team.tables[places], team.seats[places])
+
+
 def scan_offset(channel: Any) -> int:
     """Return the byte of a channel's record to which its bit of a scan is written."""
     if "in_use" not in (channel.names or ()) or channel["in_use"] != np.bool_:

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from crn_bandit_agents.analysis.result import Result
-from crn_bandit_agents.plots import by_agent, over_time
+from crn_bandit_agents.plots import by_agent, over_time, runs
 from crn_bandit_agents.plots.builder import PlotOptions, blank_plot
 from crn_bandit_agents.plots.palette import Palette
 from crn_bandit_agents.report import latex
@@ -45,7 +45,7 @@ def fairness(title: str, agents: Agents) -> Figure:
 
 def first_run(title: str, agents: Agents) -> Figure:
     """Draw who was on which channel in run 0."""
-    return by_agent.first_run(PlotOptions(Palette(agents)), title, agents)
+    return runs.first_run(PlotOptions(Palette(agents)), title, agents)
 
 
 def as_latex(table: TextTable) -> str:

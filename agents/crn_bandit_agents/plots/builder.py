@@ -10,12 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from crn_bandit_agents.analysis.marks import MARK, brief, marked
 from crn_bandit_agents.plots import metrics, style
+from crn_bandit_agents.plots.legends import legend_below, legend_inside
 from crn_bandit_agents.plots.metrics import Band
 from crn_bandit_agents.plots.palette import COLOURS, Palette, line_style
+from crn_bandit_agents.plots.texts import Math, find_fonts, typeset, wrapped
+from crn_bandit_agents.plots.ticks import round_ticks
 
 Scale = Literal["linear", "log", "symlog"]
 
@@ -38,6 +40,7 @@ class PlotOptions:
     band: Band = "interval"
     width: float = style.COLUMN
     note: str = ""  # What the figure leaves out.
+    has_note: bool = True
     styled_as: Mapping[str, str] = field(default_factory=dict)  # The agent whose style a sweep has.
     failed_checks: Mapping[str, str] = field(default_factory=dict)  # The cause, by agent.
     causes_shown: set[str] = field(default_factory=set)  # `label` adds each that it marks.
@@ -48,7 +51,19 @@ class PlotOptions:
         cause = self.failed_checks.get(name)
         if cause:
             self.causes_shown.add(brief(cause))
-        return marked(self.labels.get(name, self.labels.get(base, base) + bracket + rest), cause)
+        label, rest = (
+            (self.labels[name], "")
+            if name in self.labels
+            else (self.labels.get(base, base), bracket + rest)
+        )
+        if isinstance(label, Math):
+            return Math(marked(label + rest.replace("$", r"\$"), cause))
+        return marked(label + rest, cause)
+
+    @property
+    def formulas(self) -> list[str]:
+        """The labels that are to be typeset."""
+        return [text for text in (*self.labels.values(), self.title) if isinstance(text, Math)]
 
     @property
     def notes(self) -> str:
@@ -81,7 +96,7 @@ class AxesBuilder:
     def set_title(self, axes: Axes, title: str) -> None:
         """Title a plot, unless the user has titled her axes herself."""
         if self.owns_figure or self.options.title is not None or not axes.get_title():
-            text = style.wrapped(title, (self.options.width - 0.8) * 7 / 8)
+            text = wrapped(title, (self.options.width - 0.8) * 7 / 8)
             axes.set_title(text, loc="left", parse_math=False, usetex=False)
 
     def add_note(self, note: str) -> None:
@@ -134,13 +149,14 @@ class AxesBuilder:
 
     def finish(self, note: str = "") -> Figure:
         """Add the legend, and return the figure."""
-        note = " ".join(filter(None, [note, self.options.notes]))
+        caution = self.options.notes if self.options.has_note else ""
+        note = " ".join(filter(None, [note, caution])) if self.options.has_note else ""
         handles = [artist for artist, _ in self.entries]
         labels = [label for _, label in self.entries]
         figure = self.axes.figure.figure  # The whole figure, even if the axes are in a subfigure.
         assert isinstance(figure, Figure)
         if self.owns_figure:
-            style.legend_below(self.axes, handles, labels, note)
+            legend_below(self.axes, handles, labels, note)
         elif self.entries:
             named = zip(*self.axes.get_legend_handles_labels(), strict=True)
             every = [*(pair for pair in named if pair[0] not in handles), *self.entries]
@@ -148,18 +164,12 @@ class AxesBuilder:
             once = {
                 a if isinstance(a, Line2D) else label: (a, label) for a, label in every
             }.values()
-            style.legend_of(
-                self.axes,
-                [artist for artist, _ in once],
-                [style.wrapped(label, 2) for _, label in once],
-                title=style.wrapped(self.options.notes, 2, 4) or None,
-                fontsize="small",
-                title_fontsize="small",
-            )
-        elif self.options.notes:
-            warnings.warn(self.options.notes, stacklevel=2)
+            legend_inside(self.axes, [a for a, _ in once], [label for _, label in once], caution)
+        elif caution:
+            warnings.warn(caution, stacklevel=2)
         texts = (figure if self.owns_figure else self.axes).findobj(Text)
-        style.find_fonts(texts)
+        typeset(texts, self.options.formulas)
+        find_fonts(texts)
         return figure
 
 
@@ -172,18 +182,6 @@ def blank_plot(title: str, height: float) -> tuple[Figure, Axes]:
     """Return a figure with one empty plot, a column wide."""
     builder = AxesBuilder(PlotOptions(Palette([])), title, height)
     return builder.finish(), builder.axes
-
-
-def round_ticks(axis: Any) -> None:
-    """Give an axis a few round ticks, in plain text."""
-    if axis.get_scale() == "linear":
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-    elif axis.get_scale() == "log":
-        low, high = sorted(axis.get_view_interval())
-        is_narrow = low > 0 and high / low < 30
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_narrow else (1,), numticks=7))
-    axis.set_minor_locator(NullLocator())
-    style.thousands(axis)
 
 
 def _power_below(value: float) -> float:

@@ -1,7 +1,6 @@
 """Figures with a row for each agent."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,20 +8,20 @@ from matplotlib.figure import Figure
 from crn_bandit_agents.analysis.result import Result
 from crn_bandit_agents.analysis.statistics import Interval
 from crn_bandit_agents.plots import metrics, style
-from crn_bandit_agents.plots.builder import AxesBuilder, PlotOptions, needs_log_scale, round_ticks
-from crn_bandit_agents.plots.over_time import mark_events
-from crn_bandit_env.envs import rendering
+from crn_bandit_agents.plots.builder import AxesBuilder, PlotOptions, needs_log_scale
+from crn_bandit_agents.plots.texts import wrapped
+from crn_bandit_agents.plots.ticks import round_ticks
 
 # Greys and hatches, since colours stand for agents.
 _PARTS = {"collisions": ("0.15", ""), "silence": ("white", "/////"), "poor_channels": ("0.7", "")}
 _PARTS |= {"switches": ("white", "....")}
 
 
-def _rows(
+def rows(
     options: PlotOptions, title: str, names: list[str], inches_each: float = 0.2
 ) -> AxesBuilder:
     """Start a figure with a labelled row for each name."""
-    labels = [style.wrapped(options.label(name), 0.4 * options.width) for name in names]
+    labels = [wrapped(options.label(name), 0.4 * options.width) for name in names]
     inches_each = max(inches_each, 0.06 + 0.11 * max(label.count("\n") + 1 for label in labels))
     builder = AxesBuilder(options, "", min(style.TALLEST - 0.6, 0.75 + inches_each * len(names)))
     if options.title is not None:
@@ -30,7 +29,7 @@ def _rows(
     if title:
         if builder.owns_figure:  # Title the whole figure, since long names make the axes narrow.
             builder.axes.set_title("", loc="left")
-            text = style.wrapped(title, (options.width - 0.2) * 7 / 8)
+            text = wrapped(title, (options.width - 0.2) * 7 / 8)
             builder.axes.figure.suptitle(text, x=0.01, ha="left", size=8)
         else:
             builder.set_title(builder.axes, title)
@@ -44,7 +43,7 @@ def intervals(
     options: PlotOptions, title: str, agents: Mapping[str, Interval], label: str, note: str
 ) -> Figure:
     """Draw a point and a bar for each agent."""
-    builder = _rows(options, title, list(agents))
+    builder = rows(options, title, list(agents))
     for row, (name, (mean, low, high)) in enumerate(agents.items()):
         colour = options.palette.line(name)["color"]
         builder.axes.hlines(row, low, high, colour, linewidth=1.5)
@@ -75,7 +74,7 @@ def finals(
 
 def regret_parts(options: PlotOptions, title: str, agents: Mapping[str, Result]) -> Figure:
     """Draw how each agent's regret divides, in shares, since the totals may be far apart."""
-    builder = _rows(options, title, list(agents))
+    builder = rows(options, title, list(agents))
     start = np.zeros(len(agents))
     totals = np.array([max(result.regret[:, -1].mean(), 1e-300) for result in agents.values()])
     for part, (colour, hatch) in _PARTS.items():
@@ -89,42 +88,3 @@ def regret_parts(options: PlotOptions, title: str, agents: Mapping[str, Result])
         start += share
     builder.axes.set(xlabel="% of regret lost to each", xlim=(0, 100))
     return builder.finish()
-
-
-def first_run(options: PlotOptions, title: str, agents: Mapping[str, Result]) -> Figure:
-    """Draw who was on which channel at 200 moments of run 0, with the best channel on top."""
-    first = next(iter(agents.values()))
-    n_channels = first.data.means.shape[1]
-    horizon = int(first.slots[-1])
-    builder = _rows(options, title, list(agents), min(0.7, max(0.35, 0.05 * n_channels)))
-    edges = first.network.get("interference")
-    moments = np.linspace(0, horizon, min(200, horizon) + 1)[1:].round()
-    for row, result in enumerate(agents.values()):
-        actions = result.data.actions[0, np.searchsorted(result.slots, moments)]
-        collided = None if edges is None else _collided(actions, edges, n_channels)
-        cells = rendering.occupancy(actions.astype(np.int64), n_channels, collided)
-        image = rendering.colours(cells[np.argsort(-result.data.means[0], kind="stable")])
-        extent = (0, horizon, row + 0.45, row - 0.45)
-        builder.axes.imshow(image, extent=extent, aspect="auto", interpolation="none")
-    builder.axes.set(xlabel="slot", ylim=(len(agents) - 0.5, -0.5))
-    round_ticks(builder.axes.xaxis)
-    mark_events(builder, first)
-    note = "A colour is a seat, and black a collision."
-    if edges is not None:
-        note += " Navy is several users that cannot hear each other."
-    if first.network.get("emitters"):
-        note += " Emitters are not shown."
-    if first.network.get("rule"):
-        note += " Collisions are as before the rule."
-    best = "on average" if first.network.get("phases") else "at the end"
-    return builder.finish(f"{note} The channel that is best {best} is on top.")
-
-
-def _collided(actions: Any, edges: Sequence[Sequence[int]], n_channels: int) -> Any:
-    """Return which seats, in each slot, sent on the channel of a neighbour."""
-    collided = np.zeros(actions.shape, np.bool_)
-    for one, other in edges:
-        clash = (actions[:, one] == actions[:, other]) & (actions[:, one] < n_channels)
-        collided[:, one] |= clash
-        collided[:, other] |= clash
-    return collided

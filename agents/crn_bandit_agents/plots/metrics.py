@@ -34,7 +34,7 @@ BANDS = {
 
 def label_of(metric: str, per_slot: bool) -> str:
     """Return an axis's label."""
-    return f"{LABELS[metric]} a slot" if per_slot else LABELS[metric]
+    return f"{LABELS[metric]} per slot" if per_slot else LABELS[metric]
 
 
 def values_of(result: Result, metric: str, per_slot: bool) -> Curves:

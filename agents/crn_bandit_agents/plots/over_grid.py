@@ -12,8 +12,10 @@ from matplotlib.figure import Figure
 
 from crn_bandit_agents.engine.experiment import Curves
 from crn_bandit_agents.plots import metrics, style
-from crn_bandit_agents.plots.builder import AxesBuilder, PlotOptions, needs_log_scale, round_ticks
+from crn_bandit_agents.plots.builder import AxesBuilder, PlotOptions, needs_log_scale
 from crn_bandit_agents.plots.grids import as_text, is_number
+from crn_bandit_agents.plots.texts import LETTER, short
+from crn_bandit_agents.plots.ticks import round_ticks
 
 LACKS = object()  # In place of the value of a parameter that an agent was not given.
 
@@ -98,7 +100,7 @@ def against(
     else:
         _name_ticks(builder.axes, "x", [options.label(as_text(x)) for x in xs], options.width - 0.7)
         builder.axes.set_xlim(-0.5, len(xs) - 0.5)
-    builder.axes.set_xlabel("" if key == "scenario" else style.short(_AXES.get(key, key)))
+    builder.axes.set_xlabel("" if key == "scenario" else short(_AXES.get(key, key)))
     has_band = any(len(point.runs) > 1 for point in every)
     return builder.finish(metrics.BANDS[options.band] if has_band else "One run.")
 
@@ -109,17 +111,17 @@ def _ticks_fit(axes: Axes, xs: list[Any], width: float) -> bool:
     if len(xs) < 2 or not np.isfinite(places).all():
         return len(xs) == 1
     room = np.diff(places).min() / np.ptp(places) * (width - 1)
-    return bool(room > (1 + max(len(as_text(x)) for x in xs)) * style.LETTER)
+    return bool(room > (1 + max(len(as_text(x)) for x in xs)) * LETTER)
 
 
 def _name_ticks(axes: Axes, which: str, names: list[str], inches: float) -> None:
     """Label the ticks of the "x" or "y" axis. If the names are many, only every n-th is shown."""
     step = math.ceil(len(names) / (2 * _MOST_TICKS if which == "x" else _MOST_TICKS))
     places = range(0, len(names), step)
-    labels = [style.short(name, 18) for name in names[::step]]
+    labels = [short(name, 18) for name in names[::step]]
     if len(set(labels)) < len(labels):  # What tells them apart was cut out.
         labels = [f"{place + 1}. {label}" for place, label in zip(places, labels, strict=True)]
-    is_crowded = which == "x" and len(labels) * (1 + max(map(len, labels))) * style.LETTER > inches
+    is_crowded = which == "x" and len(labels) * (1 + max(map(len, labels))) * LETTER > inches
     slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     getattr(axes, f"set_{which}ticks")(places, labels, **slant if is_crowded else {})
 
@@ -167,9 +169,9 @@ def heat_maps(
         if options.title is not None:
             heading = options.title if len(series) == 1 else options.label(name)
         builder.set_title(axes, heading)
-        axes.set_ylabel(style.short(_AXES.get(keys[1], keys[1]), 20))
+        axes.set_ylabel(short(_AXES.get(keys[1], keys[1]), 20))
     _name_ticks(builder.axes, "x", [as_text(x) for x in xs], options.width - 1.1)
-    builder.axes.set_xlabel(style.short(_AXES.get(keys[0], keys[0])))
+    builder.axes.set_xlabel(short(_AXES.get(keys[0], keys[0])))
     bar = figure.colorbar(image, ax=panels, pad=0.02, aspect=18 * len(series))
     bar.set_label(f"mean {metrics.label_of(metric, per_slot)}")
     round_ticks(bar.ax.yaxis)

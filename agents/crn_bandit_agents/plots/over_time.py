@@ -8,10 +8,12 @@ from matplotlib.figure import Figure
 
 from crn_bandit_agents.analysis.result import Result
 from crn_bandit_agents.plots import metrics
-from crn_bandit_agents.plots.builder import AxesBuilder, PlotOptions, round_ticks
+from crn_bandit_agents.plots.builder import AxesBuilder, PlotOptions
+from crn_bandit_agents.plots.ticks import round_ticks
 
 _MARKS = {"join": "^", "leave": "v", "change of means": "D"}
 _MOST_EVENT_LINES = 24  # More would hide the curves, so then only the marks are drawn.
+_MOST_MARKS = 30  # Of one kind. More would run together, so then the note counts them.
 
 
 def curves(
@@ -75,6 +77,9 @@ def mark_events(builder: AxesBuilder, result: Result) -> None:
     edge = axes.get_xaxis_transform()
     limits = axes.get_ylim()
     for kind, slots in events.items():
+        if len(slots) > _MOST_MARKS:
+            builder.add_note(f"The {len(slots):,} slots with a {kind} are not marked.")
+            continue
         if sum(map(len, events.values())) <= _MOST_EVENT_LINES:
             axes.vlines(slots, 0, 1, "0.85", linewidth=0.6, transform=edge, zorder=0)
         covers_a_leave = kind == "join" and set(slots) & set(events.get("leave", ()))

@@ -6,14 +6,15 @@ from typing import Any
 
 # Okabe and Ito's colour-blind safe palette, with grey for its yellow, which is too pale for a line.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-_DASHES = ("-", (0, (5, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)))
+# One for each colour, as lengths of dashes and gaps. Thus any two lines differ in grey too.
+_DASHES = (), (5, 1.5), (1, 1), (5, 1.2, 1, 1.2), (2.5, 1.2), (4, 1, 1, 1, 1, 1), (9, 1.2), (1, 2.6)
 _MARKERS = "os^Dv<>P"
 # The agents that are most often shown have the same colour from one study to the next.
 _PREFERRED = {"mega": 1, "nomad": 2, "rho-rand": 3, "mega-tuned": 4, "selfish": 5, "oracle": 7}
 
 
 class Palette:
-    """The first eight names differ in colour, and the first 32 in colour or dashes."""
+    """The first eight names differ in colour, and the first 64 in colour or dashes."""
 
     def __init__(self, names: Iterable[str], own: Iterable[str] = ()) -> None:
         self._places: dict[str, int] = {}
@@ -46,7 +47,7 @@ class Palette:
 
 
 def line_style(place: int) -> dict[str, Any]:
-    """Return the n-th style. Dashes also tell the first eight apart in black and white."""
+    """Return the n-th style. The first eight differ both in colour and in dashes."""
     round_, colour = divmod(place, len(COLOURS))
-    dashes = _DASHES[(colour // 2 + round_) % len(_DASHES)]
-    return {"color": COLOURS[colour], "linestyle": dashes}
+    dashes = _DASHES[(colour + round_) % len(_DASHES)]
+    return {"color": COLOURS[colour], "linestyle": (0, dashes) if dashes else "-"}

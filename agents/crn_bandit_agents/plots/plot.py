@@ -10,12 +10,13 @@ from pydantic import Field
 from crn_bandit_agents.analysis.marks import failed_checks_in
 from crn_bandit_agents.analysis.ranking import ranked_by, why_by_reward
 from crn_bandit_agents.analysis.result import Result
-from crn_bandit_agents.plots import by_agent, metrics, over_time, style
+from crn_bandit_agents.plots import by_agent, metrics, over_time, runs, style
 from crn_bandit_agents.plots.builder import PlotOptions, Scale
 from crn_bandit_agents.plots.data import PlotData, as_list, matching
 from crn_bandit_agents.plots.grids import parts_of
 from crn_bandit_agents.plots.metrics import Band
 from crn_bandit_agents.plots.request import Request
+from crn_bandit_agents.plots.texts import Math
 from crn_bandit_agents.store.manifest import fields_of, with_defaults
 from crn_bandit_env import Scenario
 from crn_bandit_env.parsing.checks import Flag, Real, allowed, checked
@@ -45,6 +46,8 @@ def plot(
     title: Annotated[str | None, allowed("text")] = None,
     width: Annotated[Real, Field(ge=2, le=20), allowed("from 2 to 20 inches")] = style.COLUMN,
     ax: Axes | None = None,
+    math: Annotated[Flag, allowed("true or false")] = False,
+    note: Annotated[Flag, allowed("true or false")] = True,
 ) -> Figure:
     """Draw a figure. `Frames.plot` describes the arguments."""
     if ax is not None and not isinstance(ax, Axes):
@@ -62,10 +65,22 @@ def plot(
     known = data.agents if of_suite else _agents_on(scenarios, data)
     chosen = _select("agent", agents, known)
     has_agents = agents is not None
-    names = _labels(labels, chosen if has_agents or len(known) == 1 else None, data)
+    names = labels_of(labels, chosen if has_agents or len(known) == 1 else None, data)
+    if math:
+        names = {name: Math.checked(label) for name, label in names.items()}
+        title = title and Math.checked(title)
     failed = failed_checks_in(data.by_scenario)
     options = PlotOptions(
-        data.palette, names, xscale, yscale, ax, title, band, width, failed_checks=failed
+        data.palette,
+        names,
+        xscale,
+        yscale,
+        ax,
+        title,
+        band,
+        width,
+        has_note=note,
+        failed_checks=failed,
     )
     # With x="beta", choosing mega also chooses every mega(beta=...).
     sweeps = [a for a in known if parts_of(a).base in chosen and parts_of(a).values.keys() & {x, y}]
@@ -76,7 +91,7 @@ def plot(
             return request.of_suite(metric or "families")
         _require_regret(metric or "", scenarios, data)
         if metric in OF_ONE_SCENARIO:
-            draw = by_agent.regret_parts if metric == "parts" else by_agent.first_run
+            draw = by_agent.regret_parts if metric == "parts" else runs.first_run
             return draw(*request.on_one_scenario(metric))
         if metric is None:
             metric = _ranking_metric(scenarios, data)
@@ -143,7 +158,7 @@ def _require_regret(metric: str, scenarios: list[str], data: PlotData) -> None:
             raise ValueError(f"{name or 'this scenario'}: {why_by_reward(result)}. Plot reward")
 
 
-def _labels(given: Any, agents: list[str] | None, data: PlotData) -> dict[str, str]:
+def labels_of(given: Any, agents: list[str] | None, data: PlotData) -> dict[str, str]:
     """Return the label of each agent or scenario that has one."""
     if given is None:
         return {}

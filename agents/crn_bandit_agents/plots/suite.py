@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from crn_bandit_agents.analysis.scores import CROWDS, LeaderboardEntry, Scores
 from crn_bandit_agents.plots import style
 from crn_bandit_agents.plots.builder import AxesBuilder, PlotOptions
+from crn_bandit_agents.plots.texts import wrapped
 
 # Lower scores all have the palest colour, so that the good ones can be told apart.
 _PALEST, _PALEST_ON_FRONTIER = 60.0, 20.0
@@ -32,8 +33,7 @@ def heat_map(options: PlotOptions, scores: Scores, shown: Sequence[LeaderboardEn
     name_width = 2.0 if has_room else max(0.95, options.width - 0.28 * len(columns))  # inches
     most_lines = 2 if len(rows) <= 30 else 1
     names = [
-        style.wrapped(options.label(entry.name), name_width, most_lines)
-        for entry in listed.values()
+        wrapped(options.label(entry.name), name_width, most_lines) for entry in listed.values()
     ]
     row_height = _ROW_HEIGHT + 0.09 * max(name.count("\n") for name in names)
     if has_room:
@@ -64,8 +64,10 @@ def heat_map(options: PlotOptions, scores: Scores, shown: Sequence[LeaderboardEn
     for label, entry in zip(axes.get_yticklabels(), listed.values(), strict=True):
         label.set_fontweight("bold" if entry.is_own else "normal")
     axes.spines[:].set_visible(False)
-    ceiling = "ceiling" if scores.is_frontier else "optimum's"
-    note = f"Reward as % of the {ceiling}; darker is better."
+    ceiling = "genie's without emitters" if scores.is_frontier else "oracle's"
+    note = f"Reward as % of {ceiling}; darker is better."
+    if np.nanmax(cells) > 100.05 and not scores.is_frontier:
+        note += " Above 100: oracle knows only the channels' means, and bursts can be predicted."
     if any(entry.outside for entry in shown):
         note += " † Not made for that family."
     if has_fairness:

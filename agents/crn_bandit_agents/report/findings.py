@@ -5,11 +5,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from crn_bandit_agents.analysis.marks import brief
+from crn_bandit_agents.analysis.marks import Cells, brief
 from crn_bandit_agents.analysis.results import Results
 from crn_bandit_agents.analysis.statistics import geometric_ratio, mean_interval, paired_difference
 from crn_bandit_agents.report.describing import counted, knowing
 from crn_bandit_agents.report.tables import figure, with_bounds, with_margin
+from crn_bandit_agents.shell import command_line
+from crn_bandit_agents.store.manifest import VERSION_MARK
+from crn_bandit_env.network.presets import shipped_rule
+from crn_bandit_env.plugins.agents import registered
 
 _MOST_OWN = 3
 
@@ -21,6 +25,28 @@ def findings_of(results: Results) -> list[str]:
         for agent, cause in list(results.failed_checks.items())[:_MOST_OWN]
     ]
     return failed + _of_the_ranked(results)
+
+
+def replay_command(results: Results) -> str:
+    """Return the command that draws the worst run of the user's best agent, or of the leader."""
+    named = (
+        a for a in results.own_agents or results.ranked if not _row_of(a, results)["is_policy"]
+    )
+    if (agent := next(named, None)) is None:
+        return ""
+    row, words = _row_of(agent, results), ["crn-bandit", "replay", str(results.path)]
+    is_a_class = agent.isidentifier() and agent not in registered()  # Its file is not known.
+    words += ["--agent", f"FILE.py:{agent}" if is_a_class else agent]
+    if len(results.by_scenario) > 1 and not results.scores:
+        words += ["--scenario", row["scenario"]]
+    if (rule := row["rule"].rpartition(VERSION_MARK)[0]) and not shipped_rule(rule):
+        words += ["--rule", rule if ":" in rule else f"FILE.py:{rule}"]
+    return command_line(words)
+
+
+def _row_of(agent: str, results: Results) -> Cells:
+    scenario = next(name for name, agents in results.by_scenario.items() if agent in agents)
+    return results.entries[scenario, agent]
 
 
 def _of_the_ranked(results: Results) -> list[str]:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from crn_bandit_agents.report.tables import TextTable
 
@@ -103,18 +103,38 @@ def _character(character: str) -> str:
     return rf'\ifdefined\Umathchar\symbol{{"{code}}}\else{{[}}U+{code}]\fi{{}}'
 
 
-def _one_table(table: TextTable, label: str) -> str:
+def _written(text: str, most: int, labels: Mapping[str, str]) -> str:
+    """Escape a text, and put the LaTeX of a label in the place of each name that has one."""
+    if not labels:
+        return escape(text, most)
+    names = "|".join(map(re.escape, sorted(labels, key=len, reverse=True)))
+    parts = re.split(rf"(?<![\w-])({names})(?![\w-])", text)
+    return "".join(labels[part] if i % 2 else escape(part, most) for i, part in enumerate(parts))
+
+
+def as_label(text: str, math: bool) -> str:
+    r"""Escape a label. With ``math``, what stands between dollar signs is kept as it is.
+
+    >>> print(as_label(r"50% $\beta_1$", math=True), as_label("$_$", math=False))
+    50\% $\beta_1$ \$\_\$
+    """
+    parts = re.split(r"(\$[^$]+\$)", text) if math else [text]
+    return "".join(part if i % 2 else escape(part) for i, part in enumerate(parts))
+
+
+def _one_table(table: TextTable, label: str, labels: Mapping[str, str], caption: str | None) -> str:
     """Write a table, with its notes below it."""
 
     def line(cells: Sequence[str]) -> str:
-        return " & ".join(escape(cell, _LONGEST_CELL) for cell in cells) + r" \\"
+        return " & ".join(_written(cell, _LONGEST_CELL, labels) for cell in cells) + r" \\"
 
     columns = "".join("l" if name in table.text else "r" for name in table.header)
-    notes = escape(" ".join(table.all_notes), 20 * _LONGEST_CAPTION)
+    notes = _written(" ".join(table.all_notes), 20 * _LONGEST_CAPTION, labels)
+    caption = caption or _written(table.title, _LONGEST_CAPTION, labels) + "."
     lines = [
         r"\begin{table}",
         r"\centering",
-        rf"\caption{{{escape(table.title, _LONGEST_CAPTION)}.}}",
+        rf"\caption{{{caption}}}",
         rf"\label{{tab:{label}}}",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{{columns}}}",
@@ -139,8 +159,16 @@ def label_of(title: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", title.partition(": ")[0].lower())[:60].strip("-") or "table"
 
 
-def labelled(tables: Sequence[TextTable]) -> str:
-    """Write some tables, each with a label of its own."""
+def labelled(
+    tables: Sequence[TextTable], names: Mapping[str, str] | None = None, caption: str | None = None
+) -> str:
+    """Write some tables, each with a label of its own.
+
+    Args:
+        tables: The tables.
+        names: The LaTeX to write for some agents and scenarios.
+        caption: The LaTeX to write in place of their titles.
+    """
     parts = []
     labels = set[str]()
     for i, table in enumerate(tables, 1):
@@ -148,7 +176,7 @@ def labelled(tables: Sequence[TextTable]) -> str:
         while label in labels:
             label += f"-{i}"
         labels.add(label)
-        parts.append(_one_table(table.narrowed(), label))
+        parts.append(_one_table(table.narrowed(), label, names or {}, caption))
         if i % _FLOATS == 0 and i < len(tables):
             parts.append("\\clearpage\n")
     return "\n".join(parts)

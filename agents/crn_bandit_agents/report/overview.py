@@ -68,7 +68,9 @@ def _of_suite(scores: Scores, seed: int) -> Overview:
     has_shipped_rivals = any(not entry.is_own for entry in scores.groups.get((), []))
     if scores.is_frontier and has_shipped_rivals:
         families.append(suite.best_by_family(scores))
-    findings = [(suite.finding(scores, e), suite.replay_command(scores, e, seed)) for e in own]
+    findings = [
+        (suite.finding(scores, e), suite.worst_network_command(scores, e, seed)) for e in own
+    ]
     return Overview([table._replace(notes=[*table.notes, *rest]), *families], findings)
 
 

@@ -15,6 +15,7 @@ from crn_bandit_agents.files import write_text
 from crn_bandit_agents.plots.data import PlotData
 from crn_bandit_agents.report import gallery, latex, suite, tables
 from crn_bandit_agents.report.describing import describe
+from crn_bandit_agents.report.findings import replay_command
 from crn_bandit_agents.report.gallery import Amount, FigureWriter
 from crn_bandit_agents.report.overview import Overview, in_brief, overview_of
 from crn_bandit_agents.report.paper_bounds import bounds_table, exponents_table
@@ -100,6 +101,7 @@ def write_with_overview(results: Results, overview: Overview, figures: Amount) -
         scenarios=scenarios,
         is_folded=len(scenarios) > _OPEN_SCENARIOS,
         commands=_commands(results.manifest),
+        replay=replay_command(results),
     )
     write_text(results.path / "report.html", page, may_be_open=True)
     return sections + scenarios

@@ -143,11 +143,11 @@ def finding(scores: Scores, entry: LeaderboardEntry) -> str:
         place = ""
     return (
         f"{entry.name} scores {with_interval(scores.overall(entry))}{place}. "
-        f"On its worst network it scores {entry.scores.min():.1f}. To replay that alone:"
+        f"On its worst network it scores {entry.scores.min():.1f}. To play that alone:"
     )
 
 
-def replay_command(scores: Scores, entry: LeaderboardEntry, seed: int) -> str:
+def worst_network_command(scores: Scores, entry: LeaderboardEntry, seed: int) -> str:
     """Return the command that plays an agent's worst network again, with a report of its curves."""
     worst = scores.worst_network(entry)
     names, best = list(dict.fromkeys([str(worst), worst.ceiling_name])), worst.ceiling_agent

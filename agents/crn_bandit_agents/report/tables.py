@@ -40,7 +40,8 @@ class TextTable(NamedTuple):
             titles = [title for title, *cells in columns if any(cells)] or self.header
         kept = [i for i, title in enumerate(self.header) if title in titles]
         header, *rows = ([row[i] for i in kept] for row in (self.header, *self.rows))
-        return self._replace(header=header, rows=rows)
+        notes = [note for note in self.notes if "#" in header or note != _RANKS]
+        return self._replace(header=header, rows=rows, notes=notes)
 
 
 def figure(value: float) -> str:

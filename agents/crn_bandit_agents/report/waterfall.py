@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from crn_bandit_agents.files import replacing
 from crn_bandit_agents.plots.palette import COLOURS
-from crn_bandit_agents.plots.style import short, styled
+from crn_bandit_agents.plots.style import styled
+from crn_bandit_agents.plots.texts import short
 from crn_bandit_env import Trace
 from crn_bandit_env.reading.occupancy.bins import Channels, Floats
 from crn_bandit_env.reading.occupancy.judging import default_threshold

@@ -8,7 +8,8 @@ import contextlib
 import json
 import logging
 import re
-from collections.abc import Iterable, Iterator
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +19,10 @@ import numpy as np
 from crn_bandit_agents.engine.experiment import Experiment
 from crn_bandit_agents.files import UNFINISHED, replacing, write_text
 from crn_bandit_agents.store.blocks import Blocks
-from crn_bandit_agents.store.manifest import FORMAT, ROW_ID, Manifest, Row
+from crn_bandit_agents.store.manifest import FORMAT, ROW_ID, Fields, Manifest, Row
 from crn_bandit_agents.store.reading import ForeignError, Reading, read_manifest
 from crn_bandit_agents.store.showing import arrange
+from crn_bandit_env import Scenario
 from crn_bandit_env.fingerprints.data_files import digest_of
 
 _MANIFEST, _BACKUP, _LOCK = "manifest.json", "row.json", ".lock"
@@ -114,6 +116,19 @@ class Store:
             if not (path := self.path / "traces" / f"{trace.digest}.npz").exists():
                 with replacing(path) as file:
                     np.savez_compressed(file, idle=trace.idle)
+
+    def scenario(self, fields: Fields, rule: Callable[..., Any] | None = None) -> Scenario:
+        """Undo `fields_of`. A folder runs no code, so it is the caller who gives any rule."""
+        given = fields | {"rule": rule}
+        try:
+            if fields["trace"]:
+                with np.load(self.path / "traces" / Path(fields["trace"]).name) as file:
+                    given["trace"] = file["idle"]
+            if fields.get("phases"):
+                given["phases"] = self.path / "phases" / Path(fields["phases"]["file"]).name
+        except (OSError, KeyError, zipfile.BadZipFile) as error:
+            raise ValueError(f"{self.path} has lost a scenario's recording: {error}") from None
+        return Scenario(**given)
 
     def blocks(self, row: Row) -> Blocks:
         """Return the place of a row's runs."""

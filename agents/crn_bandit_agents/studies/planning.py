@@ -14,7 +14,7 @@ from crn_bandit_agents.learned.from_policy import PolicyAgent
 from crn_bandit_agents.store.manifest import Fields, Manifest, Row, fields_of, name_of
 from crn_bandit_agents.store.showing import arrange
 from crn_bandit_agents.store.store import Store
-from crn_bandit_agents.studies.replaying import confirmed, sample_of
+from crn_bandit_agents.studies.confirming import confirmed, sample_of
 from crn_bandit_agents.studies.study import Study
 from crn_bandit_env.fingerprints.data_files import digest_of, file_digest
 from crn_bandit_env.fingerprints.loading import files_behind

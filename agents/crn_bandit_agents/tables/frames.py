@@ -1,6 +1,6 @@
 """A results folder as pandas frames."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, permutations
@@ -85,20 +85,34 @@ class Frames:
                 80% of the runs, or ``"none"``.
             title: In place of the scenario's name. ``""`` leaves it out.
             width: In inches.
+            math: Typeset what stands between dollar signs in ``labels`` and ``title``.
+            note: False leaves out the grey note.
             ax: Draw on these matplotlib axes, in your own style, and return their figure.
         """
         from crn_bandit_agents.plots.plot import plot
 
         return plot(self._plot_data, metric, scenario=scenario, agents=agents, **choices)
 
-    def to_latex(self, scenario: str | None = None, columns: Sequence[str] | None = None) -> str:
+    def to_latex(
+        self,
+        scenario: str | None = None,
+        columns: Sequence[str] | None = None,
+        *,
+        labels: Mapping[Any, str] | None = None,
+        caption: str | None = None,
+        math: bool = False,
+    ) -> str:
         """Return the main tables, for the booktabs and graphicx packages.
 
         Args:
             scenario: Return this scenario's table instead.
             columns: Keep only these beside the agent, so that it fits one column of a paper.
                 Unless ``"overall"`` is among them, they are taken from each scenario's table.
+            labels: A dict from the names of agents and scenarios to what the tables show.
+            caption: With it, only one table is returned: the leaderboard, if there are several.
+            math: Keep as LaTeX what stands between dollar signs in the labels and the caption.
         """
+        from crn_bandit_agents.plots.plot import labels_of
         from crn_bandit_agents.report import tables
 
         if scenario is None:
@@ -113,7 +127,14 @@ class Frames:
             titles = dict.fromkeys(chain.from_iterable(table.header for table in chosen))
             kept = ["agent", "also knows", *(one_of("column", name, titles) for name in wanted)]
             chosen = [table.narrowed(kept) for table in chosen if set(kept[2:]) & set(table.header)]
-        return latex.labelled(chosen)
+        names = _short_names(self.results.by_scenario) | labels_of(labels, None, self._plot_data)
+        written = {name: latex.as_label(label, math) for name, label in names.items()}
+        if caption is None:
+            return latex.labelled(chosen, written)
+        leaderboards = [table for table in chosen if "overall" in table.header]
+        if not leaderboards and sum(table.header[0] != "seat" for table in chosen) > 1:
+            raise ValueError("a caption is for one table, so name its scenario")
+        return latex.labelled((leaderboards or chosen)[:1], written, latex.as_label(caption, math))
 
     @cached_property
     def _overview(self) -> "Overview":
@@ -243,6 +264,19 @@ class Frames:
                 frames.append(pd.DataFrame(keys | values))
         frame = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
         return _marked(frame, self.results.failed_checks)
+
+
+def _short_names(scenarios: Iterable[str]) -> dict[str, str]:
+    """Call the scenarios of a grid only by the values that set them apart, if there is one grid."""
+    from crn_bandit_agents.plots.grids import grids_of, parts_of
+
+    if len(grids := grids_of(scenarios)) != 1:
+        return {}
+    values = {name: parts_of(name).values for name in grids[0].members}
+    return {
+        name: ", ".join(f"{key} = {own[key]}" for key in grids[0].keys if key in own) or name
+        for name, own in values.items()
+    }
 
 
 def _marked(frame: pd.DataFrame, causes: dict[str, str], other: str = "agent") -> pd.DataFrame:

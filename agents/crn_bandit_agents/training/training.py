@@ -19,7 +19,8 @@ from crn_bandit_agents.learned.settings import ATTRIBUTE, Settings, checkpoint_o
 from crn_bandit_agents.learned.weights import Weights, save_weights
 from crn_bandit_agents.plots.builder import blank_plot
 from crn_bandit_agents.plots.palette import COLOURS
-from crn_bandit_agents.plots.style import short, styled
+from crn_bandit_agents.plots.style import styled
+from crn_bandit_agents.plots.texts import short
 from crn_bandit_agents.report.figures import save
 from crn_bandit_agents.training.algorithms import recipe
 from crn_bandit_agents.training.mixture import Mixture

@@ -7,22 +7,8 @@ from unittest.mock import ANY
 
 import pytest
 
-from crn_bandit_agents.cli.main import main
 from crn_bandit_env.network.presets import PRESETS
 from support import ROOT, SHIPPED, cli, python
-
-
-@pytest.fixture
-def call(monkeypatch, capsys, tmp_path):
-    """Run a command in this process, and return its status and all that it printed."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
-
-    def run(*arguments):
-        monkeypatch.setattr("sys.argv", ["crn-bandit", *map(str, arguments)])
-        return main(), "".join(capsys.readouterr())
-
-    return run
 
 
 def test_help_imports_nothing_heavy():

@@ -10,7 +10,7 @@ from matplotlib.text import Text
 from scipy import stats
 
 from crn_bandit_agents import compare, evaluate
-from crn_bandit_agents.plots import style
+from crn_bandit_agents.plots import texts as plot_texts
 from crn_bandit_agents.plots.palette import Palette
 from crn_bandit_env import Scenario
 from crn_bandit_env.plugins.agents import AgentSpec
@@ -193,7 +193,7 @@ def test_one_agent_twice_on_the_users_axes(many):
     many.plot(scenario=SMALL, agents="mega", ax=axes, yscale="symlog")
     many.plot(scenario="b", agents="mega", ax=axes, title="5$ & 10% vs 6$")
     assert [text.get_text() for text in axes.get_legend().get_texts()] == ["mega", "mega: b"]
-    assert len({line.get_linestyle() for line in axes.lines}) == 2
+    assert len({repr(line._unscaled_dash_pattern) for line in axes.lines}) == 2
     assert axes.get_ylim()[1] > max(line.get_ydata()[-1] for line in axes.lines)
     axes.figure.savefig(io.BytesIO(), format="png")  # The title is no formula.
     many.plot(scenario="a", ax=(other := Figure().subplots()))
@@ -213,7 +213,7 @@ def test_joins_leaves_and_changes_are_marked():
 
 def test_channels_with_memory_are_plotted_by_reward():
     result = evaluate("mega", Scenario(markov=[(0.1, 0.1)] * 3, n_users=1, max_cycles=50), runs=2)
-    assert result.plot().axes[0].get_ylabel() == "reward of all users a slot"
+    assert result.plot().axes[0].get_ylabel() == "reward of all users per slot"
 
 
 def test_every_kind_fits_a_column_with_readable_text_and_no_type_3_font(many, sweep):
@@ -238,7 +238,7 @@ def test_every_kind_fits_a_column_with_readable_text_and_no_type_3_font(many, sw
 
 def test_letters_that_no_font_has_get_one_warning(many, monkeypatch):
     monkeypatch.setattr(
-        style, "_font_with", lambda letter: "DejaVu Sans" if letter == "λ" else None
+        plot_texts, "_font_with", lambda letter: "DejaVu Sans" if letter == "λ" else None
     )
     with warnings.catch_warnings(record=True, action="always") as caught:
         many.plot(scenario="a", labels={"mega": "λ 信道"}).savefig(io.BytesIO(), format="pdf")

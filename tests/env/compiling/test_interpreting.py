@@ -92,12 +92,13 @@ def test_ctrl_c_leaves_no_slot_half_played(cold, monkeypatch):
     random_play(whole, 1)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            count = slot._count_senders
-            patch.setattr(
-                slot, "_count_senders", lambda n: (signal.raise_signal(signal.SIGINT), count(n))
-            )
+        count = slot._count_senders
+        monkeypatch.setattr(
+            slot, "_count_senders", lambda n: (signal.raise_signal(signal.SIGINT), count(n))
+        )
+        with pytest.raises(KeyboardInterrupt):
             random_play(interrupted, 1)
+        monkeypatch.setattr(slot, "_count_senders", count)
     finally:
         assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
     assert np.array_equal(random_play(whole, 3), random_play(interrupted, 3))

@@ -1,0 +1,89 @@
+"""Legends, placed where they hide nothing."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
+from matplotlib.text import Text
+from rich.cells import cell_len
+
+from crn_bandit_agents.plots.style import SMALL
+from crn_bandit_agents.plots.texts import LETTER, Math, wrapped
+
+
+def legend_of(
+    axes: Axes, handles: Sequence[Artist], labels: Sequence[str], **kwargs: Any
+) -> Legend:
+    """Add a legend. Labels are set last, since matplotlib < 3.10 hides any that starts with _."""
+    legend = axes.legend(handles, ["-"] * len(labels), **kwargs)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, parse_math=isinstance(label, Math))
+    return legend
+
+
+def legend_below(axes: Axes, handles: Sequence[Artist], labels: Sequence[str], note: str) -> None:
+    """Give one of our own figures a legend and a note below its plot, and grow it to make room."""
+    figure = axes.figure
+    assert isinstance(figure, Figure)
+    width, height = figure.get_size_inches()
+    room = 0.0  # The inches that the note and the legend take.
+    placed: list[tuple[Text | Legend, float]] = []  # Each with the inches below it.
+    if note:
+        look: dict[str, Any] = {"ha": "center", "va": "bottom", "size": SMALL, "color": "0.35"}
+        text = figure.text(0.5, 0, wrapped(note, width - 0.1, 4), **look)
+        placed.append((text, 0.03))
+        room += 0.05 + text.get_window_extent().height / figure.dpi
+    if labels:
+        labels = [wrapped(label, width - 0.6) for label in labels]
+        longest = max(map(cell_len, "\n".join(labels).split("\n")))
+        handle = (
+            3 if any(isinstance(each, Line2D) for each in handles) else 1
+        )  # In letters' heights.
+        legend = legend_of(
+            axes,
+            handles,
+            labels,
+            loc="lower center",
+            ncols=min(
+                len(labels), max(1, int((width - 0.1) / (longest * LETTER + 0.1 * handle + 0.24)))
+            ),
+            borderaxespad=0,
+            columnspacing=1.2,
+            handlelength=handle,
+            labelspacing=0.3,
+        )
+        placed.append((legend, room))
+        room += legend.get_window_extent().height / figure.dpi
+    figure.set_size_inches(width, height + room)
+    # They are placed by shares of the figure, since a tight box moves those but not its inches.
+    for artist, below in placed:
+        artist.set_in_layout(False)
+        if isinstance(artist, Legend):
+            artist.set_bbox_to_anchor((0.5, below / (height + room)), figure.transFigure)
+        else:
+            artist.set_y(below / (height + room))
+    engine = figure.get_layout_engine()
+    assert isinstance(engine, ConstrainedLayoutEngine)
+    engine.set(rect=(0, room / (height + room), 1, height / (height + room)))
+
+
+def legend_inside(axes: Axes, handles: Sequence[Artist], labels: Sequence[str], note: str) -> None:
+    """Give the user's own axes a legend that covers nothing: above the curves, or else beside."""
+    options: dict[str, Any] = {"fontsize": "small", "title_fontsize": "small", "handlelength": 3}
+    options["title"] = wrapped(note, 2, 4) or None
+    labels = [wrapped(label, 2) for label in labels]
+    box = legend_of(axes, handles, labels, loc="upper left", **options).get_window_extent()
+    low, high = axes.yaxis.get_transform().transform(axes.get_ylim())
+    free = (box.y0 - axes.bbox.y0) / axes.bbox.height  # The share of the height below the legend.
+    if axes.lines and axes.get_autoscaley_on() and free > 0.4 and box.x1 < axes.bbox.x1:
+        (top,) = axes.yaxis.get_transform().transform([axes.dataLim.y1])
+        high = max(high, low + (top - low) / (free - 0.03))
+        bottom, top = axes.yaxis.get_transform().inverted().transform([low, high])
+        axes.set_ylim(bottom, top, auto=None)
+    else:
+        legend_of(axes, handles, labels, loc="upper left", bbox_to_anchor=(1, 1), **options)
