@@ -50,6 +50,7 @@ environments: .venv/.dev .venv/lowest/.installed .venv/newest/.installed
 speed: .venv/.dev .venv/peer/.installed
 	$(BIN)/python benchmarks/speed.py --peer .venv/peer/bin/python
 	$(BIN)/python benchmarks/against_release.py
+	$(BIN)/python benchmarks/cold_start.py
 	$(BIN)/python benchmarks/networks.py
 	$(BIN)/python benchmarks/own_agent.py
 	$(BIN)/python benchmarks/suite.py

@@ -5,6 +5,7 @@ off. It would otherwise cost more than the work of a slot. A user's kernel has i
 checks: see `guarded_entry_point`.
 """
 
+import functools
 from collections.abc import Callable
 from types import FunctionType
 from typing import Any, TypeVar, cast
@@ -72,7 +73,7 @@ def entry_point(function: F, *callees: Callable[..., Any], variant: str = "") ->
     if callees or original.__closure__:
         copy.__qualname__ += code_digest(copy, *callees)
     dispatcher = numba.njit(**_ENTRY)(copy)
-    cache_on_disk(dispatcher, lambda: code_digest(copy, variant, *callees))
+    cache_on_disk(dispatcher, functools.cache(lambda: code_digest(copy, variant, *callees)))
     return cast(F, dispatcher)
 
 

@@ -9,7 +9,7 @@ from numba.core.cgutils import raw_memcpy
 from numba.np.arrayobj import populate_array
 from numba.np.numpy_support import as_dtype
 
-from crn_bandit_env.compiling.numba_internals import INNER, JIT_DISABLED
+from crn_bandit_env.compiling.numba_internals import INNER
 
 _extending: Any = extending
 
@@ -55,28 +55,26 @@ def _copy_bytes(typing: Any, source: Any, target: Any) -> Any:
     return types.none(source, target), generate
 
 
-def _view(memory: Any, start: int, shape: tuple[int, ...], dtype: Any) -> Any:
+def view_of(memory: Any, start: int, shape: tuple[int, ...], dtype: Any) -> Any:
+    """View contiguous bytes as an array, which must fit in them."""
     return np.ndarray(shape, dtype, memory, start)
 
 
-@intrinsic
-def _unchecked_view(typing: Any, memory: Any, start: Any, shape: Any, dtype: Any) -> Any:
-    result = types.Array(dtype.dtype, len(shape), "C")
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        source = context.make_array(memory)(context, builder, arguments[0])
-        view = context.make_array(result)(context, builder)
-        sizes = [builder.extract_value(arguments[2], axis) for axis in range(len(shape))]
-        strides = [context.get_constant(types.intp, as_dtype(dtype.dtype).itemsize)]
-        for size in sizes[:0:-1]:
-            strides.insert(0, builder.mul(strides[0], size))
-        data = builder.bitcast(builder.gep(source.data, [arguments[1]]), view.data.type)
-        populate_array(view, data, sizes, strides, strides[-1], meminfo=None)
-        return view._getvalue()
-
-    return result(memory, types.intp, types.UniTuple(types.intp, len(shape)), dtype), generate
+# Compiled, it checks nothing. numba's own `view` does, which takes a tenth of a light agent's time.
+@_extending.type_callable(view_of)  # type: ignore[untyped-decorator]
+def _type_of_view(context: Any) -> Any:
+    return lambda memory, start, shape, dtype: types.Array(dtype.dtype, len(shape), "C")
 
 
-# view_of(memory, start, shape, dtype) views contiguous bytes as an array, which must fit in them.
-# numba's own `view` checks that in every call, which takes a tenth of a light agent's time.
-view_of: Any = _view if JIT_DISABLED else _unchecked_view
+@_extending.lower_builtin(view_of, types.Array, types.Integer, types.UniTuple, types.DType)  # type: ignore[untyped-decorator]
+def _unchecked_view(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    memory, _, shape, dtype = signature.args
+    source = context.make_array(memory)(context, builder, arguments[0])
+    view = context.make_array(signature.return_type)(context, builder)
+    sizes = [builder.extract_value(arguments[2], axis) for axis in range(len(shape))]
+    strides = [context.get_constant(types.intp, as_dtype(dtype.dtype).itemsize)]
+    for size in sizes[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], size))
+    data = builder.bitcast(builder.gep(source.data, [arguments[1]]), view.data.type)
+    populate_array(view, data, sizes, strides, strides[-1], meminfo=None)
+    return view._getvalue()

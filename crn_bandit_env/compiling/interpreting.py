@@ -19,7 +19,7 @@ import numpy as np
 
 from crn_bandit_env.compiling.numba_internals import JIT_DISABLED, has_cache, is_ready
 
-PATIENCE = 1.0  # The seconds for which a process interprets an entry point, before it compiles it.
+PATIENCE = 0.75  # The seconds for which a process interprets an entry point before compiling it.
 
 _spent: dict[tuple[Any, ...], float] = collections.defaultdict(float)
 

@@ -109,6 +109,10 @@ class CompiledRun:
 
     def compile(self) -> None:
         """Compile the kernels and the loop, or load them from the cache."""
+        # A user's code comes first, so that its faults show soon. Ours come last, since another
+        # process may compile them meanwhile.
+        if all(map(is_shipped, self.experiment.code)):
+            self._loop()
         for factory, adapter in zip(self._factories, self._adapters, strict=False):
             try:
                 adapter.compile()

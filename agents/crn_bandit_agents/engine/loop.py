@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from crn_bandit_agents.kernel.teams import Team
 from crn_bandit_env import Scenario
 from crn_bandit_env.compiling.decorators import compiled, entry_point
+from crn_bandit_env.compiling.numba_internals import is_ready
 from crn_bandit_env.network.regret import Metrics, measure
 from crn_bandit_env.network.scans import heard
 from crn_bandit_env.network.schedule import turn_over
@@ -96,6 +97,19 @@ def compile_team(team: Team) -> None:
 @functools.cache
 def compiled_loop(n_teams: int, has_extras: bool = False, has_rule: bool = False) -> Loop:
     """Return the loop for any kernels of the given number, on any network of the given kind."""
+    entry, signature = _entry(n_teams, has_extras, has_rule)
+    with warnings.catch_warnings(action="ignore", category=numba.NumbaExperimentalFeatureWarning):
+        loop: Loop = entry.compile(signature)
+    return loop
+
+
+def is_loop_ready(n_teams: int, has_extras: bool, has_rule: bool) -> bool:
+    """Whether `compiled_loop` would return without compiling."""
+    return is_ready(*_entry(n_teams, has_extras, has_rule))
+
+
+@functools.cache
+def _entry(n_teams: int, has_extras: bool, has_rule: bool) -> tuple[Any, tuple[Any, ...]]:
     log = Log(
         np.zeros(1, np.int64),
         Metrics.zeros(1),
@@ -111,10 +125,7 @@ def compiled_loop(n_teams: int, has_extras: bool = False, has_rule: bool = False
         numba.int64,
         numba.int64,
     )
-    variant = f"{n_teams}_{has_extras}_{has_rule}"
-    with warnings.catch_warnings(action="ignore", category=numba.NumbaExperimentalFeatureWarning):
-        loop: Loop = entry_point(_loop, variant=variant).compile(signature)  # type: ignore[attr-defined]
-    return loop
+    return entry_point(_loop, variant=f"{n_teams}_{has_extras}_{has_rule}"), signature
 
 
 @functools.cache

@@ -11,6 +11,7 @@ from typing import Any
 from crn_bandit_agents.engine.experiment import Experiment, Runs, is_shipped
 from crn_bandit_agents.engine.tasks import Played, Task, Tick, perform, prepare
 from crn_bandit_agents.execution.compile_watch import reporting_compilation
+from crn_bandit_agents.execution.compiling_ahead import compile_ahead
 from crn_bandit_agents.execution.forecast import Forecast
 from crn_bandit_agents.execution.grouping import JoinedTasks, Outcome
 from crn_bandit_agents.execution.payloads import NotSentError, Packer, perform_packed
@@ -147,6 +148,8 @@ class Pool:
 
     def _locally(self, tasks: Sequence[Task], state: _PlayState) -> Outcomes:
         first_tasks = {task.experiment: task for task in reversed(tasks)}
+        if self._jobs > 1 and not self._prepared:
+            compile_ahead(first_tasks, self._processes, state.stop)
         for experiment, task in first_tasks.items():
             if error := self._prepare(experiment):
                 state.failed.add(experiment)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from crn_bandit_agents.kernel.private_seats import PrivateSeats
+from crn_bandit_agents.kernel.private_seats import Calls, PrivateSeats
 from crn_bandit_agents.kernel.teams import (
     NO_CLOCK,
     Bytes,
@@ -61,7 +61,7 @@ class CompiledAgent:
         rows = as_vector(observation, self.n_channels)[np.newaxis]
         if "scan" in self.needs:
             self._hear(rows)
-        return int(self._private.act(self._play, rows, self.n_channels)[0])
+        return int(self._private.act(self._calls, rows, self.n_channels)[0])
 
     @property
     def me(self) -> Any:
@@ -87,11 +87,18 @@ class CompiledAgent:
         own["start"], own["seed"], own["is_own_start"] = self._start, self.seed, True
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_play"}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("_play", "_calls")
+        }
 
     @functools.cached_property
     def _play(self) -> Play:
         return self._function(each_user)
+
+    @functools.cached_property
+    def _calls(self) -> Calls:
+        # Only a kernel that gives the same bits in Python may say so. Subclasses do not inherit it.
+        return self._private.calls(self._play, vars(type(self)).get("is_exact_in_python", False))
 
     @property
     def _notes_size(self) -> int:
@@ -147,7 +154,7 @@ class CompiledController(CompiledAgent):
             self._private.seats["best_action"] = self._optimum()
         if "scan" in self.needs:
             self._hear(rows)
-        actions = self._private.act(self._play, rows, self.n_channels)
+        actions = self._private.act(self._calls, rows, self.n_channels)
         return actions.copy() if np.ndim(observation) == 2 else int(actions[0])
 
     @functools.cached_property

@@ -1,5 +1,6 @@
 """Playing a kernel from Python: observations are decoded into the records that it expects."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,13 @@ from numpy.typing import NDArray
 
 from crn_bandit_agents.kernel.teams import Play, Team
 from crn_bandit_env.compiling.decorators import entry_point
+from crn_bandit_env.compiling.interpreting import interpreted_at_first
 from crn_bandit_env.compiling.records import Table
 from crn_bandit_env.network.state import LastSlot, Seat
 from crn_bandit_env.network.streams import below, scramble
 from crn_bandit_env.simulation.observations import Vector, decode_into
+
+Calls = tuple[Callable[..., None], Play]  # One decodes observations, and the other chooses.
 
 
 class PrivateSeats:
@@ -34,9 +38,18 @@ class PrivateSeats:
         self.users[:], self.tables[:] = team.users, team.tables
         self._lasts["age"], self._stays[:] = ages, 1
 
-    def act(self, play: Play, observations: Vector, n_channels: int) -> Any:
+    def calls(self, play: Play, starts_at_once: bool) -> Calls:
+        """Return what `act` needs. With ``starts_at_once`` it is plain Python until compiled."""
+        if not starts_at_once:
+            return _read, play
+        vectors, records = np.zeros((1, 1), np.float32), (self.seats, self._lasts)
+        read = interpreted_at_first(_read, vectors, 0, 0, self._stays, *records)
+        return read, interpreted_at_first(play, self.users, self.tables, self._numbers, *records)
+
+    def act(self, calls: Calls, observations: Vector, n_channels: int) -> Any:
         """Return the action of each seat."""
-        _read(observations, n_channels, self._clock, self._stays, self.seats, self._lasts)
+        read, play = calls
+        read(observations, n_channels, self._clock, self._stays, self.seats, self._lasts)
         play(self.users, self.tables, self._numbers, self.seats, self._lasts)
         self._clock += 1
         return self.seats["action"]

@@ -1,5 +1,7 @@
 """MEGA: Algorithm 1 of Avner and Mannor, "Concurrent bandits and cognitive radio networks"."""
 
+import math
+
 from crn_bandit_agents.kernel import CompiledAgent
 from crn_bandit_agents.scripted.availability import (
     Channel,
@@ -33,7 +35,7 @@ def step(me: User, channels: Table[Channel], last: LastSlot) -> int:
     if last.collided:
         if uniform(me) < me.p:  # Persist.
             return a
-        channels[a].t_next = t + 1 + below(me, int(t**me.beta))  # Give up.
+        channels[a].t_next = t + 1 + below(me, int(math.pow(t, me.beta)))  # Give up.
         me.p = me.p0
     elif a != K:
         me.p = me.p * me.alpha + (1 - me.alpha)
@@ -65,6 +67,7 @@ class MEGA(CompiledAgent):
     kernel = step, User, Channel
     revision = 1
     assumes = ("collision flag", "N <= K", "same means", "fixed means")
+    is_exact_in_python = True  # So `act` need not wait for the compiler.
 
     @checked
     def __init__(

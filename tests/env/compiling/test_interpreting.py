@@ -19,7 +19,7 @@ from crn_bandit_env.compiling import interpreting, numba_internals
 from crn_bandit_env.network import slot
 from crn_bandit_env.network.state import arrays_of
 from crn_bandit_env.simulation import simulation
-from support import ALL_FIELDS, CONFIGURATIONS, EXTRAS, python, random_play, scenarios
+from support import ALL_FIELDS, CONFIGURATIONS, EXTRAS, play_by_hand, python, random_play, scenarios
 
 HARD = {
     "capture on a graph": ALL_FIELDS | {"collision": "capture", "reward_law": "beta"},
@@ -83,6 +83,20 @@ def test_they_are_in_a_vector_env_and_in_its_copies(cold, source):
     assert interpreting._spent
     take_over()
     assert [play(each) for each in copies] == [interpreted] * 2
+
+
+@given(scenarios(), st.integers(0, 59))
+def test_so_are_those_of_mega(cold, scenario, interpreted):
+    def play(until):
+        interpreting.PATIENCE, chosen = math.inf if until else -1, []
+        for slot_number, (agents, actions) in enumerate(play_by_hand("mega(c=0.001)", scenario)):
+            chosen.append((actions, [(a.me.tolist(), a.channels.tolist()) for a in agents]))
+            if slot_number == until:
+                take_over()
+        return chosen
+
+    assert play(interpreted + 1) == play(0)
+    assert any(entry.__name__ == "play" for entry, _ in interpreting._spent)
 
 
 def test_ctrl_c_leaves_no_slot_half_played(cold, monkeypatch):
