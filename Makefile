@@ -53,6 +53,7 @@ speed: .venv/.dev .venv/peer/.installed
 	$(BIN)/python benchmarks/cold_start.py
 	$(BIN)/python benchmarks/networks.py
 	$(BIN)/python benchmarks/own_agent.py
+	$(BIN)/python benchmarks/measure_evolved.py speed
 	$(BIN)/python benchmarks/suite.py
 	$(BIN)/python benchmarks/checks.py
 	$(BIN)/python benchmarks/scale.py

@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from typing import Any
 
 from measuring import COMMAND, line, seconds
 
@@ -35,7 +36,12 @@ def timed(cache: str, *command: object) -> float:
     """Return the seconds that a command takes with a given cache folder, in a new folder."""
     words, settings = list(map(str, command)), os.environ | {"NUMBA_CACHE_DIR": cache}
     with tempfile.TemporaryDirectory() as folder:
-        options = {"env": settings, "cwd": folder, "check": True, "capture_output": True}
+        options: dict[str, Any] = {
+            "env": settings,
+            "cwd": folder,
+            "check": True,
+            "capture_output": True,
+        }
         return seconds(lambda: subprocess.run(words, **options))
 
 

@@ -2,7 +2,12 @@
 
 import importlib.util
 
-_EXTRAS = {"stable_baselines3": "rl", "sb3_contrib": "rl", "distributed": "cluster"}
+_EXTRAS = {
+    "stable_baselines3": "rl",
+    "sb3_contrib": "rl",
+    "distributed": "cluster",
+    "tensorboard": "tensorboard",
+}
 
 
 def require(package: str, purpose: str) -> None:

@@ -63,10 +63,17 @@ def public_names():
 def returned_classes():
     """The classes that users get from public functions, and never import."""
     from crn_bandit_agents import compare, run_study
+    from crn_bandit_agents.studies.replay import Replay, Slot
     from crn_bandit_env.envs.seat import SeatEnv
 
     table, results = (inspect.signature(f).return_annotation for f in (compare, run_study))
-    return {"compare": table, "run_study": results, "Seat-v0": SeatEnv}
+    return {
+        "compare": table,
+        "run_study": results,
+        "Seat-v0": SeatEnv,
+        "replay": Replay,
+        "callback": Slot,
+    }
 
 
 def flags():

@@ -14,7 +14,7 @@ from support import ROOT, python
 
 RELEASES = {
     version: json.loads((ROOT / f"tests/released/{version}.json").read_text())
-    for version in ("0.1.0", "0.2.0")
+    for version in ("0.1.0", "0.2.0", "0.3.0")
 }
 
 # None stands for "not given", which `--resume` must tell from the default. The effect is the same.
@@ -74,10 +74,12 @@ def test_names_and_arguments(version, name):
         assert_kept(f"{name}.{attribute}", old, interface.describe(getattr(module, attribute)))
 
 
-def test_what_functions_return_and_the_agents_parameters():
-    for name, cls in interface.returned_classes().items():
-        assert_kept(name, RELEASES["0.2.0"]["returned"][name], interface.members(cls))
-    for name, old in RELEASES["0.2.0"]["agents"].items():
+@pytest.mark.parametrize("version", ["0.2.0", "0.3.0"])
+def test_what_functions_return_and_the_agents_parameters(version):
+    classes = interface.returned_classes()
+    for name, old in RELEASES[version]["returned"].items():
+        assert_kept(name, old, interface.members(classes[name]))
+    for name, old in RELEASES[version]["agents"].items():
         assert_kept(name, old, interface.arguments(registered()[name].load()))
 
 

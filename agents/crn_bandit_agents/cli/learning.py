@@ -1,4 +1,4 @@
-"""What `train` does in the terminal."""
+"""What `train` does in the terminal, for the algorithms of stable-baselines3."""
 
 import itertools
 import shutil
@@ -36,6 +36,7 @@ def train(
     family: str | None = None,
     split: str | None = None,
     rule: str | None = None,
+    tensorboard: Path | None = None,
 ) -> None:
     """Train, and say how to put the result in a table. None stands for a flag that is not given."""
     if seed is not None and check("seed", seed, Index) >= 2**31:
@@ -62,7 +63,7 @@ def train(
         settings = _with_scenario(settings, drawn or source, assignments, rule)
     from crn_bandit_agents.training.training import Training
 
-    training = Training(out, *settings[:5], resume, typed=settings.typed)
+    training = Training(out, *settings[:5], resume, typed=settings.typed, tensorboard=tensorboard)
     if resume:
         _announce_resuming(stored, training.settings, checkpoint)
     scenario = settings.scenario

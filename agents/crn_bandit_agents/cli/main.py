@@ -223,7 +223,7 @@ def list_() -> None:
 def train(
     *,
     out: Out,
-    algo: Annotated[Literal["ppo", "mlp-ppo", "dqn", "recurrent-ppo"] | None, choice] = None,
+    algo: Annotated[Literal["ppo", "mlp-ppo", "dqn", "recurrent-ppo", "es"] | None, choice] = None,
     scenario: str | None = None,
     portable: bool = False,
     steps: MaybeWhole = None,
@@ -234,13 +234,22 @@ def train(
     family: str | None = None,
     split: str | None = None,
     rule: str | None = None,
+    generations: MaybeWhole = None,
+    jobs: MaybeWhole = None,
+    scheduler: str | None = None,
+    tensorboard: MaybeOut = None,
 ) -> None:
-    """Train a shared policy by self-play with stable-baselines3. Ctrl-C saves a checkpoint.
+    """Train a shared policy by self-play. Ctrl-C saves a checkpoint.
+
+    `crn-bandit train --algo es --out weights.json` trains `evolved` by evolution strategies, on
+    both suites. The other algorithms are those of stable-baselines3.
 
     Args:
-        out: The model file, for `--agent "sb3(path='FILE')"`. The learning curve goes beside it.
+        out: The model file, for `--agent "sb3(path='FILE')"`, or with es `evolved(path='FILE')`.
+            The learning curve goes beside it.
         algo: The algorithm. By default ppo, which applies one small network to each channel.
-        scenario: A preset or a scenario file. By default 6 users on 9 channels, 1,000 slots.
+        scenario: A preset or a scenario file. By default 6 users on 9 channels, 1,000 slots. For es
+            it may also be a suite.
         portable: Train as the shipped `ppo` was: on random networks, for any K. The file is then
             for `--agent "ppo(path='FILE')"`, which needs no torch.
         steps: User-slots to train for, in all. By default a few minutes' worth.
@@ -249,15 +258,30 @@ def train(
         resume: Go on from the checkpoint in the file, with its settings unless flags change them.
         set_: Override a scenario field, as in `--set n_users=3`; once for each.
         family: Train on a new network of this family in each episode: `all` has the suite's eight,
-            and `frontier` its six. K is 9 unless `--set n_channels=...` pins another.
+            and `frontier` its six. Except for es, K is 9 unless `--set` pins another.
         split: Of the family: train, the default, or validation.
         rule: A rule of your own, as for `run`.
+        generations: For es, in place of steps. By default a few minutes' worth.
+        jobs: For es, the cores to use. By default all.
+        scheduler: For es, the address of a Dask scheduler to play on.
+        tensorboard: A folder to log the learning curve to.
     """
-    from crn_bandit_agents.cli.learning import train
+    from crn_bandit_agents.cli import evolving, learning
 
-    train(
-        out, algo, scenario, portable, steps, seed, reward, resume, set_ or [], family, split, rule
-    )
+    assignments = set_ or []
+    if algo == "es" or (resume and algo is None and evolving.checkpoint_of(out).is_file()):
+        _refuse("es takes no", steps=steps, portable=portable or None, reward=reward)
+        networks = evolving.Networks(scenario, family, split, assignments)
+        evolving.train(out, networks, rule, generations, seed, resume, jobs, scheduler, tensorboard)
+        return
+    _refuse("only --algo es takes", generations=generations, jobs=jobs, scheduler=scheduler)
+    flags = algo, scenario, portable, steps, seed, reward, resume, assignments, family, split, rule
+    learning.train(out, *flags, tensorboard)
+
+
+def _refuse(why: str, **flags: object) -> None:
+    if given := [f"--{name}" for name, value in flags.items() if value is not None]:
+        raise ValueError(f"{why} {' or '.join(given)}. See crn-bandit train --help")
 
 
 @app.command(sort_key=6)

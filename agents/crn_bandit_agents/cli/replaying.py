@@ -10,9 +10,11 @@ from crn_bandit_agents.analysis.results import Results
 from crn_bandit_agents.cli.plotting import FORMATS, write
 from crn_bandit_agents.engine.experiment import Experiment
 from crn_bandit_agents.plots.data import matching
+from crn_bandit_agents.plots.grids import parts_of
 from crn_bandit_agents.plots.replays import MOST_COLUMNS
 from crn_bandit_agents.report.figures import file_name
 from crn_bandit_agents.report.terminal import messages, printing_logs, progress_bar, say
+from crn_bandit_agents.shell import command_line
 from crn_bandit_agents.store.manifest import VERSION_MARK, Row
 from crn_bandit_agents.store.store import Store, first_few
 from crn_bandit_agents.studies.replay import replay_in, window_of
@@ -21,6 +23,7 @@ from crn_bandit_env.parsing.values import read_value
 from crn_bandit_env.plugins.population import Population
 from crn_bandit_env.plugins.rules import RuleSpec, resolve_rule, spec_of
 
+_NO_CODE = "a results folder may not load code. Name it yourself: {}"
 _NOT_THE_SAME = (
     "Warning: this is not the stored run, whose reward by slot {:,} was {:,.6g} and not {:,.6g}. "
     "The agent or the rule has changed since, or its choices do not follow from its seeds alone."
@@ -52,18 +55,24 @@ def replay(
     network = store.scenario(results.manifest["scenarios"][scenario], _load_rule(rule, row))
     experiment = Experiment(network, _load_agent(agent, row), row.seed)
     block = next(runs for runs in store.blocks(row).listed() if run in runs)
-    with progress_bar("Replaying", window[-1] + 1) as tick:
-        played = replay_in(experiment, run, block, window, tick=tick)
+    # To compare it with the stored run, it is played on to the next slot that was stored.
+    checkpoint = int(np.searchsorted(stored.slots, window[-1] + 1))
+    end, expected = int(stored.slots[checkpoint]), stored.reward[run, checkpoint]
+    with progress_bar("Replaying", end) as tick:
+        played = replay_in(experiment, run, block, sorted({*window, end - 1}), tick=tick)
+    if played.reward[-1] != expected:
+        messages.print(_NOT_THE_SAME.format(end, expected, played.reward[-1]))
+    for field, value in vars(played).items():
+        if isinstance(value, np.ndarray):
+            setattr(played, field, value[: len(window)])
 
-    shared, ours, theirs = np.intersect1d(played.slots + 1, stored.slots, return_indices=True)
-    if len(shared) and (before := stored.reward[run, theirs[-1]]) != played.reward[ours[-1]]:
-        messages.print(_NOT_THE_SAME.format(shared[-1], before, played.reward[ours[-1]]))
     metric = results.ranked_by(scenario)
     finals = stored.curve(metric)[:, -1]
     title = f"{name} on {scenario}, run {run}"
     others = f" It is the worst of {n_runs:,}, whose median is {np.median(finals):,.1f}."
     say(f"{title}: {metric} {finals[run]:,.1f}.{others if run == worst and n_runs > 1 else ''}")
-    out = out or folder / "figures" / f"{file_name(f'replay-{scenario}-{name}-{run}')}.png"
+    stem = file_name(f"replay-{scenario}-{name}-{run}") + (f"-{file_name(slots)}" if slots else "")
+    out = out or folder / "figures" / f"{stem}.png"
     if out.suffix.lower() == ".gif":
         played.animate(out, title)
     else:
@@ -74,13 +83,18 @@ def replay(
 def _find_agent(typed: str | None, results: Results) -> str:
     """Return the stored name that is meant. By default, that of the user's best own agent."""
     if not results.ranked:
-        raise ValueError(f"{results.path} has no finished runs")
+        raise ValueError(" ".join([f"{results.path} has no finished runs.", *_advice_on(results)]))
     if typed is None:
         return (results.own_agents or results.ranked)[0]
     # `compare` stores a class under its bare name.
     bare = typed.partition(".py:")[2] or typed.partition(":")[2]
     wanted = bare if typed not in results.ranked and bare in results.ranked else typed
     return _only("--agent", matching("agent", wanted, results.ranked))
+
+
+def _advice_on(results: Results) -> list[str]:
+    advice = "To debug an agent that raises, call replay() in Python, with that run"
+    return [f"{failure}. {advice}" for failure in results.failures[:1]]
 
 
 def _find_scenario(typed: str | None, agent: str, results: Results) -> str:
@@ -120,14 +134,12 @@ def _load_agent(typed: str | None, row: Row) -> Population:
     if row.is_policy:
         raise ValueError(f"{row.agent} was a policy in memory. Give it to replay() in Python")
     if typed and (typed == row.agent or ":" in typed):
-        return Population.of(row.agent if row.agent.startswith(f"{typed}(") else typed)
+        return Population.of(_with_parameters(typed, row.agent))
     try:
         return Population.of(row.agent, registered_only=True)
     except ValueError:
         whole = row.agent if re.search(r"[:(]", row.agent) else f"FILE.py:{row.agent}"
-        raise ValueError(
-            f"a results folder may not load code. Name the agent in full: --agent {whole}"
-        ) from None
+        raise ValueError(_NO_CODE.format(command_line(["--agent", whole]))) from None
 
 
 def _load_rule(typed: str | None, row: Row) -> RuleSpec | None:
@@ -135,8 +147,13 @@ def _load_rule(typed: str | None, row: Row) -> RuleSpec | None:
     if typed and not name:
         raise ValueError(f"{row.scenario} has no rule, so it takes no --rule")
     if typed or not name:
-        return resolve_rule(typed) if typed else None
+        return resolve_rule(_with_parameters(typed, name)) if typed else None
     if rule := shipped_rule(name):
         return spec_of(rule)
     whole = name if ":" in name else f"FILE.py:{name}"
-    raise ValueError(f"a results folder may not load code. Name the rule: --rule {whole}")
+    raise ValueError(_NO_CODE.format(command_line(["--rule", whole])))
+
+
+def _with_parameters(typed: str, stored: str) -> str:
+    """Give a class that was typed without parameters those that are stored."""
+    return stored if parts_of(stored).base == typed else typed

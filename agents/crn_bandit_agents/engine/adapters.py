@@ -18,12 +18,13 @@ class KernelAdapter:
 
     Attributes:
         team: What the loop plays.
+        fresh: The team as each run starts with it.
         layout: Says what the team's bytes mean.
         channel: The type of its record of a channel.
     """
 
     def __init__(self, fresh: Team, layout: object, channel: Any) -> None:
-        self._fresh, self.layout, self.channel = fresh, layout, channel
+        self.fresh, self.layout, self.channel = fresh, layout, channel
         self.team = fresh._replace(users=padded_copy(fresh.users), tables=padded_copy(fresh.tables))
 
     def compile(self) -> None:
@@ -35,7 +36,7 @@ class KernelAdapter:
 
     def reset(self) -> None:
         """Make ready for a new run."""
-        self.team.users[:], self.team.tables[:] = self._fresh.users, self._fresh.tables
+        self.team.users[:], self.team.tables[:] = self.fresh.users, self.fresh.tables
 
     def join(self, agent: Any, place: int) -> None:
         """Have a stay begin with an agent that was built for it."""

@@ -122,6 +122,11 @@ class CompiledRun:
             self.rule.compile()
         self._loop()
 
+    def replace_agent(self, agent: Any) -> None:
+        """From the next run on, play the one shipped kernel with this instance's parameters."""
+        adapter = self._adapters[0]
+        adapter.fresh = agent.team(adapter.team.seats.tolist())
+
     def start(self, run: int, data: Runs, paused: Paused | None = None) -> None:
         """Begin a run, or take it up where it was paused. ``data`` has room for that one run."""
         self.run, self._data = run, data

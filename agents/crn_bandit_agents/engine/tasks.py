@@ -1,5 +1,6 @@
 """A task is some runs of an experiment. This plays one, by whichever route suits its agents."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from crn_bandit_env import Scenario
 from crn_bandit_env.fingerprints.data_files import FileUse
 from crn_bandit_env.plugins.fair_play import unfair_play
 from crn_bandit_env.plugins.players import Players
+from crn_bandit_env.plugins.population import Population
 from crn_bandit_env.plugins.rules import fault_of_rule
 from crn_bandit_env.plugins.twins import Budget, Copies, with_copies
 from crn_bandit_env.simulation.rules import RuleError
@@ -41,6 +43,8 @@ class Task(NamedTuple):
         others: Other scenarios that are played in the same batch.
         check: If given, no run is kept: the agents are checked on run 0, within this budget. If
             they are all shipped, the rule is checked instead.
+        weights: If given, the one run is played once with each of these as the agent's parameter
+            ``weights``, and without a pause.
     """
 
     experiment: Experiment
@@ -49,6 +53,7 @@ class Task(NamedTuple):
     until: int | None = None
     others: tuple[OtherScenario, ...] = ()
     check: Budget | None = None
+    weights: tuple[bytes, ...] = ()
 
     @property
     def end(self) -> int:
@@ -60,7 +65,7 @@ class Task(NamedTuple):
         """How many slots are left to play."""
         if self.check:
             return 0
-        own = len(self.runs) * self.end - (self.paused.slot if self.paused else 0)
+        own = len(self.weights or self.runs) * self.end - (self.paused.slot if self.paused else 0)
         return own + sum(other.end for other in self.others)
 
     def after(self, played: "Played") -> "Task | None":
@@ -111,6 +116,8 @@ def perform(task: Task, tick: Tick, is_due: Callable[[], bool] = lambda: False) 
     """
     if task.check:
         route = _check
+    elif task.weights:
+        route = _with_each_weights
     elif task.others:
         route = across_scenarios
     else:
@@ -158,6 +165,23 @@ def across_scenarios(task: Task, tick: Tick, is_due: Callable[[], bool]) -> Play
     ends = [task.end, *(other.end for other in task.others)]
     own, *rest = play_together([task.experiment, *others], ends, tick)
     return Played(task.runs, own, None, FileUse(), tuple(rest))
+
+
+def _with_each_weights(task: Task, tick: Tick, is_due: Callable[[], bool]) -> Played:
+    experiment, (spec,) = task.experiment, task.experiment.specs
+    data = Runs.blank(experiment, range(1, 1 + len(task.weights)))
+    # One engine serves all, since building it can take as long as a short run.
+    engine = CompiledRun(experiment) if experiment.is_compiled else None
+    for i, weights in enumerate(task.weights):
+        own, part = dataclasses.replace(spec, parameters={"weights": weights}), data.part(i, i + 1)
+        if engine:
+            engine.replace_agent(own.cls(experiment.scenario.n_channels, 0, weights=weights))
+            engine.start(task.runs.start, part)
+            engine.advance(task.end, tick, lambda: False)
+        else:
+            alone = dataclasses.replace(experiment, population=Population.of(own))
+            _simulate(task._replace(experiment=alone), part, tick)
+    return Played(task.runs, data, None, FileUse())
 
 
 def _check(task: Task, tick: Tick, is_due: Callable[[], bool]) -> Played:

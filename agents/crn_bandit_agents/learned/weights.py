@@ -1,9 +1,9 @@
-"""The file that holds the `ppo` agent's network: versioned JSON, with no pickle."""
+"""The file that holds the network of `ppo` or of `evolved`: versioned JSON, with no pickle."""
 
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,13 +29,26 @@ _MOST_BYTES = 2**20
 Weights = dict[str, NDArray[np.float32]]
 
 
-def save_weights(path: Path, weights: Weights, about: Mapping[str, Any]) -> None:
+class Layout(NamedTuple):
+    """One agent's kind of file: its format, the command that writes it, and its arrays."""
+
+    format: str
+    command: str
+    shapes: Mapping[str, tuple[int, ...]]
+
+
+_OF_PPO = Layout(FORMAT, "crn-bandit train --portable", SHAPES)
+
+
+def save_weights(
+    path: Path, weights: Weights, about: Mapping[str, Any], layout: Layout = _OF_PPO
+) -> None:
     """Write weights, with a note on how they were trained."""
-    arrays = {name: weights[name].tolist() for name in SHAPES}
-    write_text(path, json.dumps({"format": FORMAT, "version": VERSION, "about": about, **arrays}))
+    head = {"format": layout.format, "version": VERSION, "about": about}
+    write_text(path, json.dumps(head | {name: weights[name].tolist() for name in layout.shapes}))
 
 
-def load_weights(path: Path) -> Weights:
+def load_weights(path: Path, layout: Layout = _OF_PPO) -> Weights:
     """Read weights, or raise a ValueError that says why the file does not hold any."""
     try:
         with path.open("rb") as file:
@@ -44,17 +57,17 @@ def load_weights(path: Path) -> Weights:
         raise ValueError(f"cannot read the weights {path}: {error.strerror}") from None
     except (ValueError, RecursionError):
         content = None
-    if not isinstance(content, dict) or content.get("format") != FORMAT:
+    if not isinstance(content, dict) or content.get("format") != layout.format:
         raise ValueError(
-            f"{path} is not a weights file from `crn-bandit train --portable`. "
-            "For a stable-baselines3 .zip, use sb3(path=...)"
+            f"{path} is not a weights file from `{layout.command}`. Use ppo(path=...) for one from "
+            "--portable, evolved(path=...) for --algo es, and sb3(path=...) for a .zip"
         )
     if content.get("version") != VERSION:
         raise ValueError(
             f"{path} has version {content.get('version')}; this release reads {VERSION}"
         )
     weights = {}
-    for name, shape in SHAPES.items():
+    for name, shape in layout.shapes.items():
         try:
             weights[name] = np.array(content[name], np.float32)
         except (KeyError, ValueError, TypeError):

@@ -40,7 +40,6 @@ def legend_below(axes: Axes, handles: Sequence[Artist], labels: Sequence[str], n
         room += 0.05 + text.get_window_extent().height / figure.dpi
     if labels:
         labels = [wrapped(label, width - 0.6) for label in labels]
-        longest = max(map(cell_len, "\n".join(labels).split("\n")))
         handle = (
             3 if any(isinstance(each, Line2D) for each in handles) else 1
         )  # In letters' heights.
@@ -49,9 +48,7 @@ def legend_below(axes: Axes, handles: Sequence[Artist], labels: Sequence[str], n
             handles,
             labels,
             loc="lower center",
-            ncols=min(
-                len(labels), max(1, int((width - 0.1) / (longest * LETTER + 0.1 * handle + 0.24)))
-            ),
+            ncols=_columns(labels, 0.1 * handle + 0.24, width - 0.1),
             borderaxespad=0,
             columnspacing=1.2,
             handlelength=handle,
@@ -72,6 +69,12 @@ def legend_below(axes: Axes, handles: Sequence[Artist], labels: Sequence[str], n
     engine.set(rect=(0, room / (height + room), 1, height / (height + room)))
 
 
+def _columns(labels: Sequence[str], handle: float, inches: float) -> int:
+    """Return how many columns of a legend fit some width, if a handle takes so many inches."""
+    widths = [handle + LETTER * max(map(cell_len, label.split("\n"))) for label in labels]
+    return len(labels) if sum(widths) <= inches else max(1, int(inches / max(widths)))
+
+
 def legend_inside(axes: Axes, handles: Sequence[Artist], labels: Sequence[str], note: str) -> None:
     """Give the user's own axes a legend that covers nothing: above the curves, or else beside."""
     options: dict[str, Any] = {"fontsize": "small", "title_fontsize": "small", "handlelength": 3}
@@ -80,9 +83,11 @@ def legend_inside(axes: Axes, handles: Sequence[Artist], labels: Sequence[str], 
     box = legend_of(axes, handles, labels, loc="upper left", **options).get_window_extent()
     low, high = axes.yaxis.get_transform().transform(axes.get_ylim())
     free = (box.y0 - axes.bbox.y0) / axes.bbox.height  # The share of the height below the legend.
-    if axes.lines and axes.get_autoscaley_on() and free > 0.4 and box.x1 < axes.bbox.x1:
+    # Our plots with a row for each agent count downwards. Other fixed limits are the user's.
+    if (axes.get_autoscaley_on() or axes.yaxis_inverted()) and free > 0.4 and box.x1 < axes.bbox.x1:
         (top,) = axes.yaxis.get_transform().transform([axes.dataLim.y1])
-        high = max(high, low + (top - low) / (free - 0.03))
+        filled = 1 if axes.yaxis_inverted() else (top - low) / (high - low)
+        high = low + (high - low) * max(1, filled / (free - 0.03))
         bottom, top = axes.yaxis.get_transform().inverted().transform([low, high])
         axes.set_ylim(bottom, top, auto=None)
     else:

@@ -14,7 +14,7 @@ from crn_bandit_agents.engine.experiment import Curves
 from crn_bandit_agents.plots import metrics, style
 from crn_bandit_agents.plots.builder import AxesBuilder, PlotOptions, needs_log_scale
 from crn_bandit_agents.plots.grids import as_text, is_number
-from crn_bandit_agents.plots.texts import LETTER, short
+from crn_bandit_agents.plots.texts import LETTER, short, wrapped
 from crn_bandit_agents.plots.ticks import round_ticks
 
 LACKS = object()  # In place of the value of a parameter that an agent was not given.
@@ -155,6 +155,8 @@ def heat_maps(
         builder.axes.remove()
         panels = list(figure.subplots(len(series), sharex=True))
         builder.axes = panels[-1]
+        if options.title:
+            figure.suptitle(wrapped(options.title, options.width - 0.6), x=0.01, ha="left", size=8)
     for axes, (name, points) in zip(panels, series.items(), strict=True):
         cells = np.full((len(ys), len(xs)), np.nan)
         for point in points:

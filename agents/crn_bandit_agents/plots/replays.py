@@ -97,7 +97,7 @@ class _Picture:
         self._history = panels[0].imshow(self._colours, **image)
         panels[0].set_yticks([])
         heading = panels[0].set_title(
-            short(f"{run.agent}, run {run.run}" if title is None else title, 80)
+            short(f"{run.agent}, run {run.run}" if title is None else title, 70)
         )
         self._draw_channels(height)
         if self._means_vary:
@@ -110,7 +110,7 @@ class _Picture:
             panel.tick_params(labelbottom=panel is panels[-1])
         if run.slots[0] > gap:  # In a late window, ticks such as 5.025k would be hard to read.
             panels[-1].xaxis.set_major_formatter("{x:,.0f}")
-        entries = legend_entries(cells)
+        entries = legend_entries(np.append(cells, np.flatnonzero((actions < K).any(axis=0))))
         notes = [f"One slot in {gap:,} is drawn."] if gap > 1 else []
         if run.scenario.mean_table().shape[0] > 1:
             notes.append("Means are averages over the seats.")
@@ -172,7 +172,7 @@ class _Picture:
         bar.set_in_layout(False)
 
     def _draw_curve(self, axes: Any) -> None:
-        name = "reward" if np.isnan(self.run.regret[-1]) else "regret"
+        name = self.run.ranked_by
         self._totals = getattr(self.run, name)[self.rows]
         marker = "o" if len(self.rows) == 1 else ""
         (self._curve,) = axes.plot(

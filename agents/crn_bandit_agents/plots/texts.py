@@ -13,7 +13,7 @@ from matplotlib.mathtext import MathTextParser
 from matplotlib.text import Text
 from rich.cells import cell_len
 
-from crn_bandit_agents.plots.style import FONT
+from crn_bandit_agents.plots.style import FONT, only_text
 
 LETTER = 0.058  # About the inches of one small letter.
 
@@ -27,7 +27,8 @@ class Math(str):
         if not is_math_text(label := _drawable(label)):
             return label
         try:
-            MathTextParser("path").parse(label)
+            with only_text():  # All threads share one parser.
+                MathTextParser("path").parse(label)
         except (ValueError, RecursionError) as error:
             cause = str(error).strip().rpartition("\n")[2][:200]
             raise ValueError(f"the label {label[:60]} cannot be typeset: {cause}") from None

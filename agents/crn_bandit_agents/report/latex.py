@@ -115,11 +115,13 @@ def _written(text: str, most: int, labels: Mapping[str, str]) -> str:
 def as_label(text: str, math: bool) -> str:
     r"""Escape a label. With ``math``, what stands between dollar signs is kept as it is.
 
-    >>> print(as_label(r"50% $\beta_1$", math=True), as_label("$_$", math=False))
-    50\% $\beta_1$ \$\_\$
+    >>> print(as_label(r"50% $\beta_1%$", math=True), as_label("$_$", math=False))
+    50\% $\beta_1\%$ \$\_\$
     """
     parts = re.split(r"(\$[^$]+\$)", text) if math else [text]
-    return "".join(part if i % 2 else escape(part) for i, part in enumerate(parts))
+    parts[::2] = map(escape, parts[::2])
+    parts[1::2] = [re.sub(r"(?<!\\)%", r"\\%", part) for part in parts[1::2]]  # No comments.
+    return "".join(parts)
 
 
 def _one_table(table: TextTable, label: str, labels: Mapping[str, str], caption: str | None) -> str:

@@ -1,6 +1,6 @@
 """One run of `evaluate` again, slot by slot."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -53,6 +53,7 @@ class Replay:
         present: For each seat, whether it had a user with a packet.
         emitters: For each emitter, its channel or K.
         means: For each channel, its mean in that slot. Where seats differ, it is their average.
+            On Markov channels and recordings it is 1 if the channel was idle, and else 0.
         regret: So far, at the end of the slot. NaN where there is no exact optimum.
         reward: So far, of all users together.
         agents: Each seat's last agent as it was after the last of ``slots``, or None if it has had
@@ -73,10 +74,15 @@ class Replay:
     reward: NDArray[np.float64]
     agents: list[Any]
 
+    @property
+    def ranked_by(self) -> str:
+        """Either "regret", or "reward" where regret is blank or would mislead."""
+        misleads = self.scenario.markov or self.scenario.trace or self.scenario.emitters
+        return "reward" if misleads or np.isnan(self.regret[-1]) else "regret"
+
     def __repr__(self) -> str:
-        name = "reward" if np.isnan(self.regret[-1]) else "regret"
         window = f"slots {self.slots[0]:,} to {self.slots[-1]:,}"
-        figure = f"{name} {getattr(self, name)[-1]:,.1f}"
+        figure = f"{self.ranked_by} {getattr(self, self.ranked_by)[-1]:,.1f}"
         return f"<Replay of {self.agent}: run {self.run}, {window}, {figure}>"
 
     def plot(self, title: str | None = None) -> "Figure":
@@ -129,20 +135,22 @@ def replay(
         size = batched_runs(experiment)
         start = run // size * size
         block = range(start, min(start + size, max(runs, run + 1)))
-    return replay_in(experiment, run, block, slots, callback)
+    return replay_in(
+        experiment, run, block, window_of(slots, experiment.scenario.max_cycles), callback
+    )
 
 
 def replay_in(
     experiment: Experiment,
     run: int,
     block: range,
-    slots: Any,
+    slots: Sequence[int],
     callback: Callable[[Slot], object] | None = None,
     tick: Tick = lambda slots: None,
 ) -> Replay:
     """Replay a run that was played by one task with the others of ``block``."""
     scenario = experiment.scenario
-    kept = _blank(experiment, run, window_of(slots, scenario.max_cycles))
+    kept = _blank(experiment, run, slots)
     for spec in filter(named_files, experiment.code):
         clear_caches(spec)
     size = runs_side_by_side(experiment)
@@ -167,9 +175,8 @@ def replay_in(
         kept.collided[row] = seats["collided"]
         if scenario.emitters:
             kept.emitters[row] = networks.extras.emitters["action"][i]
-        if scenario.phases:  # Before the slot, the means were only those expected of it.
-            means = scenario.phases.by_view[networks.worlds["phase"][i]].mean(axis=0)
-            kept.means[row] = means[networks.channels["source"][i]]
+        if scenario.phases or scenario.markov or scenario.trace:
+            kept.means[row] = _hidden_means(scenario, networks.worlds[i], networks.channels[i])
         metrics = played.metrics()
         kept.regret[row], kept.reward[row] = metrics["regret"], metrics["reward"]
         if callback:
@@ -179,6 +186,16 @@ def replay_in(
             callback(Slot(slot, actions, rewards, collided, present, regret, agents()))
     kept.agents = agents()
     return kept
+
+
+def _hidden_means(scenario: Scenario, world: Any, channels: Any) -> Any:
+    """Return the means of the slot just played, where they were not known before it."""
+    if scenario.phases:
+        return scenario.phases.by_view[world["phase"]].mean(axis=0)[channels["source"]]
+    if scenario.trace:
+        row = (world["trace_offset"] + world["slot"] - 1) % len(scenario.trace.idle)
+        return scenario.trace.idle[row, channels["source"]]
+    return channels["idle"]
 
 
 def window_of(slots: Any, horizon: int) -> range:
@@ -195,19 +212,19 @@ def window_of(slots: Any, horizon: int) -> range:
     return window
 
 
-def _blank(experiment: Experiment, run: int, window: range) -> Replay:
-    scenario, n = experiment.scenario, len(window)
+def _blank(experiment: Experiment, run: int, slots: Sequence[int]) -> Replay:
+    scenario, n = experiment.scenario, len(slots)
     N, K, n_emitters = scenario.n_users, scenario.n_channels, len(scenario.emitters)
     if n > (most := MOST_BYTES // (12 * N + 8 * K + 2 * n_emitters + 24)):
         raise ValueError(
             f"a replay of this network can keep {most:,} slots, not {n:,}. Give a window, as in "
-            f"slots=(0, {most}), or a step, as in slots=range(0, {window.stop}, {n // most + 1})"
+            f"slots=(0, {most}), or a step, as in slots=range(0, {slots[-1] + 1}, {n // most + 1})"
         )
     return Replay(
         str(experiment.population),
         scenario,
         run,
-        slots=np.arange(window.start, window.stop, window.step),
+        slots=np.fromiter(slots, np.int64, n),
         actions=np.zeros((n, N), np.int16),
         rewards=np.zeros((n, N)),
         collided=np.zeros((n, N), np.bool_),

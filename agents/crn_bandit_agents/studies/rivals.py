@@ -13,7 +13,7 @@ _THRESHOLD = "threshold=2.0..3000:log"
 
 # Every shipped agent as published, with kl-UCB wherever there is a choice of index.
 PUBLISHED = (
-    *("nomad", "settler", "ppo", "mega", "selfish", "randomized-selfish", "thompson"),
+    *("evolved", "nomad", "settler", "ppo", "mega", "selfish", "randomized-selfish", "thompson"),
     *("glr-kl-ucb", "musical-chairs", "cfl", "epsilon-greedy", "ucb1", "kl-ucb", "aloha", "random"),
     *("rho-rand(index='kl-ucb')", "rho-est(index='kl-ucb')", "tdfs", "tdfs(agreed=True)"),
     *("rand-top-m", "mc-top-m", "mc-top-m-est", "dynamic-musical-chairs"),

@@ -1,6 +1,5 @@
 """Training a shared policy, with a learning curve and checkpoints."""
 
-import csv
 import json
 import math
 import tempfile
@@ -12,17 +11,13 @@ from typing import Any
 
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import configure
 
-from crn_bandit_agents.analysis.results import as_csv
-from crn_bandit_agents.files import replacing, write_text
+from crn_bandit_agents.files import replacing
 from crn_bandit_agents.learned.settings import ATTRIBUTE, Settings, checkpoint_of
 from crn_bandit_agents.learned.weights import Weights, save_weights
-from crn_bandit_agents.plots.builder import blank_plot
-from crn_bandit_agents.plots.palette import COLOURS
-from crn_bandit_agents.plots.style import styled
-from crn_bandit_agents.plots.texts import short
-from crn_bandit_agents.report.figures import save
 from crn_bandit_agents.training.algorithms import recipe
+from crn_bandit_agents.training.curve import LearningCurve
 from crn_bandit_agents.training.mixture import Mixture
 from crn_bandit_agents.training.validation import validation_regret
 from crn_bandit_env import Family, Scenario, sb3_vec_env
@@ -53,6 +48,7 @@ class Training(BaseCallback):
         reward: ``own`` or ``team``.
         resume: Whether to go on from the checkpoint.
         typed: The words that name the scenario in a command, to be kept with the settings.
+        tensorboard: A folder to log the curve and SB3's own figures to.
     """
 
     model: Any
@@ -68,14 +64,13 @@ class Training(BaseCallback):
         resume: bool,
         *,
         typed: tuple[str, ...] = ("default",),
+        tensorboard: Path | None = None,
     ) -> None:
         super().__init__()
         torch.set_num_threads(1)  # More are no faster for such small networks, and change rounding.
         self.out, self.seed = out, seed
         self.portable = scenario is None
         self.checkpoint = checkpoint_of(out, self.portable)
-        self.curve_stem = out.with_name(out.stem + "-curve")
-        self._curve_file = out.with_name(out.stem + "-curve.csv")
         if resume and not self.checkpoint.is_file():
             raise ValueError(f"there is no checkpoint {self.checkpoint} to resume from")
         if not resume and (out.exists() or self.checkpoint.exists()):
@@ -84,12 +79,15 @@ class Training(BaseCallback):
         how = recipe(algorithm)
         self.steps = steps or (PORTABLE_STEPS if self.portable else how.steps)
         env = Mixture(seed) if scenario is None else _environment(scenario, how.rows, reward)
-        self.curve: list[dict[str, float]] = []
+        self._curve = LearningCurve(out, tensorboard)
+        self.curve, self.curve_stem = self._curve.points, self._curve.stem
         if resume:
             self._reload(how.algorithm, env)
         else:
             settings = how.settings_for(env.num_envs)
             self.model = how.algorithm(how.policy, env, seed=seed, device="cpu", **settings)
+        if tensorboard is not None:
+            self.model.set_logger(configure(str(tensorboard), ["tensorboard"]))
         self.settings = Settings(algorithm, scenario, self.steps, seed, reward, typed)
         setattr(self.model, ATTRIBUTE, self.settings.as_data())
         self._reward, self._slots = 0.0, 0  # Totals since the curve's last point.
@@ -122,10 +120,7 @@ class Training(BaseCallback):
             ) from error
         # With the first seed again, it would replay the networks that it has already trained on.
         self.model.set_random_seed((self.seed + self.model.num_timesteps) % 2**31)
-        if self._curve_file.is_file():
-            rows = csv.DictReader(self._curve_file.read_text(encoding="utf-8").splitlines())
-            for row in rows:
-                self.curve.append({key: float(text or "nan") for key, text in row.items()})
+        self._curve.reload()
 
     def _export(self) -> Weights:
         weights: Weights = self.model.policy.export()
@@ -162,7 +157,7 @@ class Training(BaseCallback):
         self._reward, self._slots = 0.0, 0
         if self.portable:
             point["validation"] = self._keep_if_best() if validate else math.nan
-        self.curve.append(point)
+        self._curve.add(point)
 
     def _keep_if_best(self) -> float:
         weights = self._export()
@@ -179,21 +174,13 @@ class Training(BaseCallback):
             self.model.save(file)
         if self.portable and not self.out.exists():
             save_weights(self.out, self._export(), {"seed": self.seed})
-        if self.curve:
-            write_text(self._curve_file, as_csv(self.curve), may_be_open=True)
+        self._curve.save()
         self._saved = time.monotonic()
 
     def _draw(self) -> None:
         name = "validation" if self.portable else "reward"
-        points = [point for point in self.curve if not math.isnan(point[name])]
-        millions = [point["steps"] / 1e6 for point in points]
-        values = [point[name] for point in points]
-        with styled():
-            figure, axes = blank_plot(f"Learning curve: {short(self.out.name)}", 2.4)
-            axes.plot(millions, values, ".-", color=COLOURS[0])
-            label = "regret on validation networks" if self.portable else "reward per user-slot"
-            axes.set(xlabel="millions of user-slots", ylabel=label)
-            save(figure, self.curve_stem)
+        label = "regret on validation networks" if self.portable else "reward per user-slot"
+        self._curve.draw([name], "millions of user-slots", label, unit=1e6)
 
 
 def _environment(source: Scenario | Family, rows: int, reward: str) -> NetworkVecEnv:

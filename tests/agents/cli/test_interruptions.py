@@ -150,6 +150,21 @@ def test_an_unreachable_scheduler(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
+def test_evolution_survives_ctrl_c_and_goes_on_to_the_same_weights(tmp_path):
+    flags = "--algo", "es", "--family", "fixed", "--generations", 12, "--set", "n_channels=4"
+    with running(*COMMAND, "train", *flags, "--out", tmp_path / "a.json") as process:
+        wait_for((tmp_path / "a.json").exists)
+        process.send_signal(signal.SIGINT)
+        assert "--resume goes on" in process.communicate()[1]
+    assert cli("train", "--out", tmp_path / "a.json", "--resume").returncode == 0
+    assert cli("train", *flags, "--out", tmp_path / "b.json").returncode == 0
+    for name in ("{}.json", "{}.json.checkpoint", "{}-curve.csv"):
+        assert (tmp_path / name.format("a")).read_text() == (
+            tmp_path / name.format("b")
+        ).read_text()
+
+
 def test_training_survives_ctrl_c(tmp_path):
     model = tmp_path / "model.zip"
     with running(*COMMAND, "train", "--out", model, "--steps", 10**9) as process:

@@ -73,8 +73,9 @@ def test_show_hands_the_figure_to_pyplot_once(table, monkeypatch):
 
 def test_threads_leave_the_settings_as_they_were(table):
     before = dict(matplotlib.rcParams)
+    choices = {"labels": {"mega": BETA}, "math": True}
     with ThreadPoolExecutor(3) as threads:
-        pictures = set(threads.map(lambda _: table.plot()._repr_png_()[0], range(6)))
+        pictures = set(threads.map(lambda _: table.plot(**choices)._repr_png_()[0], range(6)))
     assert (len(pictures), dict(matplotlib.rcParams)) == (1, before)
 
 
@@ -145,3 +146,9 @@ def test_latex_heads_a_grids_columns_by_their_values():
     assert written.count("caption") == 1
     with pytest.raises(ValueError, match="name its scenario"):
         grid.to_latex(columns=["regret"], caption="Load")
+
+
+def test_a_title_stands_above_several_heat_maps():
+    scenarios = [Scenario(n_users=n, n_channels=k, max_cycles=9) for n in (1, 2) for k in (2, 3)]
+    grid = compare(["mega", "random"], scenarios, runs=1, progress=False, jobs=1)
+    assert {"mega", "random", "Top"} <= set(texts(grid.plot(title="Top")))

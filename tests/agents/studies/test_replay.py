@@ -78,6 +78,13 @@ def test_a_window_is_a_part_of_the_whole(scenario, start, length, step, is_compi
         assert getattr(part, name).tolist() == kept.tolist()
 
 
+@pytest.mark.parametrize("name", ["markov", "trace", "phases"])
+def test_hidden_states_show_as_the_means_that_were_paid(name):
+    played = replay("random", scenario_of((CONFIGURATIONS | EXTRAS)[name], max_cycles=60))
+    means = np.take_along_axis(played.means, played.actions.astype(int), axis=1)
+    assert played.rewards.tolist() == (means * ~played.collided).tolist()
+
+
 def test_a_run_by_hand():
     fields = {"phases": [[1, 0], [0, 1]], "emitters": [Emitter("random", channels=[1])]}
     scenario = Scenario(**fields, schedule=[[(0, 4)], [(2, 3)], []], max_cycles=4)
@@ -157,7 +164,7 @@ def test_the_picture_has_each_slots_senders_and_the_means():
         assert image[place, column].tolist() == (black if collided[0] else first).tolist()
     legend = [text.get_text() for text in curve.get_legend().get_texts()]
     assert legend == ["seat 0", "seat 1", "collision", "emitter"]
-    assert curve.lines[0].get_ydata().tolist() == played.regret.tolist()
+    assert curve.lines[0].get_ydata().tolist() == played.reward.tolist()  # Reward ranks here.
 
 
 def test_the_animation_has_a_frame_for_each_slot(tmp_path):
@@ -230,5 +237,16 @@ def test_a_folder_loads_no_code_and_an_edit_is_noticed(call, here):
     (here / "mine.py").write_text(plug_in("int(1)", top="open('loaded', 'w')"))
     status, text = call("replay", "r")
     assert (status, "--agent mine.py:A" in text, (here / "loaded").exists()) == (2, True, False)
-    status, text = call("replay", "r", "--agent", "mine.py:A")
+    status, text = call("replay", "r", "--agent", "mine.py:A", "--slots", "3:4")
     assert (status, "this is not the stored run" in text) == (0, True)
+
+
+def test_a_typed_rule_gets_its_stored_parameters(call, here):
+    (here / "rules.py").write_text(
+        "class Scale:\n    def __init__(self, n_channels, n_users, seed, by=1): self.by = by\n"
+        "    def amend(self, actions, rewards, collided): rewards *= self.by"
+    )
+    call("run", "default", "--rule", "rules.py:Scale(by=0.5)", "--runs", 1, *SHORT, "--out", "r")
+    assert '--rule "rules.py:Scale(by=0.5)"' in call("replay", "r")[1]
+    status, text = call("replay", "r", "--rule", "rules.py:Scale", "--slots", "150:151")
+    assert (status, "Warning" in text) == (0, False)

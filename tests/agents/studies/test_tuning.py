@@ -31,7 +31,7 @@ def test_it_finds_alohas_best_probability():
 
 
 def test_every_baseline_with_parameters_is_tuned():
-    handed = {"n_channels", "seed", "path", *ASKABLE}
+    handed = {"n_channels", "seed", "path", "weights", *ASKABLE}
     own = {name: resolve(name).signature.keys() - handed for name in KERNELS}
     left_out = {"mega": {"d"}, "epsilon-greedy": {"d"}, "tdfs": {"agreed"}}
     searched = {name: {*read_ranges(RANGES[name], resolve(name))} for name in RANGES}

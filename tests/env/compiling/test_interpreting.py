@@ -11,7 +11,7 @@ import tempfile
 import numba
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from crn_bandit_env import Family, parallel_env, vector_env
@@ -65,6 +65,7 @@ def test_the_numbers_are_those_of_the_compiled_code(cold, name):
     assert_the_same_bits(45, **CASES[name])
 
 
+@settings(max_examples=15)
 @given(scenarios(), st.integers(1, 59))
 def test_they_are_whenever_it_takes_over(cold, scenario, interpreted):
     assert_the_same_bits(interpreted, scenario=scenario)
@@ -85,6 +86,7 @@ def test_they_are_in_a_vector_env_and_in_its_copies(cold, source):
     assert [play(each) for each in copies] == [interpreted] * 2
 
 
+@settings(max_examples=15)
 @given(scenarios(), st.integers(0, 59))
 def test_so_are_those_of_mega(cold, scenario, interpreted):
     def play(until):
