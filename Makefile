@@ -18,7 +18,7 @@ lint: .venv/.dev
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
-# The slow tests: the examples that train with other libraries, and those that wait on processes.
+# The slow tests: those that train with other libraries, wait on processes, or compile many classes.
 # Then the shipped kernels once more, with numba's bounds checks on. Less optimisation saves time.
 examples: .venv/.dev
 	$(BIN)/$(PYTEST) -m slow

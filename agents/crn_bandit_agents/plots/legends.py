@@ -40,9 +40,8 @@ def legend_below(axes: Axes, handles: Sequence[Artist], labels: Sequence[str], n
         room += 0.05 + text.get_window_extent().height / figure.dpi
     if labels:
         labels = [wrapped(label, width - 0.6) for label in labels]
-        handle = (
-            3 if any(isinstance(each, Line2D) for each in handles) else 1
-        )  # In letters' heights.
+        # A line's handle is three letters long, so that its dashes show.
+        handle = 3 if any(isinstance(each, Line2D) for each in handles) else 1
         legend = legend_of(
             axes,
             handles,

@@ -47,7 +47,7 @@ def first_run(options: PlotOptions, title: str, agents: Mapping[str, Result]) ->
         for place, label in channel_labels(order, result.data.means[0], 0.9 * inches).items():
             ticks[row - 0.45 + 0.9 * (place + 0.5) / n_channels] = label
         every.append(cells)
-    channels = builder.axes.secondary_yaxis("right", (np.array, np.array))  # These can be pickled.
+    channels = builder.axes.secondary_yaxis("right", functions=(np.array, np.array))  # Picklable.
     channels.set_ticks(list(ticks), list(ticks.values()))
     channels.set_ylabel("channel: mean")
     channels.tick_params(length=0)

@@ -13,6 +13,8 @@ from crn_bandit_env.plugins.twins import Budget
 from styles import STYLES, Dealer, Loops, Mine
 from support import CONFIGURATIONS, scenario_of, verdict
 
+pytestmark = pytest.mark.slow  # Each style takes some ten seconds to compile.
+
 
 @pytest.mark.parametrize("style", STYLES)
 def test_both_routes_give_the_same_numbers(style):

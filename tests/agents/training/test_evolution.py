@@ -98,7 +98,7 @@ def test_the_docs_command_begins_as_the_shipped_weights_did():
     seed, total = about["seed"], about["generations"]
     command = f"crn-bandit train --algo es --generations {total} --seed {seed} "
     assert command in (ROOT / "docs/evolved.md").read_text()
-    curve = pd.read_csv(ROOT / "tests/released/evolved-curve.csv", float_precision="round_trip")
+    curve = pd.read_csv(ROOT / "tests/released/evolved-curve.csv")
     search = evolution.first_search(seed)
     with Pool(1) as pool:
         for expected in curve.training:
