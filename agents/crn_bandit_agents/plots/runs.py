@@ -47,11 +47,12 @@ def first_run(options: PlotOptions, title: str, agents: Mapping[str, Result]) ->
         for place, label in channel_labels(order, result.data.means[0], 0.9 * inches).items():
             ticks[row - 0.45 + 0.9 * (place + 0.5) / n_channels] = label
         every.append(cells)
-    channels = builder.axes.secondary_yaxis("right", functions=(np.array, np.array))  # Picklable.
-    channels.set_ticks(list(ticks), list(ticks.values()))
-    channels.set_ylabel("channel: mean")
-    channels.tick_params(length=0)
-    channels.spines[:].set_visible(False)
+    # The agents' names are the major ticks, on the left. The channels are minor ones.
+    builder.axes.yaxis.remove_overlapping_locs = False
+    builder.axes.set_yticks(list(ticks), list(ticks.values()), minor=True)
+    builder.axes.tick_params("y", which="minor", length=0, labelleft=False, labelright=True)
+    builder.axes.set_ylabel("channel: mean")
+    builder.axes.yaxis.set_label_position("right")
     builder.axes.set(xlabel="slot", ylim=(len(agents) - 0.5, -0.5))
     round_ticks(builder.axes.xaxis)
     builder.entries += legend_entries(np.array(every))
