@@ -51,11 +51,10 @@ class PlotOptions:
         cause = self.failed_checks.get(name)
         if cause:
             self.causes_shown.add(brief(cause))
-        label, rest = (
-            (self.labels[name], "")
-            if name in self.labels
-            else (self.labels.get(base, base), bracket + rest)
-        )
+        if name in self.labels:
+            label, rest = self.labels[name], ""
+        else:
+            label, rest = self.labels.get(base, base), bracket + rest
         if isinstance(label, Math):
             return Math(marked(label + rest.replace("$", r"\$"), cause))
         return marked(label + rest, cause)
@@ -149,8 +148,10 @@ class AxesBuilder:
 
     def finish(self, note: str = "") -> Figure:
         """Add the legend, and return the figure."""
-        caution = self.options.notes if self.options.has_note else ""
-        note = " ".join(filter(None, [note, caution])) if self.options.has_note else ""
+        caution = self.options.notes
+        note = " ".join(filter(None, [note, caution]))
+        if not self.options.has_note:
+            note = caution = ""
         handles = [artist for artist, _ in self.entries]
         labels = [label for _, label in self.entries]
         figure = self.axes.figure.figure  # The whole figure, even if the axes are in a subfigure.

@@ -23,7 +23,7 @@ from crn_bandit_env.reading.scenarios import ScenarioLike, as_scenario
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_BYTES = 2**29  # Of a replay's arrays.
+_MOST_BYTES = 2**29  # Of a replay's arrays.
 
 
 class Slot(NamedTuple):
@@ -215,7 +215,7 @@ def window_of(slots: Any, horizon: int) -> range:
 def _blank(experiment: Experiment, run: int, slots: Sequence[int]) -> Replay:
     scenario, n = experiment.scenario, len(slots)
     N, K, n_emitters = scenario.n_users, scenario.n_channels, len(scenario.emitters)
-    if n > (most := MOST_BYTES // (12 * N + 8 * K + 2 * n_emitters + 24)):
+    if n > (most := _MOST_BYTES // (12 * N + 8 * K + 2 * n_emitters + 24)):
         raise ValueError(
             f"a replay of this network can keep {most:,} slots, not {n:,}. Give a window, as in "
             f"slots=(0, {most}), or a step, as in slots=range(0, {slots[-1] + 1}, {n // most + 1})"
