@@ -1,6 +1,7 @@
 """Putting agents in order: by which figure, and on which runs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,16 +9,15 @@ from crn_bandit_agents.analysis.result import Result
 from crn_bandit_agents.engine.experiment import Curves
 
 
-def why_by_reward(result: Result) -> str:
-    """Say why reward ranks the agents on a result's scenario. Return "" if regret does.
+def why_by_reward(fields: Mapping[str, Any], has_regret: bool) -> str:
+    """Say why reward ranks the agents on a scenario with these fields. Return "" if regret does.
 
     Where channels have memory, an agent that predicts them earns more and yet shows more regret,
     since regret is against the channels' long-run means.
     """
-    fields = result.network
     if fields.get("rule"):
         return "under a rule there is no known optimum, and so no regret"
-    if not result.has_regret:
+    if not has_regret:
         return "regret is blank on a graph that is too hard, or whose users or means change"
     if fields.get("markov") or fields.get("trace"):
         return "these channels have memory, and regret punishes using it"
@@ -26,7 +26,7 @@ def why_by_reward(result: Result) -> str:
 
 def ranked_by(result: Result) -> str:
     """Return the figure that ranks the agents on a result's scenario."""
-    return "reward" if why_by_reward(result) else "regret"
+    return "reward" if why_by_reward(result.network, result.has_regret) else "regret"
 
 
 def losses(result: Result, figure: str) -> Curves:

@@ -93,7 +93,8 @@ class Results:
 
     def why_by_reward(self, scenario: str) -> str:
         """Say why reward ranks the agents on a scenario. Return "" if regret does."""
-        return next(map(why_by_reward, self.by_scenario.get(scenario, {}).values()), "")
+        result = next(iter(self.by_scenario.get(scenario, {}).values()), None)
+        return why_by_reward(result.network, result.has_regret) if result else ""
 
     @cached_property
     def overall_name(self) -> str:

@@ -13,6 +13,7 @@ from crn_bandit_agents.plots.data import matching
 from crn_bandit_agents.plots.grids import parts_of
 from crn_bandit_agents.plots.replays import MOST_COLUMNS
 from crn_bandit_agents.report.figures import file_name
+from crn_bandit_agents.report.findings import with_file
 from crn_bandit_agents.report.terminal import messages, printing_logs, progress_bar, say
 from crn_bandit_agents.shell import command_line
 from crn_bandit_agents.store.manifest import VERSION_MARK, Row
@@ -138,8 +139,7 @@ def _load_agent(typed: str | None, row: Row) -> Population:
     try:
         return Population.of(row.agent, registered_only=True)
     except ValueError:
-        whole = row.agent if re.search(r"[:(]", row.agent) else f"FILE.py:{row.agent}"
-        raise ValueError(_NO_CODE.format(command_line(["--agent", whole]))) from None
+        raise ValueError(_NO_CODE.format(command_line(["--agent", with_file(row.agent)]))) from None
 
 
 def _load_rule(typed: str | None, row: Row) -> RuleSpec | None:
@@ -150,8 +150,7 @@ def _load_rule(typed: str | None, row: Row) -> RuleSpec | None:
         return resolve_rule(_with_parameters(typed, name)) if typed else None
     if rule := shipped_rule(name):
         return spec_of(rule)
-    whole = name if ":" in name else f"FILE.py:{name}"
-    raise ValueError(_NO_CODE.format(command_line(["--rule", whole])))
+    raise ValueError(_NO_CODE.format(command_line(["--rule", with_file(name)])))
 
 
 def _with_parameters(typed: str, stored: str) -> str:

@@ -155,7 +155,8 @@ def _require_regret(metric: str, scenarios: list[str], data: PlotData) -> None:
     for name in scenarios if metric.startswith(("regret", "parts", "lost_to")) else ():
         result = next(iter(data.by_scenario[name].values()))
         if not result.has_regret:
-            raise ValueError(f"{name or 'this scenario'}: {why_by_reward(result)}. Plot reward")
+            why = why_by_reward(result.network, has_regret=False)
+            raise ValueError(f"{name or 'this scenario'}: {why}. Plot reward")
 
 
 def labels_of(given: Any, agents: list[str] | None, data: PlotData) -> dict[str, str]:

@@ -35,13 +35,22 @@ def replay_command(results: Results) -> str:
     if (agent := next(named, None)) is None:
         return ""
     row, words = _row_of(agent, results), ["crn-bandit", "replay", str(results.path)]
-    is_a_class = agent.isidentifier() and agent not in registered()  # Its file is not known.
-    words += ["--agent", f"FILE.py:{agent}" if is_a_class else agent]
+    words += ["--agent", with_file(agent)]
     if len(results.by_scenario) > 1 and not results.scores:
         words += ["--scenario", row["scenario"]]
     if (rule := row["rule"].rpartition(VERSION_MARK)[0]) and not shipped_rule(rule):
-        words += ["--rule", rule if ":" in rule else f"FILE.py:{rule}"]
+        words += ["--rule", with_file(rule)]
     return command_line(words)
+
+
+def with_file(spec: str) -> str:
+    """Return a stored spec as one types it. A class that was given as an object lacks its file.
+
+    >>> with_file("Mine(caution=2)"), with_file("mine.py:Mine"), with_file("mega(beta=0.7)")
+    ('FILE.py:Mine(caution=2)', 'mine.py:Mine', 'mega(beta=0.7)')
+    """
+    name = spec.partition("(")[0]
+    return f"FILE.py:{spec}" if name.isidentifier() and name not in registered() else spec
 
 
 def _row_of(agent: str, results: Results) -> Cells:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from crn_bandit_agents.analysis.ranking import why_by_reward
 from crn_bandit_agents.engine.experiment import Experiment
 from crn_bandit_agents.engine.slot_by_slot import InEngine, InPython
 from crn_bandit_agents.engine.tasks import Tick, runs_side_by_side
@@ -77,8 +78,8 @@ class Replay:
     @property
     def ranked_by(self) -> str:
         """Either "regret", or "reward" where regret is blank or would mislead."""
-        misleads = self.scenario.markov or self.scenario.trace or self.scenario.emitters
-        return "reward" if misleads or np.isnan(self.regret[-1]) else "regret"
+        has_regret = not np.isnan(self.regret[-1])
+        return "reward" if why_by_reward(dict(self.scenario), has_regret) else "regret"
 
     def __repr__(self) -> str:
         window = f"slots {self.slots[0]:,} to {self.slots[-1]:,}"
