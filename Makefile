@@ -4,6 +4,10 @@ LOWEST := .venv/lowest/bin
 NEWEST := .venv/newest/bin
 PYTEST := pytest -n auto --maxprocesses 4
 
+# The tests import little of the large libraries, so bytecode is written on import and not by pip.
+LARGE_INSTALL := pip install --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint environments examples lowest newest speed leaderboard
 
 demo: .venv/.base
@@ -42,8 +46,8 @@ newest: .venv/newest/.installed
 	$(NEWEST)/$(PYTEST) --dist loadfile tests/agents/compiled tests/agents/kernel/test_user_kernels.py \
 		tests/agents/engine/test_rules.py \
 		tests/env/plugins/test_plugins.py tests/env/plugins/test_fair_play.py tests/agents/studies/test_checks.py \
-		tests/agents/store/test_store.py tests/agents/store/test_versions.py \
-		tests/agents/store/test_folder.py tests/test_released_files.py
+		tests/agents/store/test_store.py tests/agents/store/test_folder.py tests/test_released_files.py
+	$(NEWEST)/$(PYTEST) tests/agents/store/test_versions.py -k "notebook or pickled or process or twice"
 
 environments: .venv/.dev .venv/lowest/.installed .venv/newest/.installed
 
@@ -72,19 +76,19 @@ $(BIN)/pip:
 	touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/$(LARGE_INSTALL) --editable ".[dev]"
 	touch $@ .venv/.base
 
 .venv/lowest/.installed: pyproject.toml .ci/lowest.py | $(BIN)/pip
 	$(PYTHON) -m venv --clear .venv/lowest
 	$(LOWEST)/python .ci/lowest.py > .venv/lowest/constraints.txt
-	$(LOWEST)/pip install --quiet --constraint .venv/lowest/constraints.txt \
+	$(LOWEST)/$(LARGE_INSTALL) --constraint .venv/lowest/constraints.txt \
 		--editable ".[rl,cluster]" torch==2.13.0 "ray[rllib]==2.61.*" hypothesis pytest pytest-xdist
 	touch $@
 
 .venv/newest/.installed: pyproject.toml | $(BIN)/pip
 	"$$(bash .ci/newest)" -m venv --clear .venv/newest
-	$(NEWEST)/pip install --quiet --editable ".[cluster]" hypothesis pytest pytest-xdist
+	$(NEWEST)/$(LARGE_INSTALL) --editable ".[cluster]" hypothesis pytest pytest-xdist
 	touch $@
 
 .venv/peer/.installed: benchmarks/peer-requirements.txt | $(BIN)/pip

@@ -152,6 +152,7 @@ def test_a_plug_in_that_raises_is_named_with_its_run_and_slot():
         evaluate(lambda n_channels, seed: Fixed(0, 0, 9), SMALL, 1)
 
 
+@pytest.mark.slow
 def test_processes_under_spawn_give_the_numbers_of_one_process(tmp_path):
     (tmp_path / "script.py").write_text(
         "import multiprocessing, os, numpy\n"

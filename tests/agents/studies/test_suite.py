@@ -174,7 +174,7 @@ def test_two_versions_of_an_agent_never_make_one_score(here, edited):
 
 
 def test_a_namesake_does_not_hide_a_shipped_agent(tmp_path):
-    study = Study.of("suite-9", agents=[from_policy(linear, name="ppo")], runs=1, family="churn")
+    study = Study.of("suite-9", agents=[from_policy(linear, name="ppo")], runs=1, family="views")
     names = {entry.name for entry in run_study(study, tmp_path, jobs=1).scores.entries}
     assert {"ppo", "ppo (shipped)"} <= names
 

@@ -39,8 +39,7 @@ def test_without_the_compiler_the_numbers_are_the_same():
     )
 
 
-@pytest.mark.parametrize("harm", [lambda b: b"", lambda b: b[:999], lambda b: b[:-99] + bytes(99)])
-def test_a_damaged_cache_is_compiled_again(tmp_path, harm):
+def test_a_damaged_cache_is_compiled_again(tmp_path):
     (tmp_path / "mine.py").write_text(
         "from crn_bandit_env.compiling.decorators import entry_point\n"
         "@entry_point\ndef g():\n    return 7\n"
@@ -49,8 +48,11 @@ def test_a_damaged_cache_is_compiled_again(tmp_path, harm):
     options = {"cwd": tmp_path, "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}}
     assert python(code, **options) == "7 0"
     (cached,) = tmp_path.rglob("*.nbc")
-    cached.write_bytes(harm(cached.read_bytes()))
-    assert [python(code, **options) for _ in range(2)] == ["7 0", "7 1"]
+    whole = cached.read_bytes()
+    for damaged in b"", whole[:999], whole[:-99] + bytes(99):
+        cached.write_bytes(damaged)
+        assert python(code, **options) == "7 0"
+    assert python(code, **options) == "7 1"
 
 
 def test_numbas_private_parts_still_do_what_we_use_them_for():
