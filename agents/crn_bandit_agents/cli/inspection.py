@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from crn_bandit_agents.report.describing import counted
 from crn_bandit_agents.report.tables import TextTable
 from crn_bandit_agents.report.terminal import show
 from crn_bandit_agents.report.waterfall import draw_waterfall
@@ -28,7 +29,7 @@ def show_trace(file: Path, out: Path | None, **options: Any) -> None:
     n_slots, n_channels = trace.idle.shape
     share = trace.idle_share
     hz = trace.frequencies
-    print(f"{file}: {trace.format}, {n_slots:,} slots x {n_channels:,} channels")
+    print(f"{file}: {trace.format}, {counted(n_slots, 'slot')} x {counted(n_channels, 'channel')}")
     if hz is not None:
         print(f"Centres from {hz[0] / 1e6:.9g} to {hz[-1] / 1e6:.9g} MHz")
     if trace.threshold_db is not None:

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -372,6 +373,19 @@ def _command() -> str:
     return command_line(["crn-bandit", *sys.argv[1:]])
 
 
+def _show_warning(
+    message: Warning | str,
+    category: type[Warning],
+    filename: str,
+    lineno: int,
+    file: object = None,
+    line: str | None = None,
+) -> None:
+    """Print advice as a sentence. Other warnings, such as an overflow, keep their file and line."""
+    in_full = warnings.formatwarning(message, category, filename, lineno, line)
+    sys.stderr.write(f"Warning: {message}\n" if category is UserWarning else in_full)
+
+
 def main() -> int:
     """Run the command in ``sys.argv``. A user's mistake gives a sentence, not a traceback."""
     sys.path.append(str(Path.cwd()))  # So that module:Class finds a module in this folder.
@@ -382,7 +396,9 @@ def main() -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        return int(app(as_parsed(sys.argv[1:])) or 0)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return int(app(as_parsed(sys.argv[1:])) or 0)
     except KeyboardInterrupt as interruption:
         print(f"\nInterrupted. {interruption}", file=sys.stderr)
         return 130

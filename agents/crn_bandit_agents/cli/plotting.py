@@ -1,7 +1,6 @@
 """What `plot` does."""
 
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -26,11 +25,8 @@ def draw(
     results = Results.load(folder, skip_damaged=True)
     for failure in results.failures[:3]:
         messages.print(f"Warning: {failure}")
-    with warnings.catch_warnings(record=True) as caught:
-        given = _read_labels(labels, options["agents"])
-        figure = plot(PlotData.of(results), metric, labels=given, **options)
-    for warning in caught:
-        messages.print(f"Warning: {warning.message}")
+    given = _read_labels(labels, options["agents"])
+    figure = plot(PlotData.of(results), metric, labels=given, **options)
     if out:
         write(figure, out)
         print(f"Figure: {out}")

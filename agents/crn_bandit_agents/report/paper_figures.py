@@ -19,7 +19,7 @@ def paper_figures(results: Results) -> Iterator[tuple[str, Figure]]:
     names = dict.fromkeys(chain.from_iterable(by_preset.values()))
     options = PlotOptions(Palette(names), band="spread")
     for i, (preset, agents) in enumerate(by_preset.items()):
-        title = f"{preset} (rho-rand is told N = 2)" if preset == DYNAMIC else preset
+        title = f"{preset} (rho-rand told N=2)" if preset == DYNAMIC else preset
         with styled():
             regret = over_time.curves(options, title, agents, "regret", per_slot=True)
             collisions = over_time.curves(options, title, agents, "collisions", per_slot=False)

@@ -8,7 +8,7 @@ from unittest.mock import ANY
 import pytest
 
 from crn_bandit_env.network.presets import PRESETS
-from support import ROOT, SHIPPED, cli, python
+from support import ROOT, SHIPPED, cli, plug_in, python
 
 
 def test_help_imports_nothing_heavy():
@@ -214,3 +214,12 @@ def test_a_released_model_resumes_and_is_kept(call, tmp_path):
     status, text = call("train", "--out", "m.zip", "--resume", "--steps", 25_000)
     assert (status, "does not say how it was trained" in text) == (0, True)
     assert (tmp_path / "m-before-1.zip").read_bytes() == released.read_bytes()
+
+
+def test_advice_is_a_sentence_and_an_agents_warning_keeps_its_line(call, here):
+    (here / "air.csv").write_text("a,b\n" + "-90,-90\n" * 9)
+    (here / "mine.py").write_text(plug_in(0, "import numpy; numpy.float64(1) / 0"))
+    fields = "--set", "trace={path='air.csv', threshold_db=0}", "--set", "max_cycles=5"
+    _, text = call("run", "default", *fields, "--agent", "mine.py:A", "--runs", 1, "--jobs", 1)
+    assert re.search(r"(?m)^Warning: \S*air.csv: Every cell is idle", text)
+    assert re.search(r"mine.py:\d+: RuntimeWarning: divide by zero", text)
