@@ -37,10 +37,15 @@ def checked_out_release() -> Iterator[Path]:
         yield Path(scratch)
 
 
+def importing_from(checkout: Path) -> dict[str, str]:
+    """Return the environment variables for a process that is to use a checkout's code."""
+    return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [checkout, checkout / "agents"]))}
+
+
 @contextlib.contextmanager
 def timers_of(checkout: Path) -> Iterator[Ask]:
     """Give a function that has `timers.py` time some work with a checkout's code."""
-    env = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [checkout, checkout / "agents"]))}
+    env = importing_from(checkout)
     command, pipe = [sys.executable, str(ROOT / "benchmarks/timers.py")], subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=env) as process:
 

@@ -20,6 +20,7 @@ from crn_bandit_env.compiling.numba_internals import (
     JIT_DISABLED,
     WITH_ALLOCATION,
     WITHOUT_ALLOCATION,
+    InnerCompiler,
     cache_on_disk,
 )
 from crn_bandit_env.fingerprints.data_files import digest_of, file_digest
@@ -36,7 +37,7 @@ _guarded: dict[str, Any] = {}
 def compiled(function: F, **options: Any) -> F:
     """Let compiled code call ``function``. Called from Python, it stays plain Python."""
     vars(function)["compile_options"] = INNER | options
-    register_jitable(**INNER | options)(function)
+    register_jitable(**INNER | options, pipeline_class=InnerCompiler)(function)
     return function
 
 

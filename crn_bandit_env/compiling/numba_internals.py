@@ -16,6 +16,8 @@ from typing import Any
 import numba
 from numba.core import serialize
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.registry import cpu_target
 
 JIT_DISABLED: bool = bool(vars(numba.config)["DISABLE_JIT"])
@@ -119,6 +121,33 @@ def checking_everything(wanted: bool) -> Iterator[None]:
 def fixed_signatures(dispatcher: Any) -> list[Any]:
     """Return the signatures that were given to ``@njit``, if any were."""
     return [] if dispatcher._can_compile else list(dispatcher.nopython_signatures)
+
+
+class InnerCompiler(Compiler):
+    """Compiles a function with the options `INNER`, and leaves most of the work to its caller.
+
+    numba would optimise it and make its machine code, and do both again for each of its callers.
+    Only the outermost copy ever runs. Leaving out the others saves a fifth of the time.
+    """
+
+    def compile_extra(self, func: Any) -> Any:
+        """Compile a function into a library that is only linked into others."""
+        codegen = self.state.targetctx.codegen()
+        self.state.library = _InnerLibrary(codegen, func.__qualname__)  # type: ignore[no-untyped-call]
+        return super().compile_extra(func)  # type: ignore[no-untyped-call]
+
+
+class _InnerLibrary(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # type: ignore[no-untyped-call]  # Keeps a copy for callers.
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"  # LLVM makes no machine code for these.
+        super()._finalize_final_module()  # type: ignore[no-untyped-call]
 
 
 class _Cache(FunctionCache):

@@ -55,6 +55,15 @@ def test_a_damaged_cache_is_compiled_again(tmp_path):
     assert python(code, **options) == "7 1"
 
 
+@pytest.mark.parametrize("is_inner", [True, False])
+def test_an_inner_function_gets_machine_code_only_within_its_caller(is_inner):
+    compiler = {"pipeline_class": numba_internals.InnerCompiler} if is_inner else {}
+    inner = numba.njit(**numba_internals.INNER, **compiler)(lambda x: x + 1)
+    assert numba.njit(lambda x: 2 * inner(x))(3) == 8
+    (result,) = inner.overloads.values()
+    assert (result.fndesc.mangled_name in result.library.get_asm_str()) != is_inner
+
+
 def test_numbas_private_parts_still_do_what_we_use_them_for():
     def allocate():
         return len(np.zeros(3))
