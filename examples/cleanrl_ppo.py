@@ -1,7 +1,6 @@
 """PPO in one file, in the style of CleanRL: from self-play on `vector_env` to a row beside MEGA.
 
-It needs torch. It takes about a minute on one core, and ends with a regret of about 600, where
-MEGA has 2,052.
+It needs torch. It takes about a minute on one core, and docs/learning.md has its regret.
 """
 
 import torch

@@ -1,7 +1,6 @@
 """PPO with skrl 2.1: a shared actor, a critic on `state()`, and a row beside MEGA.
 
-It needs skrl. It takes a minute or two on one core, and ends with a regret of about 1,000, where
-MEGA has 2,052.
+It needs skrl. It takes a minute or two on one core, and docs/learning.md has its regret.
 """
 
 # mypy: ignore-errors

@@ -1,7 +1,6 @@
 """PPO with Tianshou 2.1: self-play on `vector_env`, and a row beside MEGA.
 
-It needs tianshou. It takes a few minutes on one core, and ends with a regret of about 900, where
-MEGA has 2,052.
+It needs tianshou. It takes a few minutes on one core, and docs/learning.md has its regret.
 """
 
 # mypy: ignore-errors

@@ -1,8 +1,7 @@
 """MAPPO with TorchRL: a shared actor, a critic on `state()`, and a row beside MEGA.
 
-It needs torchrl. It takes a minute or two on one core, and ends with a regret of about 650, where
-MEGA has 2,052. TorchRL's own `PettingZooWrapper` works on `parallel_env` too, but it steps one
-network at a time.
+It needs torchrl. It takes a minute or two on one core, and docs/learning.md has its regret.
+TorchRL's own `PettingZooWrapper` works on `parallel_env` too, but it steps one network at a time.
 """
 
 from typing import Any
