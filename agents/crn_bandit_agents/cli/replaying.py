@@ -11,7 +11,7 @@ from crn_bandit_agents.cli.plotting import FORMATS, write
 from crn_bandit_agents.engine.experiment import Experiment
 from crn_bandit_agents.plots.data import matching
 from crn_bandit_agents.plots.grids import parts_of
-from crn_bandit_agents.plots.replays import MOST_COLUMNS
+from crn_bandit_agents.plots.replays import MOST_COLUMNS, animate, count_frames
 from crn_bandit_agents.report.figures import file_name
 from crn_bandit_agents.report.findings import with_file
 from crn_bandit_agents.report.terminal import messages, printing_logs, progress_bar, say
@@ -75,7 +75,8 @@ def replay(
     stem = file_name(f"replay-{scenario}-{name}-{run}") + (f"-{file_name(slots)}" if slots else "")
     out = out or folder / "figures" / f"{stem}.png"
     if out.suffix.lower() == ".gif":
-        played.animate(out, title)
+        with progress_bar("Drawing", count_frames(played)) as tick:
+            animate(played, out, title, tick)
     else:
         write(played.plot(title), out)
     print(f"Figure: {out}")

@@ -124,13 +124,16 @@ class AxesBuilder:
         positive = [end for end in ends if end > 0]
         is_wide = len(positive) > 3 and max(positive) > _WIDE_CURVES * min(positive)
         scale = self.options.yscale or ("log" if is_wide and self.owns_figure else None)
-        if scale == "log" and len(positive) < len(ends) and not self.options.yscale:
+        has_zero = len(positive) < len(ends)
+        if scale == "log" and has_zero and not self.options.yscale:
             scale = "symlog"  # A curve at 0 must not vanish.
         top = self.axes.get_ylim()[1]
+        bottom = -0.03 if has_zero else 0  # The horizontal axis would cover a curve at 0.
         if scale == "symlog":
-            self.axes.set_yscale(scale, linthresh=_power_below(min(positive, default=1)))
+            linear_until = _power_below(min(positive, default=1))
+            self.axes.set_yscale(scale, linthresh=linear_until)
             if self.owns_figure:
-                self.axes.set_ylim(0, top * 1.5)
+                self.axes.set_ylim(4 * bottom * linear_until, top * 1.5)
         elif scale:
             self.axes.set_yscale(scale)
         if scale == "log" and positive and not self.options.yscale:
@@ -140,8 +143,8 @@ class AxesBuilder:
             and metrics.starts_at_zero(metric)
             and self.owns_figure
         ):
-            self.axes.set_ylim(bottom=0)
-        if self.axes.get_yscale() == "log" and len(positive) < len(ends):
+            self.axes.set_ylim(bottom=bottom * top)
+        if self.axes.get_yscale() == "log" and has_zero:
             self.add_note("What is 0 cannot be seen on this axis.")
         self.axes.set_ylabel(metrics.label_of(metric, per_slot))
         round_ticks(self.axes.yaxis)

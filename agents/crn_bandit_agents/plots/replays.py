@@ -9,6 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from crn_bandit_agents.engine.tasks import Tick
 from crn_bandit_agents.files import replacing
 from crn_bandit_agents.plots import style
 from crn_bandit_agents.plots.legends import legend_below
@@ -33,7 +34,9 @@ def picture(run: Replay, title: str | None) -> Figure:
         return _Picture(run, title).figure
 
 
-def animate(run: Replay, path: str | PathLike[str], title: str | None) -> None:
+def animate(
+    run: Replay, path: str | PathLike[str], title: str | None, tick: Tick = lambda frames: None
+) -> None:
     """Write a GIF in which the history grows."""
     if (file := as_path(path)).suffix.lower() != ".gif":
         raise ValueError(f"an animation's file must end in .gif, unlike {file}")
@@ -46,16 +49,21 @@ def animate(run: Replay, path: str | PathLike[str], title: str | None) -> None:
         drawn.figure.set_layout_engine("none")  # So that the axes stand still.
         # One palette for all frames lets each store only what has changed.
         palette = _image_of(canvas).quantize(128)
-        last = len(drawn.rows) - 1
-        for column in np.unique(np.linspace(0, last, _MOST_FRAMES).round().astype(int)):
+        for column in np.linspace(0, len(drawn.rows) - 1, count_frames(run)).round().astype(int):
             drawn.show_until(column)
             canvas.draw()
             frames.append(_image_of(canvas).quantize(palette=palette, dither=Image.Dither.NONE))
+            tick(1)
     durations = [_FRAME_MS] * (len(frames) - 1) + [_LAST_FRAME_MS]
     with replacing(file) as out:
         frames[0].save(
             out, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0
         )
+
+
+def count_frames(run: Replay) -> int:
+    """Return how many frames a replay's animation has."""
+    return min(len(run.slots), _MOST_FRAMES)
 
 
 def _image_of(canvas: Any) -> Image.Image:

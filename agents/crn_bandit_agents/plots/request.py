@@ -97,15 +97,20 @@ class Request:
     def over_grid(self, x: str, y: str | None, metric: str, per_slot: bool) -> Figure:
         """Draw curves against x, or heat maps over x and y."""
         keys = [x] if y is None else [x, y]
+        varied: list[str] = []
         if "scenario" in keys:
             self.scenarios = self.limit(self.scenarios, MOST_SCENARIOS, "scenarios")
-        series = self._series(keys, metric, per_slot)
+            varied = self._keys_of_the_grid()
+        series = self._series(keys, varied, metric, per_slot)
         if all(point.x is LACKS for point in over_grid.all_points(series)):
             raise ValueError(f"none of these agents and scenarios has {' and '.join(keys)}")
 
-        rests = {parts_of(name).without(*keys) for name in self.scenarios} - {UNNAMED}
+        if varied:
+            heading = ", ".join(varied)
+            x, y = (heading, y) if x == "scenario" else (x, heading)
+        rests = {parts_of(name).without(*keys, *varied) for name in self.scenarios} - {UNNAMED}
         title = (
-            self.options.label(rests.pop()) if len(rests) == 1 and "scenario" not in keys else ""
+            self.options.label(rests.pop()) if len(rests) == 1 and "scenario" not in (x, y) else ""
         )
         most_panels = MOST_PANELS if self.options.ax is None else 1
         most = MOST_CURVES if y is None else most_panels
@@ -116,8 +121,18 @@ class Request:
             return over_grid.against(self.options, title, shown, x, metric, per_slot)
         return over_grid.heat_maps(self.options, title, shown, (x, y), metric, per_slot)
 
-    def _series(self, keys: list[str], metric: str, per_slot: bool) -> dict[str, list[Point]]:
-        """Gather the rows that differ only in the keys. A sweep takes its first agent's style."""
+    def _keys_of_the_grid(self) -> list[str]:
+        """Return the keys that the scenarios vary, if they are one grid and have no labels."""
+        grids = grids_of(name for name in self.scenarios if self.options.label(name) == name)
+        return grids[0].keys if grids and grids[0].members == self.scenarios else []
+
+    def _series(
+        self, keys: list[str], varied: list[str], metric: str, per_slot: bool
+    ) -> dict[str, list[Point]]:
+        """Gather the rows that differ only in the keys. A sweep takes its first agent's style.
+
+        A scenario is called by its values of ``varied``, since a grid's names are long and alike.
+        """
         series: dict[str, dict[str, Point]] = {}
         styled_as: dict[str, str] = {}
         lacking: set[str] = set()
@@ -126,7 +141,8 @@ class Request:
             for scenario in (s for s in self.scenarios if agent in self.data.by_scenario[s]):
                 result = self.data.by_scenario[scenario][agent]
                 named = parts_of(scenario).values
-                facts = {**named, **result.network, "scenario": scenario}
+                called = ", ".join(repr(named[key]) for key in varied) or scenario
+                facts = {**named, **result.network, "scenario": called}
                 # The store has digests for these, which would make poor labels.
                 facts |= {key: named[key] for key in ("phases", "rule") if key in named}
                 # A key such as n_users is the agent's parameter only if scenarios don't vary it.

@@ -148,6 +148,26 @@ def test_latex_heads_a_grids_columns_by_their_values():
         grid.to_latex(columns=["regret"], caption="Load")
 
 
+def test_a_grids_scenarios_are_called_by_their_values():
+    scenarios = [SMALL.replace(n_users=n, max_cycles=t) for n in (1, 2) for t in (5, 9)]
+    grid = compare(["random"], scenarios, runs=1, progress=False, jobs=1)
+    (axes,) = grid.plot(x="scenario").axes
+    assert axes.get_xlabel() == "n_users, max_cycles"
+    assert [tick.get_text() for tick in axes.get_xticklabels()] == ["1, 5", "1, 9", "2, 5", "2, 9"]
+    (axes,) = grid.plot(x="scenario", labels={"scenario(n_users=1, max_cycles=5)": "few"}).axes
+    assert (axes.get_xlabel(), axes.get_xticklabels()[0].get_text()[-3:]) == ("", "few")
+
+
+@pytest.mark.parametrize("yscale", ["linear", "symlog"])
+def test_a_curve_at_zero_is_clear_of_the_axis(yscale):
+    table = compare(["oracle", "random"], SMALL, runs=1, progress=False, jobs=1)
+    figure = table.plot("regret", agents=["oracle", "random"], yscale=yscale)
+    figure.draw_without_rendering()
+    (axes,) = figure.axes
+    points = (axes.transData.transform((0, 0))[1] - axes.bbox.y0) * 72 / figure.dpi
+    assert points > (axes.lines[0].get_linewidth() + axes.spines["bottom"].get_linewidth()) / 2
+
+
 def test_a_title_stands_above_several_heat_maps():
     scenarios = [Scenario(n_users=n, n_channels=k, max_cycles=9) for n in (1, 2) for k in (2, 3)]
     grid = compare(["mega", "random"], scenarios, runs=1, progress=False, jobs=1)

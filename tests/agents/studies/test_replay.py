@@ -1,5 +1,6 @@
 """`replay` gives the very run of `evaluate`."""
 
+import re
 import shlex
 
 import numpy as np
@@ -207,6 +208,7 @@ def test_the_reports_command_draws_the_worst_run(call, tmp_path):
     )
     assert f"run {runs.loc['false-alarms'].reward.idxmin()}: reward" in text
     assert (status, "Warning" in text, (tmp_path / "a.gif").exists()) == (0, False, True)
+    assert re.search("Drawing .* 100%", text)
     for flags, message in [
         ((), "choose one with --scenario: default, false-alarms"),
         (("--scenario", "default", "--run", 9), "stored runs, 0 to 8"),
