@@ -32,6 +32,7 @@ WITHOUT_C_WRAPPER: dict[str, Any] = {"no_cfunc_wrapper": True}
 INNER = {"error_model": "numpy", "forceinline": True, "no_cpython_wrapper": True}
 INNER |= WITHOUT_ALLOCATION | WITHOUT_C_WRAPPER
 
+_SMALL_FUNCTION = 20_000  # Characters of LLVM code, with all that the function calls.
 _CHECKSUM_BYTES = 32
 _RECURSIVE_CALL = b".numba.unresolved$"  # Loading machine code that has one aborts the process.
 
@@ -139,7 +140,9 @@ class InnerCompiler(Compiler):
 
 class _InnerLibrary(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
-        pass
+        # This costs little for a small function. Without it, kl-UCB would play a quarter slower.
+        if len(str(self._final_module)) < _SMALL_FUNCTION:
+            super()._optimize_final_module()  # type: ignore[no-untyped-call]
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
