@@ -33,7 +33,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as here:
         os.chdir(here)
         Path("mine.py").write_text(JIT)
-        Path("net.py").write_text(MLP)
+        Path("net.py").write_text(MLP.format(inputs=63, needs=()))
         for name, arguments in CASES.items():
             timers = partial(timed, NO_CHECKS + MAIN, arguments), partial(timed, MAIN, arguments)
             without, checked = in_turns(*timers, rounds=3)

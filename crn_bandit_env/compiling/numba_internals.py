@@ -20,6 +20,8 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import cpu_target
 
+from crn_bandit_env.fingerprints.data_files import file_digest
+
 JIT_DISABLED: bool = bool(vars(numba.config)["DISABLE_JIT"])
 
 # Options of numba's decorators.
@@ -168,7 +170,8 @@ class _Cache(FunctionCache):
 
     def _index_key(self, sig: Any, codegen: Any) -> str:
         settings = numba.__version__, sys.version, vars(numba.config)["BOUNDSCHECK"]
-        return repr((self._digest(), sig, codegen.magic_tuple(), settings))
+        compiler = file_digest(__file__)  # This file, too, decides what machine code is made.
+        return repr((self._digest(), sig, codegen.magic_tuple(), settings, compiler))
 
 
 class _Files:

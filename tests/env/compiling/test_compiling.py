@@ -22,6 +22,8 @@ def test_the_cache_is_used_until_a_callee_in_another_file_changes(tmp_path):
         (tmp_path / "callee.py").write_text(callee.format(value))
         answers.append(python(code, cwd=tmp_path))
     assert answers == ["1 0", "1 1", "22 0"]
+    other_compiler = f"import {numba_internals.__name__} as n; n.__file__ = 'caller.py';"
+    assert python(other_compiler + code, cwd=tmp_path) == "22 0"
 
 
 def test_without_the_compiler_the_numbers_are_the_same():
