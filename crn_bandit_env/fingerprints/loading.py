@@ -1,5 +1,6 @@
 """Importing a plug-in, and importing it anew once any file that went into it has changed."""
 
+import contextlib
 import importlib
 import importlib.util
 import sys
@@ -78,6 +79,7 @@ def _load(name: str, path: str) -> tuple[ModuleType, Snapshot]:
         sys.modules.update(known.modules)
         return known.modules[name], known.snapshot
 
+    importlib.invalidate_caches()  # Files may be new, and the working folder may have changed.
     snapshot = take_snapshot({name: path})
     forget_namesakes(snapshot)
     outside = {n for n in imports_of(snapshot) if n in sys.modules and is_users(n)}
@@ -95,8 +97,8 @@ def _load(name: str, path: str) -> tuple[ModuleType, Snapshot]:
     further = {n: file for n in outside if is_users(n) and (file := file_of(n))}
     # A module runs its own imports only once, so an earlier plug-in that shares it has seen them.
     for other in _imports.values():
-        if other.further.keys() & further.keys():
-            further |= other.further
+        if other.further.items() & further.items():
+            further = other.further | further
     files = use.read | {file: digest for file in further.values() if (digest := file_digest(file))}
     files |= {source.path: digest_of(source.text) for source in snapshot.values()}
     _imports[path] = _Import(snapshot, imported(snapshot), further, files)
@@ -110,7 +112,10 @@ def _drop_outdated() -> None:
             forget(known.snapshot)
             if changed & set(known.further.values()):
                 forget(known.further)
-            importlib.invalidate_caches()
+            # Python would use a .pyc file after an edit that kept the source's size and second.
+            for source in (file for file in changed if file.endswith(".py")):
+                with contextlib.suppress(OSError):
+                    Path(importlib.util.cache_from_source(source)).unlink()
 
 
 def _find(name: str) -> str | None:

@@ -73,7 +73,8 @@ LAYOUTS = {
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_an_edit_is_played_and_never_mixed_with_the_old(here, layout):
+def test_an_edit_is_played_and_never_mixed_with_the_old(here, layout, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
     name, source, text = LAYOUTS[layout]
     text, edited = text or "CHANNEL = {}".format, here / name
     edited.parent.mkdir(parents=True, exist_ok=True)
@@ -81,8 +82,7 @@ def test_an_edit_is_played_and_never_mixed_with_the_old(here, layout):
     edited.write_text(text(0))
     assert evaluate("mine.py:A", "one.toml", 1).regret[0, -1] == pytest.approx(80)
     assert run("mine.py:A") == [80, 80]
-    # Python itself does these two imports, and it takes a file's size and date on trust.
-    rewrite(edited, text(1) + " " * (layout in ("imported late", "another folder")))
+    rewrite(edited, text(1))
     assert evaluate("mine.py:A", "one.toml", 1, jobs=1).regret[0, -1] == 0
     assert run("mine.py:A", 4) == [0] * 4
     assert load_results("out").history.regret_mean.tolist() == pytest.approx([80, 0])
@@ -359,15 +359,19 @@ def test_a_name_keeps_what_the_script_set_in_a_module_that_was_not_edited(here, 
     assert run("mine:A") == [0, 0]
 
 
-def test_two_plug_ins_that_share_a_module_in_another_folder(here):
-    (here / "far").mkdir()
-    for name in "ab":
-        top = "import sys; sys.path.append('far'); from values import CHANNEL"
-        (here / f"{name}.py").write_text(plug_in("CHANNEL", top))
-    for text, regret in ("CHANNEL = 0", 80), ("CHANNEL = +1", 0):
-        (here / "far/values.py").write_text(text)
-        found = [evaluate(f"{name}.py:A", "one.toml", 1).regret[0, -1] for name in "ab"]
-        assert found == pytest.approx([regret] * 2)
+def test_two_plug_ins_that_share_a_module_in_another_folder(here, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
+    top = "import sys; sys.path.append('far'); from values import CHANNEL"
+    for project in here / "first", here / "second":  # Their modules have the same names.
+        (project / "far").mkdir(parents=True)
+        monkeypatch.chdir(project)
+        sys.modules.pop("values", None)
+        for name in "ab":
+            (project / f"{name}.py").write_text(plug_in("CHANNEL", top))
+        for text, regret in ("CHANNEL = 0", 80), ("CHANNEL = +1", 0):
+            (project / "far/values.py").write_text(text)
+            found = [evaluate(f"{name}.py:A", "../one.toml", 1).regret[0, -1] for name in "ab"]
+            assert found == pytest.approx([regret] * 2)
 
 
 CACHED = "import functools\n@functools.cache\ndef load(path):\n    return int(open(path).read())"
