@@ -4,6 +4,7 @@ import atexit
 import gc
 import sys
 import warnings
+from importlib import metadata
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -27,6 +28,7 @@ from crn_bandit_agents.shell import command_line
 app = App(
     name="crn-bandit",
     help="Multi-player bandits in cognitive radio networks. Start with `crn-bandit reproduce`.",
+    version=lambda: metadata.version("crn-bandit-env"),
     default_parameter=Parameter(negative=()),
     result_action="return_value",
     suppress_keyboard_interrupt=False,

@@ -2,6 +2,7 @@ import csv
 import html
 import re
 import shutil
+import tomllib
 from pathlib import Path
 from unittest.mock import ANY
 
@@ -15,6 +16,12 @@ def test_help_imports_nothing_heavy():
     code = "import sys, crn_bandit_agents.cli.main; print({'numpy', 'numba'} & set(sys.modules))"
     assert python(code) == "set()"
     assert all(name in cli("--help").stdout for name in ("reproduce", "run", "train", "inspect"))
+
+
+def test_the_command_and_the_citation_give_the_projects_version(call):
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert call("--version") == (0, f"{version}\n")
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 def test_list(call):
